@@ -1,0 +1,108 @@
+"""Mappings with no memory, for comparison: none at all, and the usual noises tuned to a budget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+from scipy.special import ndtr
+
+from testbed.arrays import Floats
+from testbed.designs.problem import Problem, check_budget
+from testbed.errors import InputError, suggestion
+from testbed.mapping import Channel, Mapping
+from testbed.quantizer import Quantizer
+
+
+def identity(problem: Problem, budget: float = 0) -> Mapping:
+    """No mapping: release the quantized reading."""
+    return Mapping(problem.quantizer, (Channel.memoryless(np.eye(problem.quantizer.size)),), 1)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """`dropout`, `randomized_response`, `laplace` or `gaussian`.
+
+    Each step spends `budget / horizon`, or less if that is enough to hide its reading entirely.
+    """
+
+    kind: str
+
+    def __call__(self, problem: Problem, budget: float) -> Mapping:
+        check_budget(budget)
+        if self.kind not in _FAMILIES:
+            raise InputError(f"kind {self.kind!r} is unknown. {suggestion(self.kind, _FAMILIES)}")
+        quantizer, channels = problem.quantizer, []
+        for marginals in _marginals_by_step(problem):
+            family = partial(_FAMILIES[self.kind], quantizer, marginals.mean(axis=0))
+            matrix = _strongest(family, marginals, quantizer, budget / problem.horizon)
+            channels.append(Channel.memoryless(matrix))
+        return problem.mapping(channels)
+
+
+def _marginals_by_step(problem: Problem) -> list[Floats]:
+    """For each step, [window, level]: its law according to each window that holds it.
+
+    Those differ by their integration errors, and the budget must hold under every one.
+    """
+    if problem.steps is None:
+        return [problem.laws[1].step_marginals]
+    by_step: list[list[Floats]] = [[] for _ in range(problem.steps)]
+    for start in problem.starts:
+        for lag, marginal in enumerate(problem.laws[start].step_marginals):
+            by_step[start - 1 + lag].append(marginal)
+    return [np.array(marginals) for marginals in by_step]
+
+
+def _strongest(
+    family: Callable[[float], Floats], marginals: Floats, quantizer: Quantizer, budget: float
+) -> Floats:
+    """The family's strongest matrix within the budget. Strength 0 is the identity."""
+
+    def affordable(strength: float) -> bool:
+        costs = (family(strength) * quantizer.squared_distances).sum(axis=1)
+        return bool((marginals @ costs).max() <= budget)
+
+    if affordable(1):
+        return family(1)
+    low, high = 0.0, 1.0
+    for _ in range(50 if budget > 0 else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if affordable(middle) else (low, middle)
+    return family(low) if low > 0 else np.eye(quantizer.size)
+
+
+def _dropout(quantizer: Quantizer, marginal: Floats, strength: float) -> Floats:
+    matrix = (1 - strength) * np.eye(quantizer.size)
+    matrix[:, (marginal @ quantizer.squared_distances).argmin()] += strength
+    return matrix
+
+
+def _randomized_response(quantizer: Quantizer, marginal: Floats, strength: float) -> Floats:
+    return (1 - strength) * np.eye(quantizer.size) + strength / quantizer.size
+
+
+def _rounded_noise(
+    cdf: Callable[[Floats], Floats], quantizer: Quantizer, marginal: Floats, strength: float
+) -> Floats:
+    """Add noise of one scale to each output's level, and send the nearest level."""
+    width = max(float(np.ptp(axis.levels)) for axis in quantizer.axes) or 1
+    inverse_scale = (1 - strength) / (strength * width)
+    matrices = []
+    for axis in quantizer.axes:
+        distances = (axis.levels[:-1] + axis.levels[1:]) / 2 - axis.levels[:, None]
+        matrices.append(np.diff(cdf(distances * inverse_scale), prepend=0, append=1))
+    matrix: Floats = reduce(np.kron, matrices)
+    return matrix
+
+
+def _laplace_cdf(x: Floats) -> Floats:
+    return (1 - np.sign(x) * np.expm1(-np.abs(x))) / 2
+
+
+_FAMILIES: dict[str, Callable[[Quantizer, Floats, float], Floats]] = {
+    "dropout": _dropout,
+    "randomized_response": _randomized_response,
+    "laplace": partial(_rounded_noise, _laplace_cdf),
+    "gaussian": partial(_rounded_noise, ndtr),
+}

@@ -1,0 +1,113 @@
+"""What a design is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import nan
+from typing import TypeAlias
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.errors import InputError
+from testbed.mapping import Channel, Mapping
+from testbed.quantizer import Quantizer
+from testbed.system import System
+from testbed.window_law import WindowLaw, integrate_window
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The window laws of a run, by start, and the quantizer whose levels are to be mapped.
+
+    With `steps` None the source is stationary: the law at start 1 is that of every window, and
+    the mapping must be able to run for ever.
+    """
+
+    quantizer: Quantizer
+    laws: dict[int, WindowLaw]
+    steps: int | None
+
+    @property
+    def horizon(self) -> int:
+        return self.laws[1].horizon
+
+    @property
+    def starts(self) -> range:
+        """The starts of the windows that lie within the run."""
+        return range(1, 2 if self.steps is None else self.steps - self.horizon + 2)
+
+    @property
+    def step_starts(self) -> range:
+        """A start at every step. The last windows reach past the end of the run."""
+        return range(1, (self.steps or 1) + 1)
+
+    @property
+    def block_starts(self) -> range:
+        """The starts of disjoint windows that cover the run. The last may reach past its end."""
+        return self.step_starts[:: self.horizon]
+
+    def mapping(self, channels: list[Channel], repeat_from: int = 1) -> Mapping:
+        """The mapping of these channels, cut to the run, or repeating if the run has no end."""
+        if self.steps is None:
+            return Mapping(self.quantizer, tuple(channels), repeat_from)
+        return Mapping(self.quantizer, tuple(channels[: self.steps]))
+
+
+def make_problem(
+    system: System, steps: int, horizon: int, tolerance: float | None = None
+) -> Problem:
+    """Integrate the law of the window that starts at each of a run's steps."""
+    if not 1 <= horizon <= steps:
+        raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
+    laws = {k: integrate_window(system, k, horizon, tolerance) for k in range(1, steps + 1)}
+    return Problem(system.sensor_quantizer, laws, steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Promise:
+    """What a design promises for one window."""
+
+    bits: float
+    distortion: float
+    gap: float = nan  # a proven bound on the distance from the optimum, if it is an optimisation
+    converged: bool = True  # whether the gap is within the tolerance that was asked for
+    noise_law: Floats | None = None  # [noise sequence], for additive noise
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A mapping with its promises, by start. With none, it promises what it deploys."""
+
+    mapping: Mapping
+    promises: dict[int, Promise] | None = None
+
+
+Designer: TypeAlias = Callable[[Problem, float], Design | Mapping]
+"""A kind of mapping: a function of the problem and the budget."""
+
+
+def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:
+    """Call `designer`, and check that what it returns fits the problem."""
+    design = designer(problem, budget)
+    if isinstance(design, Mapping):
+        design = Design(design)
+    if not isinstance(design, Design) or not isinstance(design.mapping, Mapping):
+        raise InputError(f"it returned {type(design).__name__}, not a Mapping or a Design.")
+    if not np.array_equal(design.mapping.quantizer.levels, problem.quantizer.levels):
+        raise InputError("its levels are not those of the problem's quantizer.")
+    if not design.mapping.covers(problem.steps or 2**62):
+        needed = "has no end: set repeat_from" if problem.steps is None else f"has {problem.steps}"
+        raise InputError(f"it has {len(design.mapping.channels)} steps, but the run {needed}.")
+    return design
+
+
+def check_budget(budget: float) -> None:
+    """Refuse a budget that is negative or NaN."""
+    if not budget >= 0:
+        raise InputError(f"the budget is {budget:g}, but a distortion is 0 or more.")
+
+
+def buys_nothing(budget: float, quantizer: Quantizer) -> bool:
+    """Whether the budget allows a wrong level so seldom that a float cannot show the gain."""
+    distances = quantizer.squared_distances
+    return bool(budget <= 1e-17 * distances[distances > 0].min(initial=np.inf))

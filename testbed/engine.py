@@ -1,0 +1,82 @@
+"""The Monte Carlo engine: plant → sensor → quantizer → mapping, many trials at a time.
+
+It draws its own noise and never looks at a window law. That is what makes it a check on one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.mapping import Mapping
+from testbed.plant import Plant, covariance_root
+from testbed.streams import stream
+from testbed.system import System
+
+BATCH = 2048
+"""Trials simulated at once. It is fixed, because the random streams depend on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """A batch of independent runs. Row 0 of each array is step 1."""
+
+    states: Floats  # [step, state, trial]
+    readings: Floats  # [step, sensor, trial]: Y
+    private_outputs: Floats  # [step, private output, trial]: S
+    quantized: Indices  # [step, trial]: the cell of Ỹ
+    private: Indices  # [step, trial]: the cell of S̃
+    released: Indices  # [step, trial]: the cell of Z
+
+
+def simulate(
+    system: System, mapping: Mapping, steps: int, trials: int, seed: int, purpose: str = "trials"
+) -> Iterator[Trials]:
+    """Simulate `trials` runs, one batch at a time, so that memory does not grow with them.
+
+    Every mapping faces the same plant trajectories for one `seed` and `purpose`. Another
+    `purpose` gives independent trials.
+    """
+    plant = system.plant
+    means = _mean_states(plant, steps)
+    # Means are kept apart from noise, so an output without noise falls in the same cell as in the
+    # window law even when it lies on an edge.
+    mean_readings = np.array([plant.C @ mean for mean in means])[..., None]
+    mean_private = np.array([plant.private @ mean for mean in means])[..., None]
+    for batch, first in enumerate(range(0, trials, BATCH)):
+        size = min(BATCH, trials - first)
+        states, noise = _deviations(plant, steps, size, stream(seed, purpose, "plant", batch))
+        readings = plant.C @ states + noise + mean_readings
+        private_outputs = plant.private @ states + mean_private
+        states += means[..., None]
+        quantized = system.sensor_quantizer.encode(readings.swapaxes(1, 2))
+        private = system.private_quantizer.encode(private_outputs.swapaxes(1, 2))
+        released = mapping.release(quantized, stream(seed, purpose, "mapping", batch))
+        yield Trials(states, readings, private_outputs, quantized, private, released)
+
+
+def _mean_states(plant: Plant, steps: int) -> Floats:
+    means = [plant.initial_mean]
+    for step in range(1, steps):
+        means.append(plant.A @ means[-1] + plant.drive(step))
+    return np.array(means)
+
+
+def _deviations(
+    plant: Plant, steps: int, size: int, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """[step, ·, trial]: the states' distance from their means, and the sensor noise."""
+    initial, process, sensor = map(
+        covariance_root,
+        (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance),
+    )
+
+    def draw(root: Floats) -> Floats:
+        return root @ random.standard_normal((root.shape[1], size))
+
+    states, noise = np.empty((steps, plant.states, size)), np.empty((steps, plant.sensors, size))
+    for step in range(steps):
+        states[step] = plant.A @ states[step - 1] + draw(process) if step else draw(initial)
+        noise[step] = draw(sensor)
+    return states, noise

@@ -1,0 +1,47 @@
+"""The one error that means bad input rather than a fault in the program."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from traceback import extract_tb
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the cause."""
+
+
+@contextmanager
+def located(prefix: str) -> Iterator[None]:
+    """Put `prefix`, such as a file's name or a key, before any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, and all of them."""
+    known = list(choices)
+    nearest = get_close_matches(word, known, n=1)
+    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{hint}The choices are {', '.join(known)}."
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, such as '1 row' or '1,200 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def reason(error: OSError) -> str:
+    """The operating system's cause, to end a message."""
+    return (error.strerror or str(error)).lower()
+
+
+def described(error: BaseException) -> str:
+    """One line about any error: bad input by its message, and the rest with where it arose."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = extract_tb(error.__traceback__)
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}{place}"

@@ -1,0 +1,76 @@
+"""Files that appear whole or not at all, and `.npz` archives without pickles."""
+
+import io
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from testbed.arrays import Arrays
+from testbed.errors import InputError, reason
+
+MOST_ARCHIVE_BYTES = 2**32
+
+
+@contextmanager
+def whole_file(path: Path, staging: Path | None = None) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete.
+
+    It is written in `staging`, a folder on the same file system, or else beside `path`.
+    """
+    partial = (staging or path.parent) / f".{secrets.token_hex(8)}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {reason(error)}.") from None
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def pack_arrays(arrays: Arrays, compress: bool = True) -> bytes:
+    """The bytes of an `.npz` archive. The same arrays always give the same bytes."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in arrays.items():
+            member = io.BytesIO()
+            np.save(member, array, allow_pickle=False)
+            method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getbuffer(), method, 1)
+    return buffer.getvalue()
+
+
+def read_arrays(path: Path) -> Arrays:
+    """Every array of an `.npz` archive, with its checksum verified."""
+    try:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            if size > MOST_ARCHIVE_BYTES:
+                raise ValueError(
+                    f"it unpacks to {size:,} bytes; the limit is {MOST_ARCHIVE_BYTES:,}"
+                )
+            return {
+                name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)))
+                for name in archive.namelist()
+            }
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {reason(error)}.") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        ValueError,
+        EOFError,
+        RuntimeError,
+        MemoryError,
+    ) as error:
+        cause = "it holds pickled objects" if "allow_pickle" in str(error) else error
+        raise InputError(f"{path}: damaged, or not a plain .npz archive ({cause}).") from None

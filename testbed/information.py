@@ -1,0 +1,26 @@
+"""What an observation reveals about a secret, from their joint pmf [secret, observation]."""
+
+import numpy as np
+from scipy.special import entr
+
+from testbed.arrays import Floats
+
+
+def entropy(pmf: Floats) -> float:
+    """Shannon entropy in bits."""
+    return float(entr(pmf).sum() / np.log(2))
+
+
+def mutual_information(joint: Floats) -> float:
+    """I[secret; observation] in bits."""
+    return max(entropy(joint.sum(axis=1)) + entropy(joint.sum(axis=0)) - entropy(joint), 0.0)
+
+
+def bayes_risk(joint: Floats) -> float:
+    """The least probability of guessing the secret wrongly, given the observation."""
+    return max(1 - float(joint.max(axis=0).sum()), 0.0)
+
+
+def min_entropy_leakage(joint: Floats) -> float:
+    """log₂ of the factor by which the observation raises the chance of one right guess."""
+    return max(float(np.log2(joint.max(axis=0).sum() / joint.sum(axis=1).max())), 0.0)

@@ -1,0 +1,194 @@
+"""The linear-Gaussian plant, and the checks that its matrices fit together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import expm
+
+from testbed.arrays import Floats
+from testbed.errors import InputError, counted
+
+_ROUNDING = 1e-10
+"""How far a correlation matrix may be from symmetric and semidefinite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """X(k+1) = A X(k) + B U(k) + M(k), sensors Y = C X + W, and private outputs S = private X.
+
+    Build one with `make_plant`, which checks the shapes.
+    """
+
+    A: Floats  # [states, states]
+    B: Floats  # [states, inputs]
+    C: Floats  # [sensors, states]
+    private: Floats  # [private outputs, states]; the paper's D
+    process_covariance: Floats  # [states, states]
+    sensor_covariance: Floats  # [sensors, sensors]
+    initial_mean: Floats  # [states]
+    initial_covariance: Floats  # [states, states]
+    input: Floats  # [steps, inputs]; row 0 is U(1), and the last row holds from then on
+
+    @property
+    def states(self) -> int:
+        return len(self.A)
+
+    @property
+    def sensors(self) -> int:
+        return len(self.C)
+
+    def drive(self, step: int) -> Floats:
+        """B U(step), with steps counted from 1."""
+        drive: Floats = self.B @ self.input[min(step, len(self.input)) - 1]
+        return drive
+
+
+def make_plant(
+    *,
+    A: ArrayLike,
+    C: ArrayLike,
+    private: ArrayLike,
+    process_covariance: ArrayLike,
+    sensor_covariance: ArrayLike,
+    initial_mean: ArrayLike,
+    initial_covariance: ArrayLike,
+    B: ArrayLike | None = None,
+    input: ArrayLike | None = None,
+    sample_time: float | None = None,
+) -> Plant:
+    """A checked plant. A covariance is a number, a diagonal or a matrix.
+
+    With `sample_time`, A and B are continuous-time and are discretised by zero-order hold. The
+    covariances are always those of one discrete step.
+    """
+    dynamics = _matrix("A", A)
+    states = len(dynamics)
+    if dynamics.shape[1] != states:
+        raise InputError(f"plant.A must be square, but it is {states} × {dynamics.shape[1]}.")
+    sensors = _output_matrix("C", C, states)
+    actuation, inputs = _actuation(B, input, states)
+    if sample_time is not None:
+        dynamics, actuation = _zero_order_hold(dynamics, actuation, sample_time)
+    mean = _numbers("initial_mean", initial_mean)
+    if mean.shape not in {(), (states,)}:
+        raise InputError(
+            f"plant.initial_mean has {_size(mean)}, but plant.A has {counted(states, 'state')}."
+        )
+    return Plant(
+        A=dynamics,
+        B=actuation,
+        C=sensors,
+        private=_output_matrix("private", private, states),
+        process_covariance=_covariance("process_covariance", process_covariance, states, "state"),
+        sensor_covariance=_covariance(
+            "sensor_covariance", sensor_covariance, len(sensors), "sensor"
+        ),
+        initial_mean=mean + np.zeros(states),
+        initial_covariance=_covariance("initial_covariance", initial_covariance, states, "state"),
+        input=inputs,
+    )
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """A matrix R with R Rᵀ = covariance, and one column for each direction that has variance.
+
+    It works on the correlations, so variances of very different sizes keep their precision.
+    """
+    deviations, correlation = _standardised(covariance)
+    values, vectors = np.linalg.eigh(correlation)
+    kept = values > 1e-14
+    root: Floats = deviations[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+    return root
+
+
+def _standardised(covariance: Floats) -> tuple[Floats, Floats]:
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisors = np.where(deviations > 0, deviations, 1)
+    return deviations, covariance / divisors / divisors[:, None]
+
+
+def _numbers(name: str, value: ArrayLike) -> Floats:
+    try:
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"plant.{name} must hold numbers, in rows of equal length.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"plant.{name} holds NaN or an infinity; every entry must be finite.")
+    return array
+
+
+def _size(array: Floats) -> str:
+    if array.ndim == 1:
+        return counted(len(array), "value")
+    return f"shape {' × '.join(map(str, array.shape))}"
+
+
+def _matrix(name: str, value: ArrayLike) -> Floats:
+    matrix = np.atleast_2d(_numbers(name, value))
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(f"plant.{name} must be a matrix: a list of rows, none of them empty.")
+    return matrix
+
+
+def _output_matrix(name: str, value: ArrayLike, states: int) -> Floats:
+    matrix = _matrix(name, value)
+    if matrix.shape[1] != states:
+        raise InputError(
+            f"plant.{name} has {counted(matrix.shape[1], 'column')}, "
+            f"but plant.A has {counted(states, 'state')}."
+        )
+    return matrix
+
+
+def _actuation(B: ArrayLike | None, input: ArrayLike | None, states: int) -> tuple[Floats, Floats]:
+    if B is None and input is None:
+        return np.zeros((states, 0)), np.zeros((1, 0))
+    if B is None or input is None:
+        missing, given = ("B", "input") if B is None else ("input", "B")
+        raise InputError(f"plant.{missing} is missing: give it with plant.{given}, or neither.")
+    actuation, inputs = _matrix("B", B), _matrix("input", input)
+    if len(actuation) != states:
+        raise InputError(
+            f"plant.B has {counted(len(actuation), 'row')}, "
+            f"but plant.A has {counted(states, 'state')}."
+        )
+    if inputs.shape[1] != actuation.shape[1]:
+        raise InputError(
+            f"plant.input has {counted(inputs.shape[1], 'signal')}, "
+            f"but plant.B has {counted(actuation.shape[1], 'column')}."
+        )
+    return actuation, inputs
+
+
+def _zero_order_hold(A: Floats, B: Floats, sample_time: float) -> tuple[Floats, Floats]:
+    states, inputs = B.shape
+    with np.errstate(all="ignore"):
+        held = expm(np.block([[A, B], [np.zeros((inputs, states + inputs))]]) * sample_time)
+    if not np.isfinite(held).all():
+        raise InputError(f"plant.sample_time is {sample_time:g}, over which plant.A overflows.")
+    return held[:states, :states].copy(), held[:states, states:].copy()
+
+
+def _covariance(name: str, value: ArrayLike, size: int, noun: str) -> Floats:
+    given = _numbers(name, value)
+    if given.shape not in {(), (size,), (size, size)}:
+        raise InputError(
+            f"plant.{name} has {_size(given)}, but the plant has {counted(size, noun)}: "
+            f"give one number, a diagonal of {size}, or a {size} × {size} matrix."
+        )
+    covariance = given if given.ndim == 2 else given * np.eye(size)
+    deviations, correlation = _standardised(covariance)
+    asymmetry = np.abs(correlation - correlation.T)
+    if asymmetry.max() > _ROUNDING:
+        row, column = np.argwhere(asymmetry > _ROUNDING)[0] + 1
+        raise InputError(
+            f"plant.{name} is not symmetric: entries ({row}, {column}) and ({column}, {row}) "
+            "differ."
+        )
+    if covariance[deviations == 0].any() or np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
+        raise InputError(
+            f"plant.{name} is not positive semidefinite: "
+            "it gives some combination a negative variance."
+        )
+    return (covariance + covariance.T) / 2

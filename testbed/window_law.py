@@ -1,0 +1,126 @@
+"""The joint law of a window's private and quantized sequences: all that a design sees."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import log2, log10
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.cell_tree import cell_tree
+from testbed.errors import InputError
+from testbed.gaussian import Gaussian, lifted_outputs
+from testbed.information import mutual_information
+from testbed.integration import cell_masses
+from testbed.quantizer import Quantizer
+from testbed.streams import stream
+from testbed.system import System
+
+MOST_CELLS = 2**24
+MOST_HORIZON = 24
+MOST_SENSOR_LEVELS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class WindowLaw:
+    """p(s̃, ỹ) for `horizon` steps. In a sequence's index the first step changes slowest."""
+
+    pmf: Floats  # [private sequence, quantized sequence]
+    horizon: int
+    levels: int  # N_Y
+    error: float = 0.0  # estimated L1 distance from the true law
+
+    @property
+    def by_step(self) -> Floats:
+        """[private sequence, ỹ at the first step, ..., ỹ at the last step]."""
+        return self.pmf.reshape(-1, *[self.levels] * self.horizon)
+
+    @property
+    def prior(self) -> Floats:
+        """[private sequence]: p(s̃)."""
+        prior: Floats = self.pmf.sum(axis=1)
+        return prior
+
+    @cached_property
+    def step_marginals(self) -> Floats:
+        """[step, level]: the law of each step's quantized reading."""
+        return step_marginals(self.pmf.sum(axis=0), self.levels, self.horizon)
+
+    @cached_property
+    def raw_bits(self) -> float:
+        """I[S̃; Ỹ]: the leakage with no mapping."""
+        return mutual_information(self.pmf)
+
+    def silence_distortion(self, quantizer: Quantizer) -> float:
+        """The least distortion of a fixed sequence, which leaks nothing."""
+        return float((self.step_marginals @ quantizer.squared_distances).min(axis=1).sum())
+
+
+def step_marginals(pmf: Floats, size: int, horizon: int) -> Floats:
+    """[step, value]: the marginals of a law over sequences."""
+    return np.array([pmf.reshape(size**step, size, -1).sum(axis=(0, 2)) for step in range(horizon)])
+
+
+def check_size(sensor_levels: int, private_levels: int, horizon: int) -> None:
+    """Refuse a window law that is too large, without building anything of its size."""
+    per_step = sensor_levels * private_levels
+    if horizon * log2(per_step) > log2(MOST_CELLS):
+        digits = horizon * log10(per_step)
+        cells = f"{per_step**horizon:,}" if digits < 24 else f"about 10^{digits:.0f}"
+        raise InputError(
+            f"horizon {horizon} gives a window law of ({sensor_levels} sensor levels × "
+            f"{private_levels} private levels)^{horizon} = {cells} cells, and the limit is "
+            f"2^24 = {MOST_CELLS:,}. Reduce the horizon, or the levels of sensor_quantizer or "
+            "private_quantizer."
+        )
+    if horizon > MOST_HORIZON:
+        raise InputError(f"horizon is {horizon}, and the limit is {MOST_HORIZON}.")
+    if sensor_levels > MOST_SENSOR_LEVELS:
+        raise InputError(
+            f"sensor_quantizer has {sensor_levels:,} levels in all, and the limit is "
+            f"{MOST_SENSOR_LEVELS}. Reduce its levels."
+        )
+
+
+def integration_tolerance(cells: int) -> float:
+    """The default L1 tolerance: 2e-4 up to 4,096 cells, and twice that for 16 times as many."""
+    return float(2e-4 * max(cells / 4096, 1) ** 0.25)
+
+
+def integrate_window(
+    system: System, start: int, horizon: int, tolerance: float | None = None
+) -> WindowLaw:
+    """The law of the window that starts at step `start`, counted from 1.
+
+    The result's `error` is at most `tolerance`, unless the limit on work was reached first.
+    The same arguments always give the same law.
+    """
+    sensors, private = system.sensor_quantizer, system.private_quantizer
+    check_size(sensors.size, private.size, horizon)
+    if start < 1 or horizon < 1:
+        raise InputError(f"start and horizon count from 1, but they are {start} and {horizon}.")
+    outputs = lifted_outputs(system.plant, [start], horizon)[start]
+    return integrate_outputs(outputs, sensors, private, horizon, tolerance)
+
+
+def integrate_outputs(
+    outputs: Gaussian, sensors: Quantizer, private: Quantizer, horizon: int, tolerance: float | None
+) -> WindowLaw:
+    """The window law of outputs laid out as `lifted_outputs` gives them."""
+    edges = [axis.edges for axis in private.axes * horizon + sensors.axes * horizon]
+    secrets, readings = np.split(np.arange(len(edges)), [len(private.axes) * horizon])
+    by_step = np.hstack([readings.reshape(horizon, -1), secrets.reshape(horizon, -1)])
+    tree = cell_tree(outputs.root, edges, by_step[outwards(horizon)].ravel().tolist())
+    if tolerance is None:
+        tolerance = integration_tolerance((sensors.size * private.size) ** horizon)
+    masses, error = cell_masses(outputs.mean, tree, tolerance, stream(0, "window law"))
+    return WindowLaw(masses.reshape(private.size**horizon, -1), horizon, sensors.size, error)
+
+
+def outwards(horizon: int) -> Indices:
+    """A window's steps from the middle outwards, the order in which they are best integrated.
+
+    With each step's sensors before its secrets, this has about a tenth of the error, on the
+    reactor, of going forwards in time with the secrets first.
+    """
+    return np.argsort(np.abs(np.arange(horizon) - horizon / 2 + 0.25))
