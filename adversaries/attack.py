@@ -1,0 +1,35 @@
+"""One attack on a simulated stream, from drawing its trials to its score."""
+
+from functools import partial
+
+import numpy as np
+
+from adversaries.protocol import Adversary, Examples, Target
+from adversaries.scoring import Samples, Score, score
+from testbed.engine import simulate
+from testbed.quantizer import sequence_index
+from testbed.streams import stream
+
+
+def attack_stream(adversary: Adversary, target: Target, trials: int, seed: int) -> Score:
+    """Score `adversary` on `trials` fresh trials.
+
+    It may train on as many again, and tune on a further quarter as many.
+    """
+    learns = getattr(adversary, "learns", True)
+    tuning = draw_examples(target, max(trials // 4, 8), seed, "tuning")
+    training = draw_examples(target, trials, seed, "training") if learns else tuning[:0]
+    samples = Samples(training, tuning, draw_examples(target, trials, seed, "scoring"))
+    random = stream(seed, "adversary", target.start, target.view)
+    return score(partial(adversary.prepare, target), samples, target.law.prior, random, learns)
+
+
+def draw_examples(target: Target, trials: int, seed: int, purpose: str) -> Examples:
+    """Simulate trials, and keep only what the adversary sees and what it must guess."""
+    system, seen, window = target.model(), target.seen, target.window
+    observations, secrets = [], []
+    for batch in simulate(system, target.mapping, seen[-1], trials, seed, purpose):
+        observations.append(batch.released[seen.start - 1 :].T.astype(np.int16))
+        private = batch.private[window.start - 1 : window.stop - 1].T
+        secrets.append(sequence_index(private, system.private_quantizer.size))
+    return Examples(np.concatenate(observations), np.concatenate(secrets))

@@ -1,0 +1,68 @@
+"""The paper's adversary: it knows the model and the mapping, and computes the posterior."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from adversaries.particles import ParticleFilter
+from adversaries.protocol import Examples, Predictor, Target
+from adversaries.scoring import trial_bits
+from testbed.arrays import Floats
+from testbed.deployment import deploy
+from testbed.intervals import Moments, margin
+from testbed.quantizer import sequence_index
+
+_SHORT_LAG = 16
+"""Up to this many steps past the window, the smoother keeps enough distinct histories."""
+_MOST_TUNING_TRIALS = 2000
+
+
+@dataclass(frozen=True)
+class Bayes:
+    """The exact posterior where the window law gives it, and a particle smoother elsewhere.
+
+    The smoother's shortfall in bits falls about in proportion to 1 / `particles`.
+    """
+
+    particles: int = 256
+    learns: ClassVar[bool] = False
+
+    def prepare(
+        self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
+    ) -> Predictor:
+        if target.seen == target.window:
+            deployed = deploy(target.mapping, target.law, target.start)
+            if deployed is not None:
+                return _exact(deployed.pmf, target.law.levels)
+        stop = self._last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], random)
+        smoother = ParticleFilter(target, self.particles, [stop])
+        return lambda observations: smoother.posteriors(observations, random)[0]
+
+    def _last_useful_step(
+        self, target: Target, tuning: Examples, random: np.random.Generator
+    ) -> int:
+        """How far past the window to read.
+
+        Each resampling thins the particles' guesses about the window, so reading very far can
+        lose more than it finds. Lags that double are tried on the tuning trials, and the longest
+        that is not clearly worse than the best is kept.
+        """
+        end, last = target.window[-1], target.seen[-1]
+        if last - end <= _SHORT_LAG:
+            return last
+        lags = 2 ** np.arange(1, (last - end - 1).bit_length())
+        stops = [*(end + lags).tolist(), last]
+        posteriors = ParticleFilter(target, self.particles, stops).posteriors(
+            tuning.observations, random
+        )
+        bits = np.array([trial_bits(each, tuning.secrets, target.law.prior) for each in posteriors])
+        loss = Moments.of(bits[bits.mean(axis=1).argmax()] - bits)
+        return int(stops[np.flatnonzero(loss.mean <= margin() * loss.standard_error)[-1]])
+
+
+def _exact(joint: Floats, levels: int) -> Predictor:
+    # A release that the law holds impossible gets the prior.
+    table = joint.T + 1e-300 * joint.sum(axis=1)
+    table /= table.sum(axis=1, keepdims=True)
+    return lambda observations: table[sequence_index(observations, levels)]

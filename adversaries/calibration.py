@@ -1,0 +1,62 @@
+"""Calibration: make a predictor as confident as held-back examples show that it should be."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+from adversaries.protocol import Examples, Predictor
+from testbed.arrays import Floats
+
+_LEAST_CAUTION = 1e-4
+_MOST_ENTRIES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """(1 − caution) · p + caution · base, where p ∝ base · (raw / base) ** sharpness.
+
+    The caution is what gives a secret that never occurred in training a finite loss.
+    """
+
+    raw: Predictor
+    base: Floats  # [secret]: the guess with no observation
+    sharpness: float
+    caution: float
+    loss: float  # the mean log loss on the tuning examples
+
+    def predict(self, observations: NDArray[Any]) -> Floats:
+        evidence = _evidence(self.raw(observations), self.base)
+        sharpened = _sharpened(evidence, self.base, self.sharpness)
+        return (1 - self.caution) * sharpened + self.caution * self.base
+
+
+def calibrated(raw: Predictor, tuning: Examples, base: Floats) -> Calibrated:
+    """`raw` with the sharpness and caution of least log loss on `tuning`."""
+    tuning = tuning[: max(_MOST_ENTRIES // len(base), 256)]
+    base = np.maximum(base, 1e-15)
+    evidence = _evidence(raw(tuning.observations), base)
+    blind = base[tuning.secrets]
+
+    def best_caution(sharpness: float) -> Any:
+        right = _sharpened(evidence, base, sharpness)[np.arange(len(tuning)), tuning.secrets]
+        return minimize_scalar(
+            lambda caution: -np.log(right + caution * (blind - right)).mean(),
+            bounds=(_LEAST_CAUTION, 1),
+            options={"xatol": _LEAST_CAUTION},
+        )
+
+    best = minimize_scalar(lambda x: best_caution(x).fun, bounds=(0, 3), options={"xatol": 0.01})
+    return Calibrated(raw, base, float(best.x), float(best_caution(best.x).x), float(best.fun))
+
+
+def _evidence(probabilities: Floats, base: Floats) -> Floats:
+    return np.log(probabilities / base + 1e-6)
+
+
+def _sharpened(evidence: Floats, base: Floats, sharpness: float) -> Floats:
+    weights = base * np.exp(sharpness * evidence)
+    probabilities: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return probabilities

@@ -1,0 +1,78 @@
+"""The control engineer's attack: treat the release as a noisy linear measurement."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from adversaries.calibration import calibrated
+from adversaries.protocol import Examples, Predictor, Target
+from adversaries.smoothing import Sensor, private_cells, stages
+from testbed.arrays import Floats, Indices
+from testbed.engine import simulate
+from testbed.gaussian import output_moments
+from testbed.plant import covariance_root
+
+_FITTING_TRIALS = 20_000
+_POINTS = 128
+"""Quasi-random points for each trial's private cells."""
+
+
+@dataclass(frozen=True)
+class Kalman:
+    """A Kalman filter and smoother for Z = bias + scale · Y + white noise.
+
+    Each step's bias, scale and variance come from its own simulation of the known model.
+    """
+
+    learns: ClassVar[bool] = False
+
+    def prepare(
+        self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
+    ) -> Predictor:
+        system, seen = target.model(), target.seen
+        sensors = _linearised(target, int(random.integers(2**62)))
+        steps = list(stages(system, target.window, sensors))[seen.start - 1 :]
+        cells = private_cells(system, target.window, steps[-1])
+
+        def predict(observations: Indices) -> Floats:
+            state = np.zeros((len(steps[0].transition), len(observations)))
+            for stage, released in zip(steps, observations.T, strict=True):
+                state = stage.transition @ state
+                readings = system.sensor_quantizer.decode(released).T
+                for update, reading in zip(stage.updates, readings, strict=True):
+                    if update.deviation > 0:
+                        error = reading - update.offset - update.row @ state
+                        state += np.outer(update.gain, error / update.deviation)
+            copies = np.broadcast_to(state.T[..., None], (*state.T.shape, _POINTS))
+            return cells.probabilities(copies, random)
+
+        return calibrated(predict, tuning, target.law.prior).predict
+
+
+def _linearised(target: Target, seed: int) -> list[Sensor | None]:
+    """The least-squares line from each step's readings to its release, and the error about it."""
+    system, steps = target.model(), target.seen[-1]
+    outputs = system.plant.sensors
+    means, deviations = (each[:, -outputs:, None] for each in output_moments(system.plant, steps))
+    deviations = np.where(deviations > 0, deviations, 1)
+    levels = system.sensor_quantizer.levels
+    centre = levels.mean(axis=0)
+    products = np.zeros((steps, 1 + 2 * outputs, 1 + 2 * outputs))
+    for trials in simulate(system, target.mapping, steps, _FITTING_TRIALS, seed):
+        readings = (trials.readings - means) / deviations
+        released = (levels - centre)[trials.released].swapaxes(1, 2)
+        columns = np.concatenate([np.ones_like(readings[:, :1]), readings, released], axis=1)
+        products += columns @ columns.swapaxes(1, 2) / _FITTING_TRIALS
+
+    sensors: list[Sensor | None] = [None] * (target.seen.start - 1)
+    given, found = slice(1 + outputs), slice(1 + outputs, None)
+    for step in target.seen:
+        moments = products[step - 1]
+        line = np.linalg.lstsq(moments[given, given], moments[given, found], rcond=1e-10)[0].T
+        # The floor keeps a release that never varied in the simulation from counting as exact.
+        floor = 1e-8 * np.diag(levels.var(axis=0))
+        error = moments[found, found] - line @ moments[given, found] + floor
+        scale = line[:, 1:] / deviations[step - 1].T
+        sensors.append(Sensor(centre + line[:, 0], scale, covariance_root(error)))
+    return sensors

@@ -1,0 +1,79 @@
+"""The scikit-learn models behind the built-in learners.
+
+Each function yields fitted candidates, from which the tuning examples pick one. Secrets are
+numbered from 0 without gaps, and every secret in `tuning` occurs in `training`.
+"""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+
+from adversaries.features import Indicators, Relevance
+from adversaries.protocol import Examples
+
+_MOST_TREES = 2400
+_MOST_EPOCHS = 200
+_PATIENCE = 3
+
+
+def logistic(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
+    """Multinomial logistic regression."""
+    model = make_pipeline(Indicators(), LogisticRegression(C=0.2, tol=5e-4, max_iter=200))
+    yield model.fit(training.observations, training.secrets)
+
+
+def boosting(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
+    """Gradient-boosted trees, stopped when the tuning loss no longer falls."""
+    model = HistGradientBoostingClassifier(
+        learning_rate=0.15,
+        max_iter=max(_MOST_TREES // int(training.secrets.max() + 1), 5),
+        max_leaf_nodes=12,
+        min_samples_leaf=40,
+        l2_regularization=10.0,
+        early_stopping=True,
+        n_iter_no_change=_PATIENCE + 2,
+        random_state=seed,
+    )
+    yield model.fit(
+        training.observations, training.secrets, X_val=tuning.observations, y_val=tuning.secrets
+    )
+
+
+def mlp(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
+    """A network with one hidden layer, at the epoch of least tuning loss."""
+    indicators = Indicators().fit(training.observations)
+    features, held_back = map(indicators.transform, (training.observations, tuning.observations))
+    secrets = np.arange(training.secrets.max() + 1)
+    network = MLPClassifier(
+        (64,),
+        batch_size=int(np.clip(len(training) // 50, min(len(training), 32), 1024)),
+        learning_rate_init=3e-3,
+        alpha=1e-2,
+        random_state=np.random.RandomState(seed),
+    )
+    best, least, waited = network, np.inf, 0
+    for _ in range(_MOST_EPOCHS):
+        network.partial_fit(features, training.secrets, classes=secrets)
+        right = network.predict_proba(held_back)[np.arange(len(tuning)), tuning.secrets]
+        loss = -np.log(right + 1e-9).mean()
+        waited = 0 if loss < least - 3e-4 else waited + 1
+        if loss < least:
+            best, least = deepcopy(network), loss
+        if waited >= _PATIENCE:
+            break
+    yield make_pipeline(indicators, best)
+
+
+def knn(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
+    """Nearest neighbours, in three numbers around the root of the number of examples."""
+    for share in (1 / 4, 1, 2):
+        neighbours = int(np.clip(share * len(training) ** 0.5, 1, len(training)))
+        model = make_pipeline(Relevance(), KNeighborsClassifier(neighbours))
+        yield model.fit(training.observations, training.secrets)

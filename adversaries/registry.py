@@ -1,0 +1,34 @@
+"""Adversaries by name, and users' own objects as adversaries."""
+
+from typing import Any, cast
+
+from adversaries import models
+from adversaries.bayes import Bayes
+from adversaries.kalman import Kalman
+from adversaries.learners import Learner, classifier_learner
+from adversaries.protocol import Adversary
+from testbed.errors import InputError
+
+LEARNERS = {
+    "logistic": Learner(models.logistic),
+    "boosting": Learner(models.boosting),
+    "mlp": Learner(models.mlp),
+    "knn": Learner(models.knn),
+}
+
+
+def built_in(name: str, particles: int) -> Adversary:
+    """One of our adversaries."""
+    known: dict[str, Adversary] = {"bayes": Bayes(particles), "kalman": Kalman(), **LEARNERS}
+    return known[name]
+
+
+def as_adversary(custom: Any) -> Adversary:
+    """An `Adversary` or a classifier, or a class or function that makes one with no arguments."""
+    if isinstance(custom, type) or not (hasattr(custom, "prepare") or hasattr(custom, "fit")):
+        custom = custom() if callable(custom) else custom
+    if hasattr(custom, "prepare"):
+        return cast(Adversary, custom)
+    if hasattr(custom, "fit"):
+        return classifier_learner(custom)
+    raise InputError(f"a {type(custom).__name__} has no prepare method, and is no classifier.")

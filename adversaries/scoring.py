@@ -1,0 +1,102 @@
+"""Scoring: what a predictor learns about secrets that it has never seen, in bits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import nan
+from typing import TypeAlias
+
+import numpy as np
+
+from adversaries.protocol import Examples, Predictor, checked_probabilities
+from testbed.arrays import Floats, Indices
+from testbed.intervals import margin, standard_error
+
+Prepare: TypeAlias = Callable[[Examples, Examples, np.random.Generator], Predictor]
+"""From training and tuning examples to a predictor."""
+
+_HEDGE = 1e-6
+"""The prior's share in every prediction. It bounds one trial's loss, and costs 1.5e-6 bits."""
+_MOST_ENTRIES = 2**18
+_CURVE_STRIDES = (16, 4)
+"""The learning curve trains on every sixteenth example, and on every fourth."""
+_FEWEST_EXAMPLES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Three sets of examples that share no trial."""
+
+    training: Examples
+    tuning: Examples
+    scoring: Examples
+    block: int = 1  # how many neighbouring scoring examples may depend on each other
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """A learner's score after training on so many examples."""
+
+    examples: int
+    bits: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Score:
+    """An attack's result. In expectation `bits` is at most the true mutual information."""
+
+    bits: float
+    standard_error: float
+    trials: int
+    accuracy: float
+    prior_accuracy: float  # of always guessing the likeliest secret
+    control_bits: float = nan  # after training on shuffled secrets
+    curve: tuple[CurvePoint, ...] = ()
+
+    @property
+    def learned(self) -> bool:
+        """Whether the attack clearly beats both the blind guess and its own control."""
+        return bool(self.bits - margin() * self.standard_error > np.fmax(self.control_bits, 1e-9))
+
+
+def score(
+    prepare: Prepare, samples: Samples, prior: Floats, random: np.random.Generator, learns: bool
+) -> Score:
+    """Prepare a predictor and score it. One that `learns` also gets a control and a curve."""
+
+    def attempt(training: Examples, tuning: Examples) -> tuple[CurvePoint, float]:
+        predict = prepare(training, tuning, random)
+        bits, right = _outcomes(predict, samples.scoring, prior)
+        point = CurvePoint(len(training), float(bits.mean()), standard_error(bits, samples.block))
+        return point, float(right.mean())
+
+    training, tuning, scoring = samples.training, samples.tuning, samples.scoring
+    full, accuracy = attempt(training, tuning)
+    blind = float((scoring.secrets == prior.argmax()).mean())
+    if not learns:
+        return Score(full.bits, full.standard_error, len(scoring), accuracy, blind)
+    control, _ = attempt(training.shuffled(random), tuning.shuffled(random))
+    strides = [stride for stride in _CURVE_STRIDES if len(training) >= stride * _FEWEST_EXAMPLES]
+    curve = [attempt(training[::stride], tuning[::stride])[0] for stride in strides]
+    return Score(
+        full.bits, full.standard_error, len(scoring), accuracy, blind, control.bits, (*curve, full)
+    )
+
+
+def trial_bits(probabilities: Floats, secrets: Indices, prior: Floats) -> Floats:
+    """[trial]: log₂ p̂(s | view) − log₂ p(s), for the secret s that was true."""
+    ratios = probabilities[np.arange(len(secrets)), secrets] / np.maximum(prior[secrets], 1e-15)
+    return np.log2((1 - _HEDGE) * ratios + _HEDGE)
+
+
+def _outcomes(predict: Predictor, examples: Examples, prior: Floats) -> tuple[Floats, Floats]:
+    """[trial]: the bits gained, and 1 where the likeliest secret was the true one."""
+    bits, right = np.empty((2, len(examples)))
+    size = max(_MOST_ENTRIES // max(len(prior), 32), 1)
+    for first in range(0, len(examples), size):
+        rows = slice(first, first + size)
+        batch = examples[rows]
+        probabilities = checked_probabilities(predict(batch.observations), len(batch), len(prior))
+        bits[rows] = trial_bits(probabilities, batch.secrets, prior)
+        right[rows] = probabilities.argmax(axis=1) == batch.secrets
+    return bits, right
