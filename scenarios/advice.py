@@ -1,0 +1,70 @@
+"""Warnings about a scenario that would run, but whose results would mean little."""
+
+from scenarios.scenario import Scenario
+from testbed.arrays import Floats
+
+_SATURATED = 0.75
+_CONSTANT = 0.98
+_FEW_TRIALS = 1000
+
+
+def advice(scenario: Scenario) -> list[str]:
+    """Everything that is worth a warning before any work is done."""
+    private, sensors = scenario.source.cell_shares()
+    found = [
+        *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
+        *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
+        _beyond_silence(scenario),
+        _few_trials(scenario),
+    ]
+    return [text for text in found if text]
+
+
+def _saturation(position: int, shares: Floats) -> str | None:
+    """With few cells the outer two hold much anyway, so compare with what even use would give."""
+    cells = shares.shape[1]
+    if cells < 2:
+        return f"sensor_quantizer[{position}] has one level, so that sensor says nothing."
+    outer = shares[:, [0, -1]]
+    saturated = outer.max(axis=1) > 0.95
+    if cells > 2:
+        saturated |= outer.sum(axis=1) > max(_SATURATED, (1 + 2 / cells) / 2)
+        saturated |= outer.sum(axis=1).mean() > max(0.5, 2.5 / cells)
+    if saturated.mean() < 0.25:
+        return None
+    return (
+        f"sensor_quantizer[{position}] is saturated: the reading is in an outer cell "
+        f"{outer.sum(axis=1).mean():.0%} of the time, and up to {outer.sum(axis=1).max():.0%} at "
+        "its worst. Low leakage may then only mean a blind sensor. Widen the edges."
+    )
+
+
+def _constancy(position: int, shares: Floats) -> str | None:
+    certainty = float(shares.max(axis=1).mean())
+    if certainty < _CONSTANT:
+        return None
+    return (
+        f"the secret of private_quantizer[{position}] is nearly constant: a blind guess at each "
+        f"step is right {certainty:.1%} of the time, so there is little to leak. Move the edges."
+    )
+
+
+def _beyond_silence(scenario: Scenario) -> str | None:
+    silence = scenario.silence
+    beyond = [f"{each:g}" for each in scenario.budgets if each > silence * (1 + 1e-5)]
+    if not beyond or all(each.kind == "identity" for each in scenario.mappings):
+        return None
+    subject = (
+        f"budget {beyond[0]} exceeds" if len(beyond) == 1 else f"budgets {', '.join(beyond)} exceed"
+    )
+    return (
+        f"{subject} the mean silence distortion of {silence:.3g}: for less than that, sending a "
+        "fixed sequence leaks nothing."
+    )
+
+
+def _few_trials(scenario: Scenario) -> str | None:
+    trials = min(scenario.settings.trials, scenario.attack_trials)
+    if trials >= _FEW_TRIALS:
+        return None
+    return f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only rough."

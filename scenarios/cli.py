@@ -1,0 +1,128 @@
+"""The `testbed` command. Each subcommand is a thin call of a public function.
+
+The packages import their parts only on first use, so that `--help` and `list` are quick.
+"""
+
+from __future__ import annotations
+
+import io
+import logging
+import signal
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import reports
+import scenarios
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.results import Results
+
+_out = click.option("--out", metavar="DIR", help="The result folder.  [default: results/NAME]")
+_jobs = click.option(
+    "--jobs", type=click.IntRange(1), help="Local processes.  [default: all cores]"
+)
+_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+_strict = click.option("--strict", is_flag=True, help="Exit with 1 if a promise is broken.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="privacy-testbed")
+def testbed() -> None:
+    """Design, simulate and attack mappings that hide a private signal in sensor data.
+
+    A SCENARIO is a TOML file, or a name from `testbed list`.
+    """
+
+
+@testbed.command()
+@click.argument("source", metavar="SCENARIO_OR_SUITE")
+@_out
+@click.option("--trials", type=int, help="Simulated runs, in place of the file's number.")
+@click.option("--seed", type=int, help="The seed, in place of the file's.")
+@_jobs
+@_scheduler
+@_strict
+def run(source: str, trials: int | None, seed: int | None, strict: bool, **where: Any) -> int:
+    """Design, simulate and attack, and write a report."""
+    changes = {
+        key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None
+    }
+    return _conclude(scenarios.run(source, changes=changes, progress=True, **where), strict)
+
+
+@testbed.command()
+@click.argument("source", metavar="SCENARIO")
+@_out
+@_jobs
+@_scheduler
+@_strict
+def design(source: str, strict: bool, **where: Any) -> int:
+    """Design the mappings and write windows.csv, with no simulation."""
+    return _conclude(scenarios.design(source, progress=True, **where), strict)
+
+
+@testbed.command()
+@click.argument("folder", metavar="DIR")
+def report(folder: str) -> None:
+    """Draw the report again from a result folder."""
+    click.echo(f"Report: {reports.write_report(folder)}")
+
+
+@testbed.command("list")
+def list_() -> None:
+    """List the scenarios and suites of the catalogue."""
+    entries = scenarios.list_catalogue()
+    width = max(len(entry.name) for entry in entries)
+    for entry in entries:
+        click.echo(f"{entry.name:<{width}}  {entry.description}")
+
+
+def _conclude(results: Results, strict: bool) -> int:
+    """Print the summary, and give the exit status."""
+    from scenarios.summary import summary
+
+    page = results.folder / "report.html"
+    drawn = "report.html" in results.manifest["files"]
+    click.echo(
+        f"{summary(results)}\n\n" + (f"Report: {page}" if drawn else f"Results: {results.folder}")
+    )
+    for failure in results.failures:
+        click.echo(f"error: {failure}", err=True)
+    if results.failures:
+        return 2
+    if strict and not results.promises_hold:
+        click.echo("strict: a verdict is 'violated', or 'above' on a held view.", err=True)
+        return 1
+    return 0
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    log = logging.getLogger("privacy_testbed")
+    log.handlers, log.level = [_Messages()], logging.INFO
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return int(testbed.main(arguments, "testbed", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        return 2
+    except click.Abort:
+        click.echo("Interrupted. Run the same command again to go on.", err=True)
+        return 130

@@ -1,0 +1,64 @@
+"""The arrays behind the paper's figures: a sample path, and pictures of the laws.
+
+Mass points are in the paper's order: the first step changes fastest, and the private sequence
+slowest.
+"""
+
+import numpy as np
+
+from scenarios.designing import Designed, Variant
+from scenarios.scenario import Scenario
+from testbed.arrays import Arrays, Floats
+from testbed.deployment import deploy
+from testbed.designs.problem import Problem
+from testbed.engine import simulate
+
+_MOST_POINTS = 2**16
+_LAW_COURSE_POINTS = 256
+_NOISE_COURSE_POINTS = 16
+
+
+def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]) -> Arrays:
+    """The arrays of one scenario. A number in a name is a variant's place in the manifest."""
+    system, first = scenario.source.system, problem.laws[1]
+    starts = sorted({start for each in designed.values() for start in each.starts})
+    arrays: Arrays = {
+        "law": _mass_points(first.pmf, problem.horizon, _MOST_POINTS),
+        "law_starts": np.array(starts),
+        "law_course": np.array(
+            [_mass_points(problem.laws[k].pmf, problem.horizon, _LAW_COURSE_POINTS) for k in starts]
+        ),
+    }
+    for place, each in enumerate(designed.values()):
+        mapping = each.design.mapping
+        (trial,) = simulate(
+            system, mapping, scenario.source.steps, 1, scenario.settings.seed, "path"
+        )
+        arrays |= {
+            "readings": trial.readings[..., 0],
+            "quantized": system.sensor_quantizer.decode(trial.quantized[:, 0]),
+            "private_outputs": trial.private_outputs[..., 0],
+            "private": system.private_quantizer.decode(trial.private[:, 0]),
+            f"released_{place}": system.sensor_quantizer.decode(trial.released[:, 0]),
+        }
+        noise_laws = [each.promise(start).noise_law for start in each.starts]
+        ordered = [_reversed(law, problem.horizon) for law in noise_laws if law is not None]
+        if len(ordered) == len(noise_laws):
+            arrays[f"noise_{place}"] = ordered[0][:_MOST_POINTS]
+            arrays[f"noise_starts_{place}"] = np.array(each.starts)
+            arrays[f"noise_course_{place}"] = np.array(ordered)[:, :_NOISE_COURSE_POINTS]
+        if deployed := deploy(mapping, first, 1):
+            arrays[f"joint_{place}"] = _mass_points(deployed.pmf, problem.horizon, _MOST_POINTS)
+    return arrays
+
+
+def _reversed(pmf: Floats, horizon: int) -> Floats:
+    """The first axis, over sequences, with the order of its steps reversed."""
+    size = round(len(pmf) ** (1 / horizon))
+    order = np.arange(len(pmf)).reshape([size] * horizon).T.ravel()
+    return pmf[order]
+
+
+def _mass_points(pmf: Floats, horizon: int, most: int) -> Floats:
+    rows = _reversed(pmf, horizon)[: -(-most // pmf.shape[1])]
+    return _reversed(rows.T, horizon).T.ravel()[:most].astype(np.float32)

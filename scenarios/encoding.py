@@ -1,0 +1,123 @@
+"""Records as JSON and arrays, to fingerprint a task's inputs and to store its result.
+
+Pickles would be shorter, but a result folder must be safe to receive from a stranger.
+"""
+
+import hashlib
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from testbed.arrays import Arrays
+
+_PACKAGES = ("testbed", "adversaries", "reports", "scenarios")
+_LIBRARIES = (
+    *("privacy-testbed", "numpy", "scipy", "numba", "cvxpy", "scikit-learn"),
+    *("pandas", "matplotlib", "seaborn"),
+)
+_fingerprints: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of Python, this project and the libraries that its numbers depend on."""
+    python = ".".join(map(str, sys.version_info[:2]))
+    return {"python": python} | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+@cache
+def code_version() -> str:
+    """A digest of those versions and of this project's source, so an edit counts as a version."""
+    digest = hashlib.sha256(json.dumps(versions()).encode())
+    root = Path(__file__).parent.parent
+    for package in _PACKAGES:
+        for path in sorted((root / package).rglob("*")):
+            if path.suffix in {".py", ".html", ".css"}:
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def fingerprint(value: Any) -> str:
+    """A digest of `value`'s content. Records are immutable, so each is hashed only once."""
+    if isinstance(value, np.ndarray):
+        header = f"{value.dtype.str}{value.shape}".encode()
+        return hashlib.sha256(header + value.tobytes()).hexdigest()
+    remembered = is_dataclass(value) and type(value).__eq__ is object.__eq__
+    if remembered and value in _fingerprints:
+        return _fingerprints[value]
+    digest = hashlib.sha256(json.dumps(_tree(value, fingerprint)).encode()).hexdigest()
+    if remembered:
+        _fingerprints[value] = digest
+    return digest
+
+
+def encode(value: Any) -> Arrays:
+    """`value` as named arrays, one of which holds its structure."""
+    arrays: Arrays = {}
+
+    def branch(part: Any) -> Any:
+        if not isinstance(part, np.ndarray):
+            return _tree(part, branch)
+        name = str(len(arrays))
+        arrays[name] = part
+        return ["array", name]
+
+    tree = json.dumps(branch(value)).encode()
+    return arrays | {"tree": np.frombuffer(tree, dtype=np.uint8)}
+
+
+def decode(arrays: Arrays) -> Any:
+    """The inverse of `encode`. It builds nothing but containers and this project's records."""
+
+    def built(tree: Any) -> Any:
+        match tree:
+            case ["array", name]:
+                return arrays[name]
+            case ["list", items]:
+                return [built(item) for item in items]
+            case ["tuple", items]:
+                return tuple(built(item) for item in items)
+            case ["dict", items]:
+                return {built(key): built(item) for key, item in items}
+            case ["record", module, name, items] if module.split(".")[0] in _PACKAGES:
+                record = getattr(import_module(module), name)
+                if (
+                    is_dataclass(record)
+                    and isinstance(record, type)
+                    and record.__module__ == module
+                ):
+                    return record(*map(built, items))
+            case None | bool() | int() | float() | str():
+                return tree
+        raise ValueError("not a value that encode writes")
+
+    return built(json.loads(arrays["tree"].tobytes()))
+
+
+def _tree(value: Any, branch: Callable[[Any], Any]) -> Any:
+    match value:
+        case np.generic():
+            return value.item()
+        case None | bool() | int() | float() | str():
+            return value
+        case list() | tuple():
+            return [type(value).__name__, [branch(item) for item in value]]
+        case dict():
+            return ["dict", [[branch(key), branch(item)] for key, item in value.items()]]
+        case FunctionType() if (
+            value.__module__.split(".")[0] in _PACKAGES and not value.__closure__
+        ):
+            return ["function", value.__module__, value.__qualname__]
+    if not is_dataclass(value):
+        raise TypeError(f"a {type(value).__name__} cannot be encoded")
+    items = [branch(getattr(value, each.name)) for each in fields(value)]
+    return ["record", type(value).__module__, type(value).__qualname__, items]

@@ -1,0 +1,47 @@
+"""From findings to a finished result folder."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from scenarios.driver import Driver
+from scenarios.encoding import code_version, versions
+from scenarios.findings import Findings
+from scenarios.tasks import Task, required
+from scenarios.verdicts import judged_table
+from testbed.result_folder import ResultFolder
+from testbed.results import COLUMNS, Results, read_results, table_bytes
+
+
+def publish(
+    folder: ResultFolder,
+    heading: dict[str, Any],
+    findings: Sequence[Findings],
+    driver: Driver,
+    with_report: bool,
+) -> Results:
+    """Write the tables and the report, unless the folder already holds exactly these."""
+    manifest = heading | {
+        "scenarios": [each.entry for each in findings],
+        "versions": versions(),
+        "code": code_version(),
+    }
+    swept = list(dict.fromkeys(key for each in findings for key in each.entry["swept"]))
+    files = {name: content for each in findings for name, content in each.files.items()}
+    for name in COLUMNS:
+        if name == "windows" or any(name in each.rows for each in findings):
+            rows = [row for each in findings for row in each.rows.get(name, [])]
+            files[f"{name}.csv"] = table_bytes(judged_table(name, rows, swept))
+
+    with folder.locked():
+        if not folder.holds(manifest, files):
+            folder.publish(manifest, files)
+        if with_report and "report.html" not in folder.manifest()["files"]:
+            from reports.publishing import publish_report  # Matplotlib is slow to import.
+
+            publish_report(folder, lambda drawings: _draw_all(drawings, driver))
+        return read_results(folder.path)
+
+
+def _draw_all(drawings: Sequence[Callable[[], Any]], driver: Driver) -> list[Any]:
+    tasks = {i: Task("a figure", drawing, (), cached=False) for i, drawing in enumerate(drawings)}
+    return list(driver.finish(required(tasks), "drawing").values())

@@ -1,0 +1,56 @@
+"""A task is one pure call that can be cached and run anywhere; a study is a sequence of rounds."""
+
+from collections.abc import Callable, Generator, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from testbed.errors import InputError, described
+
+Result = TypeVar("Result")
+Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`function(*arguments)`. Its result may depend on nothing else."""
+
+    label: str
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    cached: bool = True  # False for a user's code, whose changes we cannot see
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a task returns in place of raising, so that the other tasks go on."""
+
+    message: str
+
+
+Study: TypeAlias = Generator[dict[Any, Task], dict[Any, Any], Result]
+"""Yields a round of independent tasks, receives their results under the same keys, and so on."""
+
+
+def perform(task: Task) -> Any:
+    """Run a task on one thread, so that neither its result nor its speed depends on the others."""
+    try:
+        with threadpool_limits(1):
+            return task.function(*task.arguments)
+    except (Exception, SystemExit) as error:
+        return Failure(f"{task.label}: {described(error)}")
+
+
+def required(tasks: dict[Key, Task]) -> Study[dict[Key, Any]]:
+    """A round in which every task must succeed."""
+    results = yield tasks
+    raise_failures(results)
+    return results
+
+
+def raise_failures(results: dict[Any, Any]) -> None:
+    """Raise the first failure among `results`, if there is one."""
+    for result in results.values():
+        if isinstance(result, Failure):
+            raise InputError(result.message)

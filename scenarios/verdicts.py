@@ -1,0 +1,51 @@
+"""Whole tables with their verdicts, each corrected for the number of verdicts in its table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from testbed.intervals import margin
+from testbed.results import COLUMNS
+
+_ROUNDING = 1e-9
+
+
+def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.DataFrame:
+    """The table `name`, with the columns of a sweep at its end."""
+    columns = COLUMNS[name] + [each for each in swept if each not in COLUMNS[name]]
+    table = pd.DataFrame(rows).reindex(columns=[*columns, "standard_error", "slack"])
+    if name == "windows":
+        table["budget_verdict"] = _budget_verdicts(table)
+    elif name == "observers":
+        table["verdict"] = _within(table, "mean_shift", table["bound"], len(table))
+    elif name == "attacks":
+        table["verdict"] = _attack_verdicts(table)
+    counts = [column for column in ("start", "trials") if column in COLUMNS[name]]
+    return table[columns].astype(dict.fromkeys(counts, "Int64"))
+
+
+def _budget_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
+    """From the deployed distortion, or from the measured one where that cannot be computed."""
+    deployed = table["deployed_distortion"]
+    exact = np.where(deployed > table["budget"] * (1 + _ROUNDING), "violated", "holds")
+    measured = _within(table, "measured_distortion", table["budget"], int(deployed.isna().sum()))
+    return measured.where(deployed.isna(), exact)
+
+
+def _within(
+    table: pd.DataFrame, column: str, limit: "pd.Series[Any]", count: int
+) -> "pd.Series[Any]":
+    excess = table[column] - margin(count) * table["standard_error"] - limit * (1 + _ROUNDING)
+    verdicts = pd.Series(np.where(excess > 0, "violated", "holds"), index=table.index)
+    return verdicts.where(excess.notna(), "")
+
+
+def _attack_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
+    excess = table["bits"] - table["designed_bits"]
+    errors = margin(int(excess.notna().sum()))
+    # Beyond the sampling error, allow for events too rare to have shown in the trials, and for
+    # the designed value's own integration error.
+    allowed = errors * table["standard_error"] + errors**2 / table["trials"] + table["slack"]
+    verdicts = np.select([excess > allowed, excess < -allowed], ["above", "below"], "consistent")
+    return pd.Series(verdicts, index=table.index).where(excess.notna(), "")
