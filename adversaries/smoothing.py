@@ -55,7 +55,7 @@ def stages(system: System, window: range, sensors: list[Sensor | None]) -> Itera
     size = kept + secrets * len(window)
     sensor_root = covariance_root(plant.sensor_covariance)
     process_root = covariance_root(plant.process_covariance)
-    root = np.zeros((size, 0))
+    root: Floats = np.zeros((size, 0))
     for step, sensor in enumerate(sensors, start=1):
         into = np.eye(size, states)  # where the plant's new state is written
         if step in window:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import io
 import logging
+import shlex
 import signal
 import sys
 from typing import TYPE_CHECKING, Any
@@ -78,6 +79,38 @@ def list_() -> None:
     width = max(len(entry.name) for entry in entries)
     for entry in entries:
         click.echo(f"{entry.name:<{width}}  {entry.description}")
+
+
+@testbed.command()
+@click.argument("name")
+def new(name: str) -> None:
+    """Write NAME.toml, a commented scenario to edit."""
+    path = shlex.quote(str(scenarios.new(name)))
+    click.echo(f"Wrote {path}. Edit it, then: testbed check {path} && testbed run {path}")
+
+
+@testbed.command()
+@click.argument("source", metavar="SCENARIO_OR_SUITE")
+def check(source: str) -> None:
+    """Validate without solving, and print the size and any warnings."""
+    from scenarios.summary import size_summary
+
+    for checked in scenarios.check(source):
+        click.echo(size_summary(checked))
+        for text in checked.warnings:
+            click.echo(f"warning: {checked.name}: {text}", err=True)
+
+
+@testbed.command("least-distortion")
+@click.argument("source", metavar="SCENARIO")
+@click.option("--bits", type=float, required=True, help="The most that any window may leak.")
+@click.option("--mapping", metavar="NAME", help="Only this mapping.  [default: all]")
+@_jobs
+def least_distortion(source: str, bits: float, **options: Any) -> None:
+    """Find the least budget at which each mapping leaks at most so many bits."""
+    from scenarios.summary import inverse_summary
+
+    click.echo(inverse_summary(scenarios.least_distortion(source, bits, progress=True, **options)))
 
 
 def _conclude(results: Results, strict: bool) -> int:

@@ -69,10 +69,9 @@ class Scenario:
     def silence(self) -> float:
         """The silence distortion, averaged over the windows. It needs no window law."""
         axes, horizon = self.source.sensor_quantizer.axes, self.settings.horizon
-        by_step = sum(
-            (shares @ np.subtract.outer(axis.levels, axis.levels) ** 2).min(axis=1)
-            for axis, shares in zip(axes, self.source.cell_shares()[1], strict=True)
-        )
+        by_step = np.zeros(self.source.steps)
+        for axis, shares in zip(axes, self.source.cell_shares()[1], strict=True):
+            by_step += (shares @ np.subtract.outer(axis.levels, axis.levels) ** 2).min(axis=1)
         return float(np.convolve(by_step, np.ones(horizon), "valid").mean())
 
     @property

@@ -22,7 +22,7 @@ def _numbers(value: Any, depth: int = 0) -> Any:
         return [_numbers(entry, depth + 1) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"must hold numbers only, but holds {_shown(value)}")
-    if not abs(value) < 1e100:
+    if not (value < 1e100 and -value < 1e100):
         raise ValueError(f"holds {_shown(value)}, but every entry must be finite, and not NaN")
     return float(value)
 

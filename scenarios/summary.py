@@ -1,7 +1,8 @@
-"""The short table that ends a run on the command line."""
+"""What the commands print."""
 
 import pandas as pd
 
+from scenarios.checking import Checked
 from testbed.results import Results
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
@@ -31,6 +32,28 @@ def summary(results: Results) -> str:
     return f"{_text(shown)}\n\n{note}"
 
 
+def size_summary(checked: Checked) -> str:
+    """What `testbed check` says of a valid scenario."""
+    levels = f"{checked.sensor_levels} sensor × {checked.private_levels} private levels"
+    return (
+        f"{checked.name}: valid\n"
+        f"  window law  {checked.cells:,} cells ({levels}, horizon {checked.horizon})\n"
+        f"  windows     {checked.windows:,}\n"
+        f"  budgets     {', '.join(f'{budget:g}' for budget in checked.budgets)}\n"
+        f"  silence     {checked.silence_distortion:.4g}\n"
+        f"  designs     {checked.designs:,}\n"
+        f"  attacks     {checked.attacks:,}"
+    )
+
+
+def inverse_summary(table: pd.DataFrame) -> str:
+    """The answer to `testbed least-distortion`."""
+    note = "Bits and distortion are as deployed, in each mapping's worst window."
+    if not table["reached"].all():
+        note += "\nWhere the target is not reached, no budget brings that mapping so low."
+    return f"{_text(table.drop(columns='scenario'))}\n\n{note}"
+
+
 def _attack_summary(attacks: pd.DataFrame) -> str:
     columns = ["adversary", "bits", "bits_low", "bits_high", "control_bits", "bayes_risk", "status"]
     return _text(attacks[columns])
@@ -42,7 +65,7 @@ def _violations(verdicts: "pd.Series[str]") -> str:
 
 
 def _text(table: pd.DataFrame) -> str:
-    general = dict.fromkeys(("budget", "distortion"), "{:.4g}".format)
+    general = dict.fromkeys(("budget", "distortion", "deployed_distortion"), "{:.4g}".format)
     return table.to_string(
         index=False, na_rep="-", float_format="{:.3f}".format, formatters=general
     )

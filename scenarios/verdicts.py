@@ -16,9 +16,10 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
     columns = COLUMNS[name] + [each for each in swept if each not in COLUMNS[name]]
     table = pd.DataFrame(rows).reindex(columns=[*columns, "standard_error", "slack"])
     if name == "windows":
+        table["measured_verdict"] = _within(table, "measured_distortion", table["budget"])
         table["budget_verdict"] = _budget_verdicts(table)
     elif name == "observers":
-        table["verdict"] = _within(table, "mean_shift", table["bound"], len(table))
+        table["verdict"] = _within(table, "mean_shift", table["bound"])
     elif name == "attacks":
         table["verdict"] = _attack_verdicts(table)
     counts = [column for column in ("start", "trials") if column in COLUMNS[name]]
@@ -29,14 +30,12 @@ def _budget_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
     """From the deployed distortion, or from the measured one where that cannot be computed."""
     deployed = table["deployed_distortion"]
     exact = np.where(deployed > table["budget"] * (1 + _ROUNDING), "violated", "holds")
-    measured = _within(table, "measured_distortion", table["budget"], int(deployed.isna().sum()))
-    return measured.where(deployed.isna(), exact)
+    return table["measured_verdict"].where(deployed.isna(), exact)
 
 
-def _within(
-    table: pd.DataFrame, column: str, limit: "pd.Series[Any]", count: int
-) -> "pd.Series[Any]":
-    excess = table[column] - margin(count) * table["standard_error"] - limit * (1 + _ROUNDING)
+def _within(table: pd.DataFrame, column: str, limit: "pd.Series[Any]") -> "pd.Series[Any]":
+    errors = margin(len(table)) * table["standard_error"]
+    excess = table[column] - errors - limit * (1 + _ROUNDING)
     verdicts = pd.Series(np.where(excess > 0, "violated", "holds"), index=table.index)
     return verdicts.where(excess.notna(), "")
 

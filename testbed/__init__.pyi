@@ -1,3 +1,4 @@
+from . import invariants, strategies
 from .deployment import Deployment, deploy
 from .designs.additive import Additive
 from .designs.baselines import Baseline, identity
@@ -36,6 +37,7 @@ __all__ = [
     "deploy",
     "identity",
     "integrate_window",
+    "invariants",
     "kalman_gain",
     "load_mapping",
     "make_axis",
@@ -46,4 +48,5 @@ __all__ = [
     "read_results",
     "save_mapping",
     "simulate",
+    "strategies",
 ]

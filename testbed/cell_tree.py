@@ -160,7 +160,7 @@ def walk(
             if cell == tree.sizes[level]:
                 level -= 1
                 if level < 0:
-                    return work
+                    return int(work)
                 index -= cells[level] * tree.strides[level]
             elif level == levels - 1:
                 masses[index + cell * tree.strides[level]] = shares[level, cell]

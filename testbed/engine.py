@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.arrays import Floats, Indices
+from testbed.compiled import compiled
 from testbed.mapping import Mapping
 from testbed.plant import Plant, covariance_root
+from testbed.recursion import recur
 from testbed.streams import stream
 from testbed.system import System
 
@@ -44,10 +46,20 @@ def simulate(
     # window law even when it lies on an edge.
     mean_readings = np.array([plant.C @ mean for mean in means])[..., None]
     mean_private = np.array([plant.private @ mean for mean in means])[..., None]
+    initial, process, sensor = (
+        np.ascontiguousarray(covariance_root(each))
+        for each in (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance)
+    )
     for batch, first in enumerate(range(0, trials, BATCH)):
-        size = min(BATCH, trials - first)
-        states, noise = _deviations(plant, steps, size, stream(seed, purpose, "plant", batch))
-        readings = plant.C @ states + noise + mean_readings
+        size, random = min(BATCH, trials - first), stream(seed, purpose, "plant", batch)
+        states = np.empty((steps, plant.states, size))
+        states[0] = initial @ random.standard_normal((initial.shape[1], size))
+        # One draw for each step in turn, so that a longer run begins like a shorter one.
+        noise = np.empty((steps, process.shape[1] + sensor.shape[1], size))
+        _fill_normal(random, noise.ravel())
+        recur(states, np.ascontiguousarray(plant.A), process, noise, np.zeros_like(means))
+        readings = plant.C @ states + mean_readings
+        readings += np.einsum("ij,kjt->kit", sensor, noise[:, process.shape[1] :])
         private_outputs = plant.private @ states + mean_private
         states += means[..., None]
         quantized = system.sensor_quantizer.encode(readings.swapaxes(1, 2))
@@ -63,20 +75,8 @@ def _mean_states(plant: Plant, steps: int) -> Floats:
     return np.array(means)
 
 
-def _deviations(
-    plant: Plant, steps: int, size: int, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """[step, ·, trial]: the states' distance from their means, and the sensor noise."""
-    initial, process, sensor = map(
-        covariance_root,
-        (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance),
-    )
-
-    def draw(root: Floats) -> Floats:
-        return root @ random.standard_normal((root.shape[1], size))
-
-    states, noise = np.empty((steps, plant.states, size)), np.empty((steps, plant.sensors, size))
-    for step in range(steps):
-        states[step] = plant.A @ states[step - 1] + draw(process) if step else draw(initial)
-        noise[step] = draw(sensor)
-    return states, noise
+@compiled
+def _fill_normal(random: np.random.Generator, values: Floats) -> None:
+    """The same draws as `random.standard_normal`, in a third of the time."""
+    for index in range(len(values)):
+        values[index] = random.standard_normal()

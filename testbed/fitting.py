@@ -43,7 +43,8 @@ def centroids(means: Floats, deviations: Floats, edges: Floats) -> Floats:
     width = np.diff(edges).mean() if len(edges) > 1 else deviations.max() or abs(edges[0]) or 1
     closed = np.concatenate([[edges[0] - width], edges, [edges[-1] + width]])
     middles: Floats = (closed[:-1] + closed[1:]) / 2
-    return np.divide(moments, visits, out=middles, where=visits > 1e-9)
+    np.divide(moments, visits, out=middles, where=visits > 1e-9)
+    return middles
 
 
 def cell_shares(means: Floats, deviations: Floats, edges: Floats) -> Floats:
@@ -54,5 +55,6 @@ def cell_shares(means: Floats, deviations: Floats, edges: Floats) -> Floats:
 
 def _scores(means: Floats, deviations: Floats, edges: Floats) -> Floats:
     distances = np.concatenate([[-np.inf], edges, [np.inf]]) - means[:, None]
-    certain = np.where(distances >= 0, np.inf, -np.inf)
-    return np.divide(distances, deviations[:, None], out=certain, where=deviations[:, None] > 0)
+    scores: Floats = np.where(distances >= 0, np.inf, -np.inf)
+    np.divide(distances, deviations[:, None], out=scores, where=deviations[:, None] > 0)
+    return scores

@@ -40,7 +40,7 @@ def state_laws(plant: Plant) -> Iterator[Gaussian]:
 
 def narrowed(root: Floats) -> Floats:
     """A root of the same covariance with no more columns than rows."""
-    return np.linalg.qr(root.T, mode="r").T
+    return np.asarray(np.linalg.qr(root.T, mode="r")).T
 
 
 def lifted_outputs(plant: Plant, starts: Collection[int], horizon: int) -> dict[int, Gaussian]:

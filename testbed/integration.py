@@ -48,8 +48,9 @@ def mixture_masses(means: Floats, tree: CellTree, random: np.random.Generator) -
     centres = tree.signs[:, None] * means[:, tree.order]
     centres = np.ascontiguousarray(centres + loose[:, :components])
     masses = np.zeros((mixtures, prod(tree.sizes.tolist())))
-    for mixture, seed in enumerate(random.integers(2**31, size=mixtures).tolist()):
-        walk(tree, centres[mixture], points, 16.0 * components, seed, masses[mixture])
+    seeds = np.asarray(random.integers(2**31, size=mixtures))
+    for mixture, seed in enumerate(seeds):
+        walk(tree, centres[mixture], points, 16.0 * components, int(seed), masses[mixture])
     return masses
 
 

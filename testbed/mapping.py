@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
 from testbed.compiled import compiled
@@ -147,6 +147,6 @@ def _check_memory(channel: Channel, memories: int) -> None:
         )
 
 
-def _first_row(invalid: NDArray[np.bool_]) -> str:
+def _first_row(invalid: ArrayLike) -> str:
     memory, quantized = np.argwhere(invalid)[0]
     return f", row [memory {memory}, quantized {quantized}]"

@@ -6,8 +6,10 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from numpy.linalg import matrix_power
 
-from testbed.arrays import Floats, Indices
+from testbed.arrays import Floats
+from testbed.compiled import compiled
 from testbed.engine import Trials
 from testbed.intervals import Moments
 from testbed.observer import run_observer
@@ -45,28 +47,73 @@ def measure(system: System, gain: Floats, horizon: int, batches: Iterable[Trials
 
 def _moments(system: System, gain: Floats, horizon: int, trials: Trials) -> Moments:
     """[window, ·]: the distortion, both observers' squared errors, and the stack of shifts."""
-    plant, windows = system.plant, len(trials.states) - horizon + 1
-
-    def levels(cells: Indices) -> Floats:
-        return np.stack([each.take(cells) for each in system.sensor_quantizer.levels.T], axis=1)
-
-    def squared(differences: Floats) -> Floats:
-        by_step = np.einsum("kit,kit->kt", differences, differences)
-        total: Floats = sum(by_step[lag : lag + windows] for lag in range(horizon))
-        return total[:, None]
-
-    quantized, released = levels(trials.quantized), levels(trials.released)
+    plant, (steps, states, count) = system.plant, trials.states.shape
+    quantized, released = (
+        np.stack([levels.take(cells) for levels in system.sensor_quantizer.levels.T], axis=1)
+        for cells in (trials.quantized, trials.released)
+    )
     on_quantized, on_released = (run_observer(plant, gain, each) for each in (quantized, released))
-    columns = [
-        squared(released - quantized),
-        squared(on_quantized[:-1] - trials.states),
-        squared(on_released[:-1] - trials.states),
-    ]
-    # Observers are linear: restarting both from one estimate at a window's start takes away just
-    # the free decay of the difference that they had there.
-    difference = on_released - on_quantized
-    carried = difference[:windows]
-    for lag in range(1, horizon + 1):
-        carried = (plant.A - gain @ plant.C) @ carried
-        columns.append(difference[lag : lag + windows] - carried)
-    return Moments.of(np.concatenate(columns, axis=1))
+    mean, squares = np.empty((2, steps - horizon + 1, 3 + horizon * states))
+    pairs = ((released, quantized), (on_quantized, trials.states), (on_released, trials.states))
+    for column, (first, second) in enumerate(pairs):
+        _distances(first, second, horizon, column, mean, squares)
+    closed_loop = plant.A - gain @ plant.C
+    decays = np.array([matrix_power(closed_loop, lag) for lag in range(1, horizon + 1)])
+    on_released -= on_quantized
+    _shifts(on_released, decays, mean, squares)
+    return Moments(count, mean, squares)
+
+
+@compiled
+def _distances(
+    first: Floats, second: Floats, horizon: int, column: int, mean: Floats, squares: Floats
+) -> None:
+    """The squared distance between two signals [step, ·, trial], summed over each window."""
+    steps, size, trials = second.shape
+    recent, total = np.zeros((horizon, trials)), np.zeros(trials)
+    for step in range(steps):
+        latest = recent[step % horizon]
+        for trial in range(trials):
+            latest[trial] = total[trial] = 0.0
+        for entry in range(size):
+            for trial in range(trials):
+                latest[trial] += (first[step, entry, trial] - second[step, entry, trial]) ** 2
+        if step >= horizon - 1:
+            for lag in range(horizon):
+                for trial in range(trials):
+                    total[trial] += recent[lag, trial]
+            window = step - horizon + 1
+            mean[window, column], squares[window, column] = _mean_and_squares(total)
+
+
+@compiled
+def _shifts(difference: Floats, decays: Floats, mean: Floats, squares: Floats) -> None:
+    """The differences between two observers that are restarted together at each window's start.
+
+    Observers are linear, so restarting takes away just the free decay of the `difference` that
+    they had there.
+    """
+    horizon, states, _ = decays.shape
+    shift = np.empty(difference.shape[2])
+    for window in range(len(mean)):
+        for lag in range(horizon):
+            for state in range(states):
+                for trial in range(len(shift)):
+                    shift[trial] = difference[window + lag + 1, state, trial]
+                for source in range(states):
+                    decay = decays[lag, state, source]
+                    for trial in range(len(shift)):
+                        shift[trial] -= decay * difference[window, source, trial]
+                column = 3 + lag * states + state
+                mean[window, column], squares[window, column] = _mean_and_squares(shift)
+
+
+@compiled
+def _mean_and_squares(samples: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for trial in range(len(samples)):
+        total += samples[trial]
+    mean = total / len(samples)
+    for trial in range(len(samples)):
+        squares += (samples[trial] - mean) ** 2
+    return mean, squares

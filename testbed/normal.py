@@ -14,12 +14,12 @@ _KNOTS_PER_UNIT = 512.0
 _CDF = ndtr(np.arange(2 * _REACH * _KNOTS_PER_UNIT + 2) / _KNOTS_PER_UNIT - _REACH)
 _CDF[0], _CDF[-2:] = 0.0, 1.0
 
-# The quantile's knots are the doubles with seven mantissa bits, so a probability's own bit
+# The quantile's knots are the doubles with eight mantissa bits, so a probability's own bit
 # pattern is its index, and the knots crowd into the tail where they are needed.
-_DROPPED_BITS = 45
+_DROPPED_BITS = 44
 _SMALLEST = 2.0**-52
 _FIRST_KNOT = int(np.float64(_SMALLEST).view(np.int64)) >> _DROPPED_BITS
-_QUANTILE = ndtri(((_FIRST_KNOT + np.arange(51 * 128 + 2)) << _DROPPED_BITS).view(np.float64))
+_QUANTILE = ndtri(((_FIRST_KNOT + np.arange(51 * 256 + 2)) << _DROPPED_BITS).view(np.float64))
 
 
 @compiled

@@ -10,6 +10,7 @@ from scipy.linalg import solve_discrete_are
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted
 from testbed.plant import Plant
+from testbed.recursion import recur
 
 _STABLE = 1 - 1e-9
 
@@ -26,12 +27,11 @@ def observer_sensitivity(plant: Plant, gain: Floats, horizon: int) -> float:
 
 def run_observer(plant: Plant, gain: Floats, readings: Floats) -> Floats:
     """[step, state, trial]: X̂(1) to X̂(steps + 1), from `readings[step, sensor, trial]`."""
-    closed_loop = plant.A - gain @ plant.C
     estimates = np.empty((len(readings) + 1, plant.states, readings.shape[-1]))
     estimates[0] = plant.initial_mean[:, None]
-    for step, reading in enumerate(readings, start=1):
-        estimates[step] = closed_loop @ estimates[step - 1] + gain @ reading
-        estimates[step] += plant.drive(step)[:, None]
+    closed_loop, gain = map(np.ascontiguousarray, (plant.A - gain @ plant.C, gain))
+    drive = np.array([plant.drive(step) for step in range(1, len(readings) + 1)])
+    recur(estimates, closed_loop, gain, np.ascontiguousarray(readings), drive)
     return estimates
 
 

@@ -33,7 +33,10 @@ def make_axis(edges: ArrayLike, levels: ArrayLike, name: str = "") -> Axis:
 
 def increasing(name: str, values: ArrayLike) -> Floats:
     """`values` as a vector, if they are finite and strictly increasing."""
-    vector = np.array(values, dtype=float)
+    try:
+        vector = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        vector = np.array(np.nan)
     if vector.ndim != 1 or not (np.abs(vector) < 1e100).all():
         raise InputError(f"{name} must be a list of finite numbers, with no NaN.")
     falls = np.flatnonzero(np.diff(vector) <= 0)

@@ -20,7 +20,13 @@ COLUMNS = {
         *KEYS,
         *("raw_bits", "designed_bits", "gap_bits", "designed_distortion", "deployed_bits"),
         *("deployed_distortion", "silence_distortion", "measured_distortion", "budget_verdict"),
-        *("measured_distortion_low", "measured_distortion_high", "converged", "integration_error"),
+        *(
+            "measured_distortion_low",
+            "measured_distortion_high",
+            "measured_verdict",
+            "converged",
+            "integration_error",
+        ),
     ],
     "observers": [
         *KEYS,
@@ -44,6 +50,7 @@ _TEXT = {
     "status",
     "verdict",
     "budget_verdict",
+    "measured_verdict",
 }
 _FLAGS = {"converged", "held"}
 _COUNTS = {"start", "trials", "examples"}
@@ -69,7 +76,7 @@ class Results:
     def promises_hold(self) -> bool:
         """False if a verdict is `violated`, or `above` on a view that its scenario is held to."""
         return not (
-            (self.windows["budget_verdict"] == "violated").any()
+            (self.windows[["budget_verdict", "measured_verdict"]] == "violated").any(axis=None)
             or (self.observers["verdict"] == "violated").any()
             or ((self.attacks["verdict"] == "above") & self.attacks["held"]).any()
         )

@@ -97,7 +97,8 @@ def _rounded_noise(
 
 
 def _laplace_cdf(x: Floats) -> Floats:
-    return (1 - np.sign(x) * np.expm1(-np.abs(x))) / 2
+    cdf: Floats = (1 - np.sign(x) * np.expm1(-np.abs(x))) / 2
+    return cdf
 
 
 _FAMILIES: dict[str, Callable[[Quantizer, Floats, float], Floats]] = {

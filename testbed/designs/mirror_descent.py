@@ -13,7 +13,7 @@ from testbed.designs.causal_program import CausalProgram, Response
 
 _MOST_STEPS = 3000
 _MOST_PRICES = 60
-_MOST_CURVATURE = 4.0
+_MOST_CURVATURE = 1e4
 """Beyond this, a failed test is due to the change of price, and shorter steps do not help."""
 _CHECK_EVERY = 5
 

@@ -1,0 +1,179 @@
+"""What every sound mapping satisfies, as checks for property tests.
+
+Each check takes a design and the `Case` that it was made for, and raises `AssertionError` with
+the window and the numbers. A check that simulates fails a sound mapping less than once in a
+million calls.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.deployment import Deployment, deploy
+from testbed.designs.problem import Design, Designer
+from testbed.engine import simulate
+from testbed.errors import InputError
+from testbed.intervals import Moments
+from testbed.mapping import Mapping
+from testbed.mapping_file import load_mapping, save_mapping
+from testbed.quantizer import sequence_index
+from testbed.strategies import Case
+from testbed.streams import stream
+
+__all__ = [
+    "check_all",
+    "check_alphabet",
+    "check_budget",
+    "check_channel",
+    "check_data_processing",
+    "check_promises",
+    "check_save_and_load",
+    "check_simulation",
+]
+
+_TRIALS = 8000
+_ROUNDING = 1e-8
+_LOG_ODDS = 25.0
+"""−log of the chance that one comparison fails by luck."""
+
+
+def check_all(designer: Designer, case: Case) -> None:
+    """Design a mapping for `case`, and run every check on it."""
+    try:
+        design = designer(case.problem, case.budget)
+    except InputError as error:
+        raise AssertionError(f"the design failed: {error}") from None
+    check_channel(design, case)
+    check_alphabet(design, case)
+    check_data_processing(design, case)
+    check_budget(design, case)
+    check_promises(design, case)
+    check_simulation(design, case)
+    check_save_and_load(design, case)
+
+
+def check_channel(design: Design | Mapping, case: Case) -> None:
+    """Every row is a probability distribution, every memory exists, and no step is missing."""
+    mapping = _whole(design).mapping
+    try:
+        Mapping(mapping.quantizer, mapping.channels, mapping.repeat_from).channel(case.steps)
+    except InputError as error:
+        raise AssertionError(f"not a valid channel: {error}") from None
+
+
+def check_alphabet(design: Design | Mapping, case: Case) -> None:
+    """Whatever is read, the release is one of the quantizer's levels."""
+    mapping, quantizer = _whole(design).mapping, case.problem.quantizer
+    same = np.array_equal(mapping.quantizer.levels, quantizer.levels)
+    _require(same, "the mapping's levels are not the quantizer's")
+    stray = np.setdiff1d(_releases(mapping, case), np.arange(quantizer.size))
+    _require(not stray.size, f"it released {stray}, but the cells are 0 to {quantizer.size - 1}")
+
+
+def check_data_processing(design: Design | Mapping, case: Case) -> None:
+    """Promised and deployed leakage lie between 0 and the raw leakage."""
+    promises = _whole(design).promises or {}
+    for start, deployed in _deployments(design, case):
+        raw = case.problem.laws[start].raw_bits
+        for found in filter(None, (deployed, promises.get(start))):
+            within = -_ROUNDING <= found.bits <= raw + _ROUNDING
+            _require(within, f"window {start}: {found.bits:g} bits, but the raw leakage is {raw:g}")
+
+
+def check_budget(design: Design | Mapping, case: Case) -> None:
+    """The distortion is within the budget in each window with a promise, or else in all."""
+    for start, deployed in _deployments(design, case, promised_only=True):
+        spent = deployed.distortion if deployed else _least_distortion(design, case, start)
+        within = spent <= case.budget * (1 + _ROUNDING)
+        _require(within, f"window {start}: it spends {spent:g} of a budget of {case.budget:g}")
+
+
+def check_promises(design: Design | Mapping, case: Case) -> None:
+    """The mapping that runs leaks and distorts no more than its design says."""
+    promises = _whole(design).promises or {}
+    for start, deployed in _deployments(design, case):
+        if deployed and (promise := promises.get(start)):
+            for name in ("bits", "distortion"):
+                said, found = getattr(promise, name), getattr(deployed, name)
+                kept = found <= said + _ROUNDING * max(said, 1)
+                _require(kept, f"window {start}: {name} promised {said:g}, but deployed {found:g}")
+
+
+def check_simulation(design: Design | Mapping, case: Case) -> None:
+    """Simulated trials have the law that was computed, cell by cell."""
+    _, private, released = _trials(design, case)
+    secrets, levels = case.system.private_quantizer.size, case.problem.quantizer.size
+    for start, deployed in _deployments(design, case):
+        if deployed:
+            window = slice(start - 1, start - 1 + case.problem.horizon)
+            counts = np.zeros(deployed.pmf.shape)
+            cells = (
+                sequence_index(private[window].T, secrets),
+                sequence_index(released[window].T, levels),
+            )
+            np.add.at(counts, cells, 1)
+            allowed = _bernstein(deployed.pmf, 1) + 4 * case.problem.laws[start].error
+            excess = np.abs(counts / _TRIALS - deployed.pmf) - allowed
+            worst = np.unravel_index(excess.argmax(), excess.shape)
+            _require(
+                excess[worst] <= 0,
+                f"window {start}: a cell has probability {deployed.pmf[worst]:.4f}, "
+                f"but {counts[worst] / _TRIALS:.4f} of the trials",
+            )
+
+
+def check_save_and_load(design: Design | Mapping, case: Case) -> None:
+    """Saved and loaded again, the mapping releases the same levels from the same draws."""
+    mapping = _whole(design).mapping
+    with TemporaryDirectory() as folder:
+        save_mapping(mapping, Path(folder, "mapping.npz"))
+        loaded = load_mapping(Path(folder, "mapping.npz"))
+    same = np.array_equal(_releases(mapping, case), _releases(loaded, case))
+    _require(same, "the loaded mapping releases other levels than the one that was saved")
+
+
+def _require(condition: bool | np.bool_, message: str) -> None:
+    if not condition:  # An assert statement would vanish under python -O.
+        raise AssertionError(message)
+
+
+def _whole(design: Design | Mapping) -> Design:
+    return design if isinstance(design, Design) else Design(design)
+
+
+def _deployments(
+    design: Design | Mapping, case: Case, promised_only: bool = False
+) -> Iterator[tuple[int, Deployment | None]]:
+    whole = _whole(design)
+    for start in case.problem.starts:
+        if not promised_only or whole.promises is None or start in whole.promises:
+            yield start, deploy(whole.mapping, case.problem.laws[start], start)
+
+
+def _releases(mapping: Mapping, case: Case) -> Indices:
+    """The release of uniformly random readings, which the plant may never produce."""
+    random = stream(case.seed, "invariants")
+    return mapping.release(random.integers(mapping.quantizer.size, size=(case.steps, 500)), random)
+
+
+def _trials(design: Design | Mapping, case: Case) -> list[Indices]:
+    """[step, trial]: the quantized, private and released cells."""
+    batches = list(simulate(case.system, _whole(design).mapping, case.steps, _TRIALS, case.seed))
+    names = ("quantized", "private", "released")
+    return [np.hstack([getattr(batch, name) for batch in batches]) for name in names]
+
+
+def _least_distortion(design: Design | Mapping, case: Case, start: int) -> float:
+    """A lower confidence bound from trials, for a window whose distortion cannot be computed."""
+    quantized, _, released = _trials(design, case)
+    distances, horizon = case.problem.quantizer.squared_distances, case.problem.horizon
+    spent = Moments.of(distances[quantized, released][start - 1 :][:horizon].sum(axis=0))
+    return float(spent.mean - _bernstein(spent.squares / _TRIALS, horizon * distances.max()))
+
+
+def _bernstein(variance: Floats, extent: float) -> Floats:
+    """How far the mean of the trials may stray, for values that span `extent`."""
+    return np.sqrt(2 * variance * _LOG_ODDS / _TRIALS) + 3 * extent * _LOG_ODDS / _TRIALS

@@ -1,0 +1,105 @@
+"""Hypothesis strategies for small random plants, quantizers, noise laws and design problems.
+
+Entries are multiples of a quarter, so that the awkward cases come up often: singular covariances,
+outputs that coincide, constant secrets, and cells of probability zero.
+"""
+
+from dataclasses import dataclass, field
+from math import inf
+
+import numpy as np
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from testbed.arrays import Floats
+from testbed.designs.problem import Problem, make_problem
+from testbed.plant import Plant, make_plant
+from testbed.quantizer import Quantizer, make_axis
+from testbed.system import System
+
+__all__ = ["Case", "cases", "noise_laws", "plants", "quantizers", "systems"]
+
+_MOST_CELLS = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A design problem and a budget, with the system behind them and a seed for its trials."""
+
+    system: System
+    problem: Problem = field(repr=False)
+    steps: int
+    budget: float
+    seed: int
+
+
+def _matrices(*shape: int, reach: int = 4) -> st.SearchStrategy[Floats]:
+    entries = st.integers(-reach, reach).map(lambda quarters: quarters / 4)
+    return arrays(np.float64, shape, elements=entries, fill=st.nothing())
+
+
+def _covariances(size: int) -> st.SearchStrategy[Floats]:
+    return _matrices(size, size).map(lambda root: root @ root.T)
+
+
+@st.composite
+def plants(draw: st.DrawFn) -> Plant:
+    """Plants with up to three states, two sensors and two private outputs. None is unstable."""
+    states, sensors, secrets = (draw(st.integers(1, most)) for most in (3, 2, 2))
+    A = draw(_matrices(states, states))
+    return make_plant(
+        A=0.9 * A / max(np.linalg.norm(A, 2), 1),
+        B=draw(_matrices(states, 1, reach=2)),
+        input=draw(_matrices(3, 1)),
+        C=draw(_matrices(sensors, states).filter(np.any)),
+        private=draw(_matrices(secrets, states).filter(np.any)),
+        process_covariance=draw(_covariances(states)),
+        sensor_covariance=draw(_covariances(sensors)) / 4,
+        initial_mean=draw(_matrices(states, reach=2)),
+        initial_covariance=draw(_covariances(states).filter(np.any)),
+    )
+
+
+@st.composite
+def quantizers(draw: st.DrawFn, outputs: int = 1, most_levels: int = 4) -> Quantizer:
+    """Grids near zero, with two to `most_levels` levels on each of `outputs` axes."""
+    axes = []
+    for _ in range(outputs):
+        quarters = draw(st.sets(st.integers(-4, 4), min_size=1, max_size=most_levels - 1))
+        edges = np.array(sorted(quarters)) / 4
+        closed = np.concatenate([[edges[0] - 1], edges, [edges[-1] + 1]])
+        axes.append(make_axis(edges, (closed[:-1] + closed[1:]) / 2))
+    return Quantizer(tuple(axes))
+
+
+@st.composite
+def systems(draw: st.DrawFn) -> System:
+    """Plants with quantizers of at most six sensor levels and four private ones."""
+    plant = draw(plants())
+    sensors = draw(
+        quantizers(plant.sensors, 4 if plant.sensors == 1 else 3).filter(lambda q: q.size <= 6)
+    )
+    secrets = len(plant.private)
+    return System(plant, sensors, draw(quantizers(secrets, 3 if secrets == 1 else 2)))
+
+
+@st.composite
+def noise_laws(draw: st.DrawFn, noise_levels: int, horizon: int) -> Floats:
+    """Laws over the `noise_levels ** horizon` noise sequences, often with many zeros."""
+    weights = draw(
+        arrays(np.float64, noise_levels**horizon, elements=st.integers(0, 9)).filter(np.any)
+    )
+    law: Floats = weights / weights.sum()
+    return law
+
+
+@st.composite
+def cases(draw: st.DrawFn) -> Case:
+    """Problems small enough to design and simulate in a moment, with budgets from 0 to inf."""
+    system = draw(systems())
+    per_step = system.sensor_quantizer.size * system.private_quantizer.size
+    horizon = draw(st.sampled_from([k for k in (2, 1, 3) if per_step**k <= _MOST_CELLS]))
+    steps = horizon + draw(st.integers(0, 3))
+    budget = draw(st.sampled_from([0.25, 0.05, 1.0, 0.001, 3.0, 0.0, inf]))
+    problem = make_problem(system, steps, horizon, tolerance=2e-3)
+    return Case(system, problem, steps, budget, draw(st.integers(0, 2**16)))

@@ -1,0 +1,74 @@
+import os
+import subprocess
+import sys
+
+# Two test processes share two cores, so threads would only get in each other's way.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+import scenarios  # noqa: E402
+from scenarios.cli import main  # noqa: E402
+from testbed import make_problem  # noqa: E402
+
+settings.register_profile(
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.filter_too_much],
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=500)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(scope="session")
+def reactor():
+    return scenarios.load("reactor").source.system
+
+
+@pytest.fixture(scope="session")
+def reactor_problem(reactor):
+    return make_problem(reactor, steps=27, horizon=3)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(each) for each in arguments])
+        printed = capsys.readouterr()
+        return subprocess.CompletedProcess(arguments, status, printed.out, printed.err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def executable():
+    """The command line as a process of its own."""
+    return [sys.executable, "-m", "scenarios"]
+
+
+@pytest.fixture
+def plugins(tmp_path, monkeypatch):
+    """Installs the mappings and adversaries of `faults` under their own names."""
+    groups = {
+        "mappings": ["hold_last", "clean_one_step_in_five", "reused_noise", "overspent", "bad_row"],
+        "adversaries": ["Histogram", "Blind", "Raising", "Guessing", "Absent"],
+    }
+    record = tmp_path / "site" / "faults-1.0.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: faults\nVersion: 1.0\n")
+    (record / "entry_points.txt").write_text(
+        "".join(
+            f"[privacy_testbed.{group}]\n" + "".join(f"{n.lower()} = faults:{n}\n" for n in names)
+            for group, names in groups.items()
+        )
+        + "forest = sklearn.ensemble:ExtraTreesClassifier\n"
+    )
+    monkeypatch.syspath_prepend(record.parent)

@@ -1,0 +1,91 @@
+"""Small plants and scenario files that several tests use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from scenarios.changes import changed
+from testbed import Quantizer, System, make_axis, make_plant
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared folder is not here")
+
+
+def grid(*edges_of_each_axis):
+    """A quantizer whose levels are 0, 1, 2, ... on each axis."""
+    return Quantizer(tuple(make_axis(e, np.arange(len(e) + 1)) for e in edges_of_each_axis))
+
+
+def scalar_system(sensor_edges=(-0.6, 0.6), private_edges=(0.0,), **changes):
+    plant = {
+        "A": 0.8,
+        "C": 1,
+        "private": 1,
+        "process_covariance": 0.36,
+        "sensor_covariance": 0.25,
+        "initial_mean": 0,
+        "initial_covariance": 1,
+    }
+    return System(make_plant(**plant | changes), grid(sensor_edges), grid(private_edges))
+
+
+def two_sensor_system():
+    """Correlated noise, an input, six sensor levels and three private ones."""
+    plant = make_plant(
+        A=[[0.7, 0.2], [-0.1, 0.6]],
+        B=[[1.0], [0.5]],
+        input=[[0.3], [-0.4], [0.1]],
+        C=[[1.0, 0.3], [-0.2, 1.0]],
+        private=[[1.0, -1.0]],
+        process_covariance=[[0.4, 0.1], [0.1, 0.3]],
+        sensor_covariance=[[0.2, 0.05], [0.05, 0.3]],
+        initial_mean=[0.2, -0.1],
+        initial_covariance=[0.8, 0.5],
+    )
+    return System(plant, grid([-0.4, 0.7], [0.0]), grid([-0.4, 0.6]))
+
+
+SMALL = {
+    "name": "small",
+    "steps": 6,
+    "horizon": 2,
+    "budgets": [0.5],
+    "trials": 4000,
+    "seed": 3,
+    "particles": 32,
+    "views": ["window"],
+    "plant": {
+        "A": [[0.8, 0.1], [0.0, 0.7]],
+        "B": [[1.0], [0.0]],
+        "input": ["0.2 * sin(k)"],
+        "C": [[1.0, 0.5]],
+        "private": [[1.0, 0.0]],
+        "process_covariance": [0.3, 0.2],
+        "sensor_covariance": 0.1,
+        "initial_mean": [0.0, 0.0],
+        "initial_covariance": 1,
+    },
+    "sensor_quantizer": [{"edges": [-0.8, 0.0, 0.8], "levels": [-1.2, -0.4, 0.4, 1.2]}],
+    "private_quantizer": [{"edges": [0.0]}],
+    "mapping": [{"kind": "additive", "schedule": "block"}],
+}
+
+
+def small(changes=None, **top_level):
+    """The small scenario as a dictionary, with dotted `changes` and new top-level keys."""
+    return changed(SMALL | top_level, changes or {})
+
+
+def write_toml(path, document):
+    def value(item):
+        if isinstance(item, dict):
+            return "{" + ", ".join(f"{json.dumps(k)} = {value(v)}" for k, v in item.items()) + "}"
+        if isinstance(item, list):
+            return "[" + ", ".join(map(value, item)) + "]"
+        return repr(item) if isinstance(item, float) else json.dumps(item, ensure_ascii=False)
+
+    lines = [f"{key} = {value(item)}\n" for key, item in document.items()]
+    Path(path).write_text("".join(lines), encoding="utf-8")
+    return Path(path)
