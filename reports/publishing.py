@@ -1,20 +1,63 @@
 """Writing the report into its result folder."""
 
+import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from reports.figures.canvas import render
+from reports.page import FRONT_PAGE, Page, html
+from reports.ranking import rank
+from reports.scenario_page import scenario_page
+from reports.study import studies
+from reports.suite_page import suite_pages
+from reports.table import latex, markdown
 from testbed.result_folder import ResultFolder
+from testbed.results import Results, read_results
 
 DrawAll: TypeAlias = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 """Calls each drawing, perhaps in other processes, and returns their results in order."""
 
+_REPORT_FILE = re.compile(r"report\.html|headline\.(md|tex)|(figures|scenarios)/.*")
+
 
 def write_report(folder: str | PathLike[str]) -> Path:
     """Draw the report from a result folder alone, and return the path of its page."""
-    raise NotImplementedError
+    store = ResultFolder(folder)
+    store.manifest()  # Refuses another kind of folder before the lock is made in it.
+    with store.locked():
+        publish_report(store, lambda drawings: [drawing() for drawing in drawings])
+    return store.path / FRONT_PAGE
 
 
 def publish_report(folder: ResultFolder, draw_all: DrawAll) -> None:
     """Replace the report of a folder whose lock is held."""
+    results = read_results(folder.path)
+    pages = plan_pages(results)
+    charts = [chart for page in pages for chart in page.charts()]
+    drawn = draw_all([partial(render, chart.paint) for chart in charts])
+    pictures = dict(zip(charts, drawn, strict=True))
+
+    files = {}
+    for page in pages:
+        for chart in page.charts():
+            files[f"{page.figures}/{chart.name}.png"] = pictures[chart].png
+            files[f"{page.figures}/{chart.name}.pdf"] = pictures[chart].pdf
+        texts = {page.path: html(page, pictures)}
+        if page.headline:
+            texts[f"{page.exports}.md"] = markdown(page.headline)
+            texts[f"{page.exports}.tex"] = latex(page.headline)
+        # A path from the command line may hold bytes that are not text.
+        files |= {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+    kept = [name for name in results.manifest["files"] if not _REPORT_FILE.fullmatch(name)]
+    folder.publish(results.manifest, files, kept)
+
+
+def plan_pages(results: Results) -> list[Page]:
+    """The front page and any others, with all their words and none of their figures drawn."""
+    rankings = {study: rank(study) if len(study.windows) else None for study in studies(results)}
+    if len(rankings) == 1:
+        return [scenario_page(results, study, ranking) for study, ranking in rankings.items()]
+    return suite_pages(results, rankings)

@@ -1,0 +1,82 @@
+"""Sentences on which adversary learned most, and on those that failed or broke."""
+
+from typing import Any
+
+from reports.leakage_findings import score
+from reports.study import VIEWS, Study, records
+from reports.wording import Finding, bits, budget_text, listed, percent
+from testbed.errors import counted
+
+_VERDICTS = {"above": "above", "consistent": "consistent with", "below": "below"}
+
+
+def strongest_findings(study: Study) -> list[Finding]:
+    """For each mapping, its strongest attack at any budget, set against that window's design."""
+    strongest = {row.label: row for row in records(study.working_attacks.drop_duplicates("label"))}
+    return [_strongest(study, strongest[label]) for label in study.looks if label in strongest]
+
+
+def failure_findings(study: Study) -> list[Finding]:
+    """Attacks that are left out of every ranking."""
+    failed = (
+        "did no better than its control"
+        if study.from_table
+        else ("learned nothing even against no mapping")
+    )
+    endings = {
+        "failed": f"failed{{}}: it {failed}. Its scores are no evidence of privacy, and are left "
+        "out of the rankings.",
+        "error": "broke{}, and gave no numbers there.",
+    }
+    found = []
+    for status, ending in endings.items():
+        chosen = study.attacks[study.attacks["status"] == status]
+        for adversary, rows in chosen.groupby("adversary", sort=False):
+            views = [view for view in VIEWS if view in set(rows["view"])]
+            total = int((study.attacks["adversary"] == adversary).sum())
+            where = f" in {len(rows):,} of its {counted(total, 'attack')}" * (total > 1)
+            where += f", on the {listed(views)} view{'s' * (len(views) > 1)}" * bool(views)
+            found.append(Finding(f"The adversary {adversary} {ending.format(where)}", "caution"))
+    return found
+
+
+def table_findings(study: Study) -> list[Finding]:
+    """What the learners found in a table of secrets and observations."""
+    working = records(study.working_attacks)
+    if not working:
+        text = (
+            "No adversary worked. The observations may say nothing about the secret, or the "
+            "learners may lack examples: this is no evidence of privacy."
+        )
+        return [Finding(text, "caution")]
+    best, surest = working[0], min(working, key=lambda row: row.bayes_risk)
+    text = (
+        f"The adversary {best.adversary} learned most about {study.entry['table']['secret']}: "
+        f"{score(best)} per row. That is a lower bound on the leakage."
+    )
+    if tied := [row.adversary for row in working[1:] if row.bits_high >= best.bits_low]:
+        text += f" The intervals cannot separate it from {listed(tied)}."
+    guess = (
+        f"The best guesser, {surest.adversary}, is right in {percent(surest.accuracy)} of the test "
+        f"rows, against {percent(surest.prior_accuracy)} for a blind guess. That is a Bayes risk "
+        f"of {surest.bayes_risk:.3f} and a min-entropy leakage of "
+        f"{bits(surest.min_entropy_bits)} bits, as far as this attack shows."
+    )
+    return [Finding(text), Finding(guess)]
+
+
+def _strongest(study: Study, row: Any) -> Finding:
+    bare = row.label in study.identities
+    where = "" if bare else f" at budget {budget_text(row.budget)}"
+    where += " on the held-back log" if study.from_log else f" in window {row.start}"
+    text = (
+        f"Against {row.label}, {row.adversary} on the {row.view} view learned most: "
+        f"{score(row)}{where}."
+    )
+    if study.straddles(row.label, row.start):
+        return Finding(f"{text} That window straddles two blocks, so nothing was promised for it.")
+    if row.verdict not in _VERDICTS:
+        return Finding(f"{text} There is no designed value to set it against.")
+    value = "that the window alone leaks" if bare else "designed"
+    text += f" That is {_VERDICTS[row.verdict]} the {bits(row.designed_bits)} bits {value}."
+    return Finding(text, ("broken" if row.held else "caution") if row.verdict == "above" else "")

@@ -1,0 +1,223 @@
+"""What the adversaries learned: by view, by adversary, and by the size of their training set."""
+
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from reports.figures.canvas import (
+    Chart,
+    Key,
+    dodge,
+    legend,
+    mapping_keys,
+    panels,
+    title_axes,
+    whiskers,
+)
+from reports.figures.lettering import legible
+from reports.palette import INK, MARKERS, Look, look
+from reports.study import VIEWS, Study, records
+from reports.wording import budget_text
+
+_SCORES = ["label", "budget", "start", "adversary", "view", "bits", "bits_low", "bits_high"]
+_DESIGNED: dict[str, Any] = {"color": INK, "linewidth": 1.2}
+_MOST_CURVE_PANELS = 8
+
+
+def attack_charts(study: Study) -> list[Chart]:
+    attacks = study.working_attacks
+    pictured = attacks["budget"].isin(study.pictured_budgets)
+    attacks = attacks[pictured | attacks["label"].isin(study.identities)]
+    charts = []
+    if len(attacks):
+        starts = _starts(study, attacks)
+        rows = attacks[attacks["start"].isin(starts)][[*_SCORES, "designed_bits"]]
+        charts += [_views(study, rows, starts), _adversaries(study, rows, starts[0])]
+    if len(study.curves):
+        charts.append(_curves(study))
+    return charts
+
+
+def table_charts(study: Study) -> list[Chart]:
+    """The figures of an attack on a table, which has no mappings."""
+    scored = study.attacks.dropna(subset="bits").sort_values("bits", ascending=False, kind="stable")
+    charts = []
+    if len(scored):
+        caption = (
+            "Further right means that more was learned. Bars are 95% intervals. A score near its "
+            "control, the same learner trained on shuffled secrets, shows no leakage."
+        )
+        alt = "Each adversary's score in bits, beside its control."
+        paint = partial(_paint_scores, scored[[*_SCORES, "control_bits", "status"]])
+        charts.append(Chart("adversaries", "What each adversary learned", caption, alt, paint))
+    if len(study.curves):
+        rows = study.curves.assign(label=study.curves["adversary"], panel="")
+        looks = {name: look(place) for place, name in enumerate(rows["label"].unique())}
+        charts.append(_curve_chart(rows, looks, ""))
+    return charts
+
+
+def _starts(study: Study, attacks: pd.DataFrame) -> list[int]:
+    """A start that all mappings share and one across blocks, or else the first two."""
+    starts = sorted(map(int, attacks["start"].unique()))
+    shared = [start for start in starts if start in study.shared_starts]
+    across = [start for start in starts if start not in study.shared_starts]
+    return [shared[0], across[0]] if shared and across else starts[:2]
+
+
+def _place(study: Study, budget: float, start: int) -> str:
+    if study.from_log:
+        return f"Budget {budget_text(budget)}, held-back log"
+    across = ", across blocks" if study.straddled(start) else ""
+    return f"Budget {budget_text(budget)}, window {start}{across}"
+
+
+def _panel(study: Study, rows: pd.DataFrame, budget: float, start: int) -> pd.DataFrame:
+    at_budget = (rows["budget"] == budget) | rows["label"].isin(study.identities)
+    return rows[at_budget & (rows["start"] == start)]
+
+
+def _views(study: Study, rows: pd.DataFrame, starts: list[int]) -> Chart:
+    strongest = rows.drop_duplicates(["label", "budget", "start", "view"])
+    groups = [
+        (_place(study, budget, start), _panel(study, strongest, budget, start))
+        for budget in study.pictured_budgets
+        for start in starts
+    ]
+    caption = (
+        "The strongest attack on each view, with its 95% interval, after the value designed for "
+        "that window (hollow). A line that rises to the right leaks more to an eavesdropper on the "
+        "stream than its design says."
+    )
+    if any(map(study.straddled, starts)):
+        caption += " A block mapping has no designed value for a window across two blocks."
+    alt = "Leakage in bits as the adversary's view widens, a line for each mapping."
+    paint = partial(_paint_views, groups, study.looks)
+    return Chart("views", "Leakage as the view widens", caption, alt, paint)
+
+
+def _paint_views(
+    groups: list[tuple[str, pd.DataFrame]], looks: dict[str, Look], figure: Figure
+) -> None:
+    everything = pd.concat(rows for _, rows in groups)
+    views = [view for view in VIEWS if view in set(everything["view"])]
+    grid = panels(figure, len(groups), height=2.1, sharey=True)
+    for index, (axes, (title, rows)) in enumerate(zip(grid, groups, strict=True)):
+        for place, (label, style) in enumerate(looks.items()):
+            own = rows[rows["label"] == label]
+            own = own.assign(x=own["view"].map(views.index)).sort_values("x")
+            shift = dodge(place, len(looks), 0.4)
+            if len(own):
+                whiskers(axes, own["x"] + 1 + shift, own, "bits", style, linestyle="-")
+                promised = own["designed_bits"].iloc[0]
+                axes.plot(shift, promised, color=style.colour, marker=style.marker, mfc="white")
+        axes.set_xticks(range(len(views) + 1), ["designed", *views])
+        axes.set_xlim(-0.4, len(views) + 0.4)
+        axes.update_datalim([(0, 0)])
+        axes.grid(False, axis="x")
+        title_axes(axes, title, y="" if index % 2 else "Leakage (bits)")
+    legend(figure, mapping_keys(looks, everything["label"]))
+
+
+def _adversaries(study: Study, rows: pd.DataFrame, start: int) -> Chart:
+    strongest = rows.drop_duplicates(["label", "budget", "start", "adversary"])
+    groups = [
+        (_place(study, budget, start), _panel(study, strongest, budget, start))
+        for budget in study.pictured_budgets
+    ]
+    caption = (
+        "Each adversary on its best view, strongest on top, with 95% intervals. One that lies "
+        "clearly to the right of the black line learned more than was designed for that window. "
+        "Failed attacks are left out."
+    )
+    alt = "The adversaries' scores in bits against each mapping, beside the designed value."
+    paint = partial(_paint_adversaries, groups, study.looks)
+    return Chart("adversaries", "The adversaries, ranked", caption, alt, paint)
+
+
+def _paint_adversaries(
+    groups: list[tuple[str, pd.DataFrame]], looks: dict[str, Look], figure: Figure
+) -> None:
+    names = sorted({name for _, rows in groups for name in rows["adversary"]})
+    markers = dict(zip(names, cycle(MARKERS)))
+    height = 0.9 + len(looks) * max(0.32, 0.11 * len(names))
+    grid = panels(figure, len(groups), height=height, sharex=True, sharey=True)
+    for axes, (title, rows) in zip(grid, groups, strict=True):
+        for line, (label, style) in enumerate(looks.items()):
+            own = records(rows[rows["label"] == label])
+            for place, row in enumerate(own):
+                y = line + dodge(place, len(own), 0.75)
+                axes.plot([row.bits_low, row.bits_high], [y, y], color=style.colour, linewidth=1)
+                axes.plot(row.bits, y, color=style.colour, marker=markers[row.adversary])
+            if own:
+                axes.plot([own[0].designed_bits] * 2, [line - 0.4, line + 0.4], **_DESIGNED)
+        axes.set_yticks(range(len(looks)), [legible(label, 22) for label in looks])
+        axes.set_ylim(len(looks) - 0.5, -0.5)
+        axes.update_datalim([(0, 0)])
+        axes.grid(False, axis="y")
+        title_axes(axes, title, x="Learned (bits)")
+    keys: list[Key] = [(name, {"marker": markers[name], "linestyle": ""}) for name in names]
+    legend(figure, [*keys, ("designed", {"marker": "|", "markersize": 11, "linestyle": ""})])
+
+
+def _paint_scores(rows: pd.DataFrame, figure: Figure) -> None:
+    (axes,) = panels(figure, 1, height=0.8 + 0.4 * len(rows))
+    lines = range(len(rows))
+    control: dict[str, Any] = {"color": INK, "marker": "x", "linestyle": ""}
+    found: dict[str, Any] = {"color": look(1).colour, "marker": "o", "linestyle": ""}
+    axes.hlines(lines, rows["bits_low"], rows["bits_high"], color=found["color"])
+    axes.plot(rows["bits"], lines, **found)
+    axes.plot(rows["control_bits"], lines, **control)
+    names = [row.adversary + " (failed)" * (row.status == "failed") for row in records(rows)]
+    axes.set_yticks(lines, list(map(legible, names)))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    title_axes(axes, x="Learned (bits)")
+    legend(figure, [("score", found), ("control", control)])
+
+
+def _curves(study: Study) -> Chart:
+    budget = next((each for each in study.pictured_budgets if each > 0), 0.0)
+    start = _starts(study, study.curves)[0]
+    rows = _panel(study, study.curves, budget, start)
+    views = [view for view in VIEWS if view in set(rows["view"])]
+    rows = rows[rows["view"].isin(views[:1] + views[-1:])]
+    failed = {
+        (row.adversary, row.view)
+        for row in records(_panel(study, study.attacks, budget, start))
+        if row.status == "failed"
+    }
+    titles = [
+        f"{row.adversary}, {row.view} view" + " (failed)" * ((row.adversary, row.view) in failed)
+        for row in records(rows)
+    ]
+    where = f"{_place(study, budget, start)}; curves.csv has the rest. "
+    return _curve_chart(rows.assign(panel=titles), study.looks, where)
+
+
+def _curve_chart(rows: pd.DataFrame, looks: dict[str, Look], where: str) -> Chart:
+    caption = (
+        f"{where}Bars are 95% intervals. A curve that still rises at its right end belongs to a "
+        "starved attack, which would learn more from more examples."
+    )
+    alt = "Bits learned against the number of training examples."
+    shown = rows[["panel", "label", "examples", "bits", "bits_low", "bits_high"]]
+    return Chart("curves", "Learning curves", caption, alt, partial(_paint_curves, shown, looks))
+
+
+def _paint_curves(curves: pd.DataFrame, looks: dict[str, Look], figure: Figure) -> None:
+    groups = list(curves.groupby("panel", sort=False))[:_MOST_CURVE_PANELS]
+    grid = panels(figure, max(len(groups), 1), sharey=True)
+    for index, (axes, (title, rows)) in enumerate(zip(grid, groups, strict=False)):
+        for label, own in rows.sort_values("examples").groupby("label", sort=False):
+            examples = own["examples"].astype(float)
+            whiskers(axes, examples, own, "bits", looks[str(label)], linestyle="-")
+        sizes = sorted(set(rows["examples"]))
+        axes.set_xscale("log")
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.xaxis.set_minor_locator(NullLocator())
+        title_axes(axes, str(title), "Training examples", "" if index % 2 else "Learned (bits)")
+    legend(figure, mapping_keys(looks, curves["label"]))

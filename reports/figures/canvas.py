@@ -1,0 +1,156 @@
+"""A figure with its words, and the one way in which all of them become files."""
+
+import io
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from threading import Lock
+from typing import Any, NamedTuple, TypeAlias
+
+import matplotlib.style
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from reports.figures.lettering import families, legible
+from reports.palette import INK, Look
+
+WIDTH = 8.0
+DOTS_PER_INCH = 150
+Key: TypeAlias = tuple[str, dict[str, Any]]
+"""A legend's entry: its text, and the properties of its line."""
+
+# Matplotlib's settings are global, and a cluster's worker may draw in several threads.
+_drawing = Lock()
+
+
+class Picture(NamedTuple):
+    png: bytes
+    pdf: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    name: str  # of its files
+    title: str
+    caption: str  # how to read it
+    description: str  # what it shows, for someone who cannot see it
+    paint: Callable[[Figure], None]  # picklable, with its data
+
+
+def render(paint: Callable[[Figure], None]) -> Picture:
+    """The same bytes for the same data, whatever the user's Matplotlib settings."""
+    with _drawing, matplotlib.style.context(["default", _style()]):
+        figure = Figure(layout="constrained", dpi=DOTS_PER_INCH)
+        FigureCanvasAgg(figure)
+        paint(figure)
+        # One layout serves both files.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", metadata={"Software": None})
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(png.getvalue(), pdf.getvalue())
+
+
+def _style() -> dict[str, Any]:
+    return dict(sns.axes_style("whitegrid")) | {
+        "font.family": families(),
+        "font.size": 9.5,
+        "axes.titlesize": 10,
+        "axes.titlelocation": "left",
+        "axes.titley": 1.0,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "figure.constrained_layout.w_pad": 0.07,
+        "figure.constrained_layout.h_pad": 0.06,
+        "grid.color": "#e8e8e8",
+        "lines.linewidth": 1.4,
+        "lines.markersize": 4.5,
+        "text.parse_math": False,
+        "pdf.fonttype": 42,
+    }
+
+
+def panels(
+    figure: Figure, count: int, columns: int = 2, height: float = 2.5, **shared: Any
+) -> list[Axes]:
+    """So many panels, row by row, each `height` inches high."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure.set_size_inches(WIDTH, max(rows * height, 3) + 0.5)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    for axes in grid[:count]:
+        axes.locator_params(nbins=5)
+        axes.tick_params(labelbottom=True)
+    return grid[:count]
+
+
+def title_axes(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    axes.set_title(legible(title, 46))
+    axes.set_xlabel(legible(x, 46), visible=True)
+    axes.set_ylabel(legible(y, 28, 3), visible=True)
+
+
+def count_along(axes: Axes) -> None:
+    """Whole numbers on the horizontal axis."""
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def trace(
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, looks: dict[str, Look], **line: Any
+) -> None:
+    """A line for each mapping. Unless `line` sets a marker, it has the mapping's own."""
+    for label, own in rows.dropna(subset=[x, y]).groupby("label", sort=False):
+        colour, marker = looks[str(label)]
+        axes.plot(own[x], own[y], **({"color": colour, "marker": marker} | line))
+
+
+def whiskers(axes: Axes, x: Any, rows: pd.DataFrame, column: str, look: Look, **line: Any) -> None:
+    """Measurements as markers, each with its 95% interval."""
+    axes.vlines(x, rows[f"{column}_low"], rows[f"{column}_high"], color=look.colour, linewidth=1)
+    style = {"color": look.colour, "marker": look.marker, "linestyle": ""}
+    axes.plot(x, rows[column], **(style | line))
+
+
+def dodge(place: int, count: int, span: float = 0.5) -> float:
+    """The offset that sets one of several marks beside the others."""
+    return (place - (count - 1) / 2) * span / count
+
+
+def mapping_keys(looks: dict[str, Look], labels: Iterable[str]) -> list[Key]:
+    shown = set(labels)
+    return [
+        (label, {"color": look.colour, "marker": look.marker})
+        for label, look in looks.items()
+        if label in shown
+    ]
+
+
+def legend(figure: Figure, keys: Sequence[Key]) -> None:
+    """One legend above all panels. The figure grows to hold it."""
+    if not keys:
+        return
+    texts = [legible(text) for text, _ in keys]
+    inches = [0.6 + 0.078 * max(map(len, text.splitlines()), default=0) for text in texts]
+    rows = 1 if sum(inches) < WIDTH else -(-len(keys) // max(int(WIDTH / max(inches)), 1))
+    handles = [Line2D([], [], **({"color": INK} | line)) for _, line in keys]
+    # The texts are set afterwards, since Matplotlib may drop one that starts with an underscore.
+    box = figure.legend(
+        handles,
+        ["key"] * len(keys),
+        loc="outside upper center",
+        ncols=-(-len(keys) // rows),
+        frameon=False,
+        columnspacing=1.4,
+    )
+    for slot, text in zip(box.get_texts(), texts, strict=True):
+        slot.set_text(text)
+    figure.set_figheight(figure.get_figheight() + 0.22 * (rows - 1))

@@ -1,0 +1,148 @@
+"""The paper's figures over time: sample paths, and optimal against raw leakage."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from reports.figures.canvas import Chart, Key, count_along, legend, panels, title_axes
+from reports.palette import GREY, INK, Look
+from reports.study import Study
+from reports.wording import budget_text
+from testbed.arrays import Arrays, Floats
+
+_MOST_STEPS = 200
+_MOST_OUTPUTS = 4
+_DASHES: list[Any] = ["", (4, 1.5), (4, 1.2, 1, 1.2), (1, 1)]
+_EXACT: dict[str, Any] = {"color": GREY, "linewidth": 1}
+_QUANTIZED: dict[str, Any] = {"color": INK, "drawstyle": "steps-mid"}
+_RAW: dict[str, Any] = {"color": INK, "linewidth": 1.8}
+
+
+class _Path(NamedTuple):
+    title: str
+    axis: str
+    exact: Floats
+    quantized: Floats
+    released: Floats | None
+
+
+def featured(study: Study) -> dict[int, dict[str, Any]]:
+    """The variants of the mapping nearest to the paper's, by their place in the manifest."""
+    real = [each for each in study.variants if each["kind"] != "identity"]
+    if not real:
+        return {}
+    best = max(real, key=lambda each: (each["kind"] == "additive", each["schedule"] == "receding"))
+    chosen = [
+        (place, each)
+        for place, each in enumerate(study.variants)
+        if each["label"] == best["label"] and each["budget"] in study.pictured_budgets
+    ]
+    return dict(sorted(chosen, key=lambda pair: pair[1]["budget"]))
+
+
+def path_chart(study: Study, details: Arrays) -> Chart:
+    variants = featured(study)
+    place = min(variants, key=lambda each: variants[each]["budget"] == 0, default=None)
+    released = details.get(f"released_{place}")
+    paths = [
+        *_paths(study, "sensor", details["readings"], details["quantized"], released),
+        *_paths(study, "private", details["private_outputs"], details["private"], None),
+    ]
+    keys: list[Key] = [("exact", _EXACT), ("quantized", _QUANTIZED)]
+    source = "A stretch of the held-back log" if study.from_log else "One simulated run"
+    caption = f"{source}. A quantized line that sits at its top or bottom level is saturated."
+    if place is not None and released is not None:
+        label, budget = variants[place]["label"], budget_text(variants[place]["budget"])
+        colour, marker = study.looks[label]
+        keys.append(("released", {"color": colour, "marker": marker, "linestyle": ""}))
+        caption += f" The markers are what {label} releases at budget {budget}."
+    if len(details["readings"]) > _MOST_STEPS:
+        caption += f" Only the first {_MOST_STEPS} steps are drawn."
+    alt = "The sensor readings and the private outputs by step, exact and quantized."
+    return Chart("sample-paths", "Sample paths", caption, alt, partial(_paint_paths, paths, keys))
+
+
+def _paths(
+    study: Study, kind: str, exact: Floats, quantized: Floats, released: Floats | None
+) -> list[_Path]:
+    tables = study.settings.get(f"{kind}_quantizer", [])
+    columns = study.settings.get("log", {}).get("sensors" if kind == "sensor" else "private", [])
+    outputs = exact.shape[1]
+    paths = []
+    for index in range(min(outputs, _MOST_OUTPUTS)):
+        names = [table.get("label") for table in tables[index : index + 1]]
+        names += columns[index : index + 1] if isinstance(columns, list) else [columns]
+        title = "Sensor" if kind == "sensor" else "Private output"
+        cut = np.s_[:_MOST_STEPS, index]
+        paths.append(
+            _Path(
+                f"{title} {index + 1} of {outputs}" if outputs > 1 else title,
+                str(next(filter(None, names), "Value (its own units)")),
+                exact[cut],
+                quantized[cut],
+                None if released is None else released[cut],
+            )
+        )
+    return paths
+
+
+def _paint_paths(paths: list[_Path], keys: list[Key], figure: Figure) -> None:
+    for axes, path in zip(panels(figure, len(paths)), paths, strict=True):
+        steps = np.arange(1, len(path.exact) + 1)
+        sns.lineplot(x=steps, y=path.exact, estimator=None, ax=axes, **_EXACT)
+        sns.lineplot(x=steps, y=path.quantized, estimator=None, ax=axes, **_QUANTIZED)
+        if path.released is not None:
+            axes.plot(steps, path.released, markersize=4 if len(steps) < 60 else 2, **keys[-1][1])
+        count_along(axes)
+        title_axes(axes, path.title, "Step", path.axis)
+    legend(figure, keys)
+
+
+def optimum_charts(study: Study) -> list[Chart]:
+    """Nothing unless some mapping is optimised in more than one window."""
+    windows = study.windows.astype({"start": float})
+    optimised = windows["gap_bits"].notna() & windows["budget"].isin(study.pictured_budgets)
+    rows = windows[optimised][["label", "budget", "start", "designed_bits"]]
+    if rows["start"].nunique() < 2:
+        return []
+    raw = windows.groupby("start")["raw_bits"].max()
+    caption = (
+        "The optimiser's value in each window, for each budget, under the leakage with no mapping. "
+        "A larger budget can only lower the optimum. These are designed values: the section on "
+        "promises shows what is deployed."
+    )
+    alt = "Designed and raw leakage in bits by window, a panel for each optimised mapping."
+    paint = partial(_paint_optimum, rows, raw, study.looks)
+    return [Chart("optimum", "Optimal against raw leakage", caption, alt, paint)]
+
+
+def _paint_optimum(
+    rows: pd.DataFrame, raw: "pd.Series[float]", looks: dict[str, Look], figure: Figure
+) -> None:
+    dashes = dict(zip(sorted(set(rows["budget"])), _DASHES, strict=False))
+    lines = {budget: {"linestyle": (0, dash) if dash else "-"} for budget, dash in dashes.items()}
+    groups = list(rows.groupby("label", sort=False))
+    grid = panels(figure, len(groups), 3 if len(groups) == 3 else 2, sharey=True)
+    for axes, (label, own) in zip(grid, groups, strict=True):
+        axes.plot(raw.index, raw.to_numpy(), **_RAW)
+        for budget, course in own.groupby("budget"):
+            sns.lineplot(
+                x=course["start"].to_numpy(),
+                y=course["designed_bits"].to_numpy(),
+                estimator=None,
+                color=looks[str(label)].colour,
+                marker="o" if len(course) == 1 else None,
+                ax=axes,
+                **lines[budget],
+            )
+        count_along(axes)
+        first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        title_axes(axes, str(label), "Window start (step)", "Leakage (bits)" * first)
+    keys: list[Key] = [
+        (f"budget {budget_text(budget)}", {"color": GREY} | line) for budget, line in lines.items()
+    ]
+    legend(figure, [("raw", _RAW), *keys])

@@ -1,0 +1,186 @@
+"""Promises beside outcomes, window by window: distortion, leakage and the observer's shift."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from reports.figures.canvas import (
+    Chart,
+    Key,
+    count_along,
+    legend,
+    mapping_keys,
+    panels,
+    title_axes,
+    trace,
+    whiskers,
+)
+from reports.figures.lettering import legible
+from reports.palette import INK, Look
+from reports.study import Study
+from reports.wording import budget_text
+
+_MOST_MARKED_WINDOWS = 60
+_LIMIT: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
+_LINES: list[dict[str, Any]] = [
+    {"linestyle": "--", "linewidth": 1, "marker": ""},
+    {"linestyle": "-", "linewidth": 1.2, "marker": ""},
+]
+_POINTS: list[dict[str, Any]] = [
+    {"linestyle": "", "marker": "D", "markerfacecolor": "white"},
+    {"linestyle": "", "marker": "_", "markersize": 11, "markeredgewidth": 2},
+]
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """The columns of one figure, each with its name in the legend."""
+
+    axis: str
+    limit: tuple[str, str]
+    lines: dict[str, str]  # dashed, then solid
+    measured: tuple[str, str]
+
+    @property
+    def columns(self) -> list[str]:
+        measured = [self.measured[0] + end for end in ("", "_low", "_high")]
+        return ["label", "start", self.limit[0], *self.lines, *measured]
+
+
+def distortion_chart(study: Study) -> Chart:
+    quantity = _Quantity(
+        "Distortion (sensor units²)",
+        ("budget", "budget"),
+        {"designed_distortion": "designed", "deployed_distortion": "deployed"},
+        ("measured_distortion", "held-back log" if study.from_log else "measured"),
+    )
+    source = "the held-back log" if study.from_log else "the simulation"
+    caption = (
+        "Designed is what the optimiser promised, and deployed what the mapping that really runs "
+        "gives. Anything above the dotted line overspends the budget."
+    )
+    if study.windows["measured_distortion"].notna().any():
+        caption += (
+            f" Measurements come from {source}, with 95% intervals that may be too small to see."
+        )
+    return Chart(
+        "distortion",
+        "Distortion against its budget",
+        caption,
+        "Each mapping's designed, deployed and measured distortion, beside the budget.",
+        partial(_paint, _groups(study, study.windows, quantity), quantity, study.looks),
+    )
+
+
+def leakage_chart(study: Study) -> Chart:
+    quantity = _Quantity(
+        "Leakage (bits)",
+        ("raw_bits", "raw"),
+        {"designed_bits": "designed", "deployed_bits": "deployed"},
+        ("bits", "held-back log" if study.from_log else "measured"),
+    )
+    keys = ["label", "budget", "start"]
+    attacks = study.working_attacks[study.working_attacks["view"] == "window"]
+    scores = attacks.drop_duplicates(keys)[[*keys, "bits", "bits_low", "bits_high"]]
+    rows = study.windows.merge(scores, how="left", on=keys)
+    caption = (
+        "Where deployed lies above designed, the mapping leaks more than its optimiser promised. "
+        "The dotted line is the leakage with no mapping."
+    )
+    if len(scores):
+        caption += " Measurements are the strongest attack on the window view, with 95% intervals."
+    return Chart(
+        "leakage",
+        "Leakage against its design",
+        caption,
+        "Each mapping's designed, deployed and measured leakage in bits, beside the raw leakage.",
+        partial(_paint, _groups(study, rows, quantity), quantity, study.looks),
+    )
+
+
+def shift_chart(study: Study) -> Chart:
+    quantity = _Quantity(
+        "Shift (state units)",
+        ("bound", "bound ϑ√ε"),
+        {"rms_shift": "RMS shift"},
+        ("mean_shift", "mean shift"),
+    )
+    return Chart(
+        "observer-shift",
+        "The observer's shift against its bound",
+        "How far the released readings move an observer's estimates within a window. The mean "
+        "shift, with its 95% interval, must stay under the dotted bound. The RMS shift is the "
+        "cost in a typical run. An infinite budget has no bound.",
+        "Each mapping's mean and RMS observer shift by window, beside the bound.",
+        partial(_paint, _groups(study, study.observers, quantity), quantity, study.looks),
+    )
+
+
+def _groups(study: Study, rows: pd.DataFrame, quantity: _Quantity) -> dict[float, pd.DataFrame]:
+    if study.budgets:
+        rows = rows[~rows["label"].isin(study.identities)]
+    return {
+        budget: rows[rows["budget"] == budget][quantity.columns].astype({"start": float})
+        for budget in study.pictured_budgets
+    }
+
+
+def _paint(
+    groups: dict[float, pd.DataFrame], quantity: _Quantity, looks: dict[str, Look], figure: Figure
+) -> None:
+    everything = pd.concat(groups.values())
+    single = everything["start"].nunique() == 1
+    grid = panels(figure, len(groups))
+    for index, (axes, (budget, rows)) in enumerate(zip(grid, groups.items(), strict=True)):
+        (_side_by_side if single else _over_time)(axes, rows, quantity, looks)
+        title_axes(
+            axes,
+            f"Budget {budget_text(budget)}",
+            "" if single else "Window start (step)",
+            "" if index % 2 else quantity.axis,
+        )
+    styles = _POINTS if single else _LINES
+    keys: list[Key] = list(zip(quantity.lines.values(), styles, strict=False))
+    if everything[quantity.measured[0]].notna().any():
+        keys.append((quantity.measured[1], {"marker": "o", "linestyle": ""}))
+    keys.append((quantity.limit[1], _LIMIT))
+    legend(figure, keys if single else mapping_keys(looks, everything["label"]) + keys)
+
+
+def _over_time(axes: Axes, rows: pd.DataFrame, quantity: _Quantity, looks: dict[str, Look]) -> None:
+    for column, line in zip(quantity.lines, _LINES, strict=False):
+        lone = rows.groupby("label")["start"].transform("size") == 1
+        trace(axes, rows[~lone], "start", column, looks, **line)
+        trace(axes, rows[lone], "start", column, looks, marker="_", markersize=11)
+    measured = quantity.measured[0]
+    for label, own in rows.dropna(subset=measured).groupby("label", sort=False):
+        size = 3.5 if len(own) <= _MOST_MARKED_WINDOWS else 1
+        whiskers(axes, own["start"], own, measured, looks[str(label)], markersize=size)
+    limit = rows.groupby("start")[quantity.limit[0]].max()
+    if (limit < inf).all():
+        axes.plot(limit.index, limit.to_numpy(), **_LIMIT)
+    count_along(axes)
+
+
+def _side_by_side(
+    axes: Axes, rows: pd.DataFrame, quantity: _Quantity, looks: dict[str, Look]
+) -> None:
+    """With one window there is no course over time, so the mappings lie along the axis."""
+    rows = rows.assign(place=range(len(rows)))
+    for step, (column, point) in enumerate(zip(quantity.lines, _POINTS, strict=False)):
+        trace(axes, rows.assign(x=rows["place"] + 0.2 * (step - 1)), "x", column, looks, **point)
+    for label, own in rows.groupby("label", sort=False):
+        whiskers(axes, own["place"] + 0.2, own, quantity.measured[0], looks[str(label)], marker="o")
+    if (limit := rows[quantity.limit[0]].max()) < inf:
+        axes.axhline(limit, **_LIMIT)
+    crowded: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(rows) > 3 else {}
+    names = [legible(label, 24 if crowded else 14) for label in rows["label"]]
+    axes.set_xticks(rows["place"], names, **crowded)
+    axes.set_xlim(-0.5, len(rows) - 0.5)
+    axes.update_datalim([(0, 0)])
+    axes.grid(False, axis="x")

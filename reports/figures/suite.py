@@ -1,0 +1,149 @@
+"""Mappings compared across the scenarios of a suite, and along its sweeps."""
+
+from functools import partial
+from math import nan
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from reports.figures.canvas import (
+    Chart,
+    count_along,
+    dodge,
+    legend,
+    mapping_keys,
+    panels,
+    title_axes,
+)
+from reports.figures.lettering import legible
+from reports.leakage_findings import mean_raw_bits
+from reports.palette import INK, Look
+from reports.ranking import Contest
+from reports.study import Study
+
+_SCENARIOS_PER_FIGURE = 25
+_MOST_SWEEP_PANELS = 8
+_RAW: dict[str, Any] = {"color": INK, "marker": "|", "markersize": 11, "linestyle": ""}
+
+
+def suite_charts(contests: dict[Study, Contest]) -> list[Chart]:
+    """The figures for one budget of each scenario."""
+    looks = {label: look for study in contests for label, look in study.looks.items()}
+    points = pd.DataFrame(
+        {
+            "scenario": study.name,
+            "label": each.label,
+            "raw_bits": raw,
+            "deployed_bits": each.deployed_bits,
+        }
+        | {name: getattr(each.attack, name, nan) for name in ("bits", "bits_low", "bits_high")}
+        for study, contest in contests.items()
+        for raw in [mean_raw_bits(study)]
+        for each in contest.ranked + contest.unranked
+    )
+    names, charts = [study.name for study in contests], []
+    for first in range(0, len(names), _SCENARIOS_PER_FIGURE):
+        rows = points[points["scenario"].isin(names[first : first + _SCENARIOS_PER_FIGURE])]
+        part = first // _SCENARIOS_PER_FIGURE + 1
+        caption = (
+            "Each scenario at its smallest positive budget. Further left leaks less. Deployed "
+            "leakage is a mean over the windows that all mappings have."
+        )
+        if rows["bits"].notna().any():
+            caption += " Attacks, with 95% intervals, are on the attacked windows only."
+        charts.append(
+            Chart(
+                f"comparison-{part}",
+                "Leakage across scenarios" + ", continued" * (part > 1),
+                caption,
+                "Each mapping's leakage in bits, a row for each scenario.",
+                partial(_paint_comparison, rows, looks),
+            )
+        )
+    keys = dict.fromkeys(key for study in contests for key in study.entry["swept"])
+    keys.pop("base_scenario", None)
+    for index, key in enumerate(keys, 1):
+        charts.append(_sweep(index, key, points, list(contests), looks))
+    return charts
+
+
+def _paint_comparison(rows: pd.DataFrame, looks: dict[str, Look], figure: Figure) -> None:
+    lines = {name: line for line, name in enumerate(rows["scenario"].unique())}
+    rows = rows.assign(line=rows["scenario"].map(lines))
+    labels = list(rows["label"].unique())
+    columns = {"deployed_bits": "Deployed leakage (bits)"}
+    if rows["bits"].notna().any():
+        columns["bits"] = "Strongest attack (bits)"
+    grid = panels(figure, len(columns), height=0.6 + 0.45 * len(lines), sharey=True)
+    for axes, (column, title) in zip(grid, columns.items(), strict=True):
+        for place, label in enumerate(labels):
+            own, (colour, marker) = rows[rows["label"] == label], looks[label]
+            y = own["line"] + dodge(place, len(labels), 0.7)
+            axes.plot(own[column], y, color=colour, marker=marker, linestyle="")
+            if column == "bits":
+                axes.hlines(y, own["bits_low"], own["bits_high"], color=colour, linewidth=1)
+        for line in range(0, len(lines), 2):
+            axes.axhspan(line - 0.5, line + 0.5, color="#f4f4f4", zorder=0)
+        axes.set_yticks(list(lines.values()), [legible(name) for name in lines])
+        axes.set_ylim(len(lines) - 0.5, -0.5)
+        axes.update_datalim([(0, 0)])
+        axes.grid(False, axis="y")
+        title_axes(axes, x=title)
+    grid[0].plot(rows["raw_bits"], rows["line"], **_RAW)
+    legend(figure, [*mapping_keys(looks, labels), ("raw", _RAW)])
+
+
+def _sweep(
+    index: int, key: str, points: pd.DataFrame, studies: list[Study], looks: dict[str, Look]
+) -> Chart:
+    swept = {study.name: study.entry["swept"] for study in studies}
+    cells = [swept[name] for name in points["scenario"]]
+    values = [cell[key] for cell in cells]
+    numeric = all(isinstance(value, int | float) for value in values)
+    rows = points.assign(
+        value=values if numeric else [str(value) for value in values],
+        base=[cell["base_scenario"] for cell in cells],
+        rest=[repr([value for other, value in cell.items() if other != key]) for cell in cells],
+    )
+    caption = (
+        "Mean deployed leakage at each scenario's smallest positive budget, with a line for each "
+        "mapping and each setting of any other swept key. A budget given as a share moves with "
+        "the scenario."
+    )
+    if len(bases := rows["base"].unique()) > _MOST_SWEEP_PANELS:
+        caption += f" Only the first {_MOST_SWEEP_PANELS} of {len(bases)} plants are drawn."
+        rows = rows[rows["base"].isin(bases[:_MOST_SWEEP_PANELS])]
+    alt = f"Each mapping's deployed leakage in bits against {key}."
+    paint = partial(_paint_sweep, key, rows, numeric, looks)
+    return Chart(f"sweep-{index}", f"Leakage against {key}", caption, alt, paint)
+
+
+def _paint_sweep(
+    key: str, points: pd.DataFrame, numeric: bool, looks: dict[str, Look], figure: Figure
+) -> None:
+    groups = list(points.groupby("base", sort=False))
+    for axes, (base, rows) in zip(panels(figure, len(groups)), groups, strict=True):
+        values = list(rows["value"].unique())
+        x = rows["value"] if numeric else rows["value"].map(values.index)
+        for label, own in rows.assign(x=x).groupby("label", sort=False):
+            colour, marker = looks[str(label)]
+            sns.lineplot(
+                own,
+                x="x",
+                y="deployed_bits",
+                units="rest",
+                estimator=None,
+                color=colour,
+                marker=marker,
+                ax=axes,
+            )
+        if not numeric:
+            axes.set_xticks(range(len(values)), [legible(value, 12, 3) for value in values])
+        elif all(value == round(value) for value in values):
+            count_along(axes)
+        axes.update_datalim([(0, 0)], updatex=False)
+        axes.autoscale_view()
+        title_axes(axes, str(base), key, "Deployed leakage (bits)")
+    legend(figure, mapping_keys(looks, points["label"]))

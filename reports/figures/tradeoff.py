@@ -1,0 +1,95 @@
+"""Leakage against what it costs: a curve for each mapping."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from reports.figures.canvas import (
+    Chart,
+    Key,
+    legend,
+    mapping_keys,
+    panels,
+    title_axes,
+    trace,
+    whiskers,
+)
+from reports.leakage_findings import mean_raw_bits, scope
+from reports.palette import GREY, INK, Look
+from reports.ranking import Ranking
+from reports.study import VIEWS, Study
+from reports.wording import number
+
+_SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
+_RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}
+
+
+def tradeoff_chart(study: Study, ranking: Ranking) -> Chart:
+    points = pd.DataFrame(
+        {
+            "label": each.label,
+            "budget": each.budget,
+            "deployed_bits": each.deployed_bits,
+            "distortion": each.distortion,
+            "error": each.error_released,
+        }
+        for each in ranking.standings
+    )
+    attacks = study.shared(study.working_attacks)
+    view = next((view for view in reversed(VIEWS) if view in set(attacks["view"])), "")
+    strongest = attacks[attacks["view"] == view].drop_duplicates(["label", "budget"])
+    scores = strongest[["label", "budget", "bits", "bits_low", "bits_high"]]
+    points = points.merge(scores, how="left", on=["label", "budget"])
+    silence = study.shared(study.windows).drop_duplicates("start")["silence_distortion"].mean()
+
+    caption = (
+        "Lower and further left is better. Each point is one budget. Deployed leakage and cost are "
+        f"taken {scope(study)}. At the silence distortion, {number(silence)}, sending a fixed "
+        "sequence leaks nothing, so leakage to the right of that line is avoidable."
+    )
+    if view:
+        source = "the held-back log" if study.from_log else "the attacked windows only"
+        caption += (
+            f" The lower row shows the strongest attack on the {view} view, with its 95% "
+            f"interval. It is measured on {source}, so compare mappings within a row."
+        )
+    return Chart(
+        "tradeoff",
+        "Leakage against cost",
+        caption,
+        "Curves of leakage in bits against distortion, one for each mapping.",
+        partial(_paint, points, study.looks, float(silence), mean_raw_bits(study), view),
+    )
+
+
+def _paint(
+    points: pd.DataFrame,
+    looks: dict[str, Look],
+    silence: float,
+    raw: float,
+    view: str,
+    figure: Figure,
+) -> None:
+    costs = {"distortion": "Distortion per window (sensor units²)"}
+    if points["error"].notna().any():
+        costs["error"] = "Observer's RMS error (state units)"
+    leaks = {"deployed_bits": "Deployed leakage (bits)"}
+    if view:
+        leaks["bits"] = f"Attack, {view} view (bits)"
+    pairs = [(leak, cost) for leak in leaks for cost in costs]
+    grid = panels(figure, len(pairs), len(costs), 2.8, sharex="col", sharey="row")
+    for axes, (leak, cost) in zip(grid, pairs, strict=True):
+        trace(axes, points, cost, leak, looks)
+        if leak == "bits":
+            for label, rows in points.groupby("label", sort=False):
+                whiskers(axes, rows[cost], rows, "bits", looks[str(label)], marker="")
+        else:
+            axes.axhline(raw, **_RAW)
+        if cost == "distortion":
+            axes.axvline(silence, **_SILENCE)
+        axes.update_datalim([(0, 0)], updatex=False)
+        title_axes(axes, x=costs[cost], y=leaks[leak] if cost == "distortion" else "")
+    guides: list[Key] = [("raw leakage", _RAW), ("silence", _SILENCE)]
+    legend(figure, mapping_keys(looks, points["label"]) + guides)

@@ -1,0 +1,190 @@
+"""Sentences on how much leaks, which mapping leaks least, and what that costs the observer."""
+
+from itertools import groupby
+from math import isnan
+from typing import Any
+
+from reports.ranking import Contest, Ranking, Standing, exceeds
+from reports.study import Study, records
+from reports.wording import Finding, bits, budget_text, listed, named, number
+from testbed.errors import counted
+
+_MOST_SEPARATE_BUDGETS = 5
+
+
+def leakage_findings(study: Study, ranking: Ranking) -> list[Finding]:
+    found = [_raw(study, ranking)]
+    if not ranking.contests:
+        return [*found, Finding("Only the identity was run, so there is no mapping to rank.")]
+    if not all(contest.by_attack for contest in ranking.contests):
+        found.append(_fallback(study))
+    if len(ranking.contests) <= _MOST_SEPARATE_BUDGETS:
+        found += [_contest(study, contest) for contest in ranking.contests]
+    else:
+        found += [_run(study, list(run)) for _, run in groupby(ranking.contests, _outcome)]
+    return found + _reversals(study, ranking)
+
+
+def score(attack: Any) -> str:
+    """An attack's bits with their interval."""
+    return f"{bits(attack.bits)} bits (95%: {bits(attack.bits_low)} to {bits(attack.bits_high)})"
+
+
+def mean_raw_bits(study: Study) -> float:
+    return float(study.shared(study.windows).drop_duplicates("start")["raw_bits"].mean())
+
+
+def scope(study: Study) -> str:
+    """What a mean is taken over."""
+    if study.from_log:
+        return "on the training log"
+    if len(study.shared_starts) == 1:
+        return f"in window {study.shared_starts[0]}"
+    partial = len(study.shared_starts) < study.windows["start"].nunique()
+    blocks = " that begin a block" if partial else ""
+    return f"on average over the {counted(len(study.shared_starts), 'window')}{blocks}"
+
+
+def _raw(study: Study, ranking: Ranking) -> Finding:
+    text = f"With no mapping, {bits(mean_raw_bits(study))} bits leak per window, {scope(study)}."
+    bare = [each.attack for each in ranking.standings if each.label in study.identities]
+    if bare and (attack := bare[0]) is not None:
+        place = (
+            "On the held-back log,"
+            if study.from_log
+            else f"In window {attack.start}, which alone leaks "
+            f"{bits(study.raw_bits(attack.start))} bits,"
+        )
+        text += f" {place} the strongest attack learned {score(attack)}."
+    return Finding(text)
+
+
+def _fallback(study: Study) -> Finding:
+    if study.attacks.empty:
+        cause = "No attack was run"
+    elif study.working_attacks.empty:
+        cause = "No attack worked, which is no evidence of privacy"
+    elif study.shared(study.working_attacks).empty:
+        cause = "No working attack was on a window that every mapping has"
+    else:
+        cause = "Some mappings faced no working attack"
+    return Finding(
+        f"{cause}. The ranking falls back on deployed leakage: a computed value for an adversary "
+        "who sees one window. One who sees the whole stream may learn more.",
+        "caution",
+    )
+
+
+def _contest(study: Study, contest: Contest) -> Finding:
+    where, leaders = f"At budget {budget_text(contest.budget)}", contest.leaders
+    if not leaders:
+        return Finding(f"{where}, no mapping has a value to rank by.", "caution")
+    values = [f"{each.label}, {_value(contest, each)}" for each in leaders]
+    measure = _measure(study, contest)
+    if len(leaders) > 1:
+        judge = "the intervals" if contest.by_attack else "the computed values"
+        lowest = ", which leak least" if len(leaders) < len(contest.ranked) else ""
+        text = (
+            f"{where}, {judge} cannot separate {listed(each.label for each in leaders)}{lowest} "
+            f"{measure}: {'; '.join(values)}."
+        )
+    elif len(contest.ranked) == 1:
+        text = f"{where}, {leaders[0].label} leaks {_value(contest, leaders[0])} {measure}."
+    else:
+        second = contest.ranked[1]
+        next_bits = second.attack.bits if contest.by_attack else second.deployed_bits
+        text = (
+            f"{where}, {leaders[0].label} leaks least {measure}: {_value(contest, leaders[0])}. "
+            f"Next is {second.label}, with {bits(next_bits)}."
+        )
+    return Finding(" ".join(filter(None, [text, _cost(leaders), *_caveats([contest])])))
+
+
+def _outcome(contest: Contest) -> tuple[bool, frozenset[str], int]:
+    leaders = frozenset(each.label for each in contest.leaders)
+    return contest.by_attack, leaders, len(contest.ranked)
+
+
+def _run(study: Study, contests: list[Contest]) -> Finding:
+    """One sentence for neighbouring budgets that have the same leaders."""
+    first, last = contests[0], contests[-1]
+    if first is last:
+        return _contest(study, first)
+    where = (
+        f"At the {len(contests)} budgets from {budget_text(first.budget)} "
+        f"to {budget_text(last.budget)}"
+    )
+    if not first.leaders:
+        return Finding(f"{where}, no mapping has a value to rank by.", "caution")
+    names = listed(each.label for each in first.leaders)
+    measure = _measure(study, first)
+    if len(first.leaders) > 1:
+        judge = "the intervals" if first.by_attack else "the computed values"
+        lowest = ", which leak least" if len(first.leaders) < len(first.ranked) else ""
+        text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
+    else:
+        least = " least" if len(first.ranked) > 1 else ""
+        text = (
+            f"{where}, {names} leaks{least} {measure}: from {_value(first, first.leaders[0])} "
+            f"to {_value(last, last.leaders[0])}."
+        )
+    cost = _cost(last.leaders, f"At budget {budget_text(last.budget)} the")
+    return Finding(" ".join(filter(None, [text, cost, *_caveats(contests)])))
+
+
+def _measure(study: Study, contest: Contest) -> str:
+    if not contest.by_attack:
+        return "as deployed"
+    starts = sorted({start for each in contest.ranked for _, _, start in each.faced})
+    place = "the held-back log" if study.from_log else named("window", starts)
+    return f"against the strongest attack on {place}"
+
+
+def _value(contest: Contest, standing: Standing) -> str:
+    return score(standing.attack) if contest.by_attack else f"{bits(standing.deployed_bits)} bits"
+
+
+def _cost(leaders: list[Standing], opening: str = "The") -> str:
+    if isnan(before := leaders[0].error_quantized):
+        return ""
+    errors = {each.label: number(each.error_released) for each in leaders}
+    if len(set(errors.values())) == 1:
+        after = errors[leaders[0].label]
+    else:
+        after = listed(f"{error} with {label}" for label, error in errors.items())
+    return f"{opening} observer's RMS error goes from {number(before)} to {after}."
+
+
+def _caveats(contests: list[Contest]) -> list[str]:
+    found = []
+    over = dict.fromkeys(
+        each.label for contest in contests for each in contest.leaders if each.overspends
+    )
+    if over:
+        which = "this budget" if len(contests) == 1 else "one or more of these budgets"
+        found.append(f"But {listed(over)} overspend{'s' if len(over) == 1 else ''} {which}.")
+    if not all(contest.even for contest in contests):
+        found.append("The ranking is uneven: not every attack worked against every mapping.")
+    if missing := dict.fromkeys(each.label for contest in contests for each in contest.unranked):
+        found.append(f"Left out, with no deployed value: {listed(missing)}.")
+    return found
+
+
+def _reversals(study: Study, ranking: Ranking) -> list[Finding]:
+    """A warning for each leader that clearly loses on a window across two of its blocks."""
+    strongest = records(study.working_attacks.drop_duplicates(["label", "budget", "start"]))
+    leaders = {(each.label, c.budget) for c in ranking.contests for each in c.leaders}
+    losses: dict[tuple[str, int], set[float]] = {}
+    for row in strongest:
+        if (row.label, row.budget) in leaders and study.straddles(row.label, row.start):
+            rivals = (o for o in strongest if (o.budget, o.start) == (row.budget, row.start))
+            if any(exceeds(row, rival) for rival in rivals):
+                losses.setdefault((row.label, row.start), set()).add(row.budget)
+    return [
+        Finding(
+            f"In window {start}, which straddles two of its blocks, {label} leaks more than "
+            f"another mapping at {named('budget', map(budget_text, sorted(budgets)))}.",
+            "caution",
+        )
+        for (label, start), budgets in losses.items()
+    ]

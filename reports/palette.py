@@ -1,0 +1,21 @@
+"""The colour and marker that a mapping keeps throughout a report."""
+
+from typing import NamedTuple
+
+INK = "#222222"
+GREY = "#777777"
+MARKERS = "os^DvPX*"
+# From Okabe and Ito's colour-blind-safe set without its yellow, and one of Paul Tol's.
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#332288")
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+
+
+def look(place: int | None) -> Look:
+    """The look of the mapping at this place, or for None that of the identity."""
+    if place is None:
+        return Look(GREY, "h")
+    return Look(_COLOURS[place % len(_COLOURS)], MARKERS[place % len(MARKERS)])

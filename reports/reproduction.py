@@ -1,0 +1,86 @@
+"""How to run again what a manifest records, and what its data came from."""
+
+import json
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+from reports.study import Study
+from reports.wording import Finding, listed, number
+from testbed.errors import counted
+
+_FLAGS = {"trials", "seed"}
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text to show exactly as it is."""
+
+    title: str
+    text: str
+    folded: bool = False
+
+
+def reproduction(manifest: dict[str, Any], study: Study | None) -> list[Finding | Listing]:
+    """The command and the versions, and for one scenario its seed and settings."""
+    parts: list[Finding | Listing] = [_command(manifest)]
+    settings = study.settings if study else {}
+    if (seed := settings.get("seed", manifest.get("seed"))) is not None:
+        parts.append(Finding(f"The seed is {seed}."))
+    versions = ", ".join(" ".join(pair) for pair in manifest.get("versions", {}).items())
+    if versions:
+        parts.append(Finding(f"Versions: {versions}."))
+    for title, content in (("Changes", manifest.get("changes")), ("Settings", settings)):
+        if content:
+            lines = (f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in content.items())
+            parts.append(Listing(title, "\n".join(lines), folded=title == "Settings"))
+    return parts
+
+
+def data_findings(study: Study) -> list[Finding]:
+    """The files that were read and the rows left out of them, or the accuracy of the integrals."""
+    source = study.entry.get("log") or study.entry.get("table") or {}
+    roles = {"train": "Training", "test": "Held-back" if study.from_log else "Test"}
+    found = [_file(role, source[key]) for key, role in roles.items() if key in source]
+    if study.from_table:
+        text = (
+            f"The secret is {source['secret']}, with {counted(source['secrets'], 'value')}. "
+            f"The adversaries see {listed(source['observations'], most=30)}."
+        )
+        found.append(Finding(text))
+    elif not study.from_log and (error := study.windows["integration_error"].max()) >= 0:
+        text = f"The estimated integration error of a window law is at most {number(error, 2)}."
+        found.append(Finding(text))
+    return found
+
+
+def _file(role: str, file: dict[str, Any]) -> Finding:
+    text = f"{role} data: {file['file']}, {counted(file['rows'], 'row')}"
+    if "windows" in file:
+        text += f", {counted(file['windows'], 'window')}"
+    left_out = [f"{count:,} ({why})" for why, count in file.get("left_out", {}).items() if count]
+    if not left_out:
+        return Finding(f"{text}.")
+    return Finding(f"{text}. Left out: {listed(left_out)}.", "caution")
+
+
+def _command(manifest: dict[str, Any]) -> Finding | Listing:
+    command, source = manifest.get("command", "run"), manifest.get("source")
+    changes = manifest.get("changes") or {}
+    title = "From the folder in which the run was started"
+    if command == "attack":
+        table = manifest["scenarios"][0]["table"]
+        words = ["--train", table["train"]["file"], "--test", table["test"]["file"]]
+        words += ["--secret", table["secret"], "--out", "results/attack"]
+        return Listing(title, shlex.join(["testbed", "attack", *map(str, words)]))
+    if source is None:
+        return Finding(
+            f"This run was started from Python, with no file. Pass its settings, which are in "
+            f"manifest.json, to scenarios.{command}."
+        )
+    if changes.keys() - (_FLAGS if command == "run" else set()):
+        call = f"import scenarios; scenarios.{command}({source!r}, changes={changes!r})"
+        return Listing(f"{title}, in Python", call)
+    flags = [word for key, value in changes.items() for word in (f"--{key}", str(value))]
+    path = f"./{source}" if source.startswith("-") else source
+    return Listing(title, shlex.join(["testbed", command, path, *flags]))

@@ -1,0 +1,120 @@
+"""What one scenario's page says, and in which order."""
+
+from reports.attack_findings import failure_findings, strongest_findings, table_findings
+from reports.attack_table import attack_table
+from reports.figures.attacks import attack_charts, table_charts
+from reports.figures.laws import law_charts
+from reports.figures.paper import optimum_charts, path_chart
+from reports.figures.promises import distortion_chart, leakage_chart, shift_chart
+from reports.figures.tradeoff import tradeoff_chart
+from reports.headline import headline
+from reports.leakage_findings import leakage_findings
+from reports.page import FRONT_PAGE, Page, Part, Section
+from reports.promise_findings import bound_findings, promise_findings
+from reports.ranking import Ranking
+from reports.reproduction import data_findings, reproduction
+from reports.study import Study
+from reports.wording import Finding, budget_text, listed, number
+from testbed.errors import counted
+from testbed.results import Results
+
+_TERMS = (
+    "Leakage is the mutual information between the private sequence of a window and what is "
+    "released. It is an average under the assumed model or log, and is not differential privacy. "
+    "Distortion is the expected squared change to the quantized readings, summed over a window, "
+    "and the budget is its limit."
+)
+_VIEWS = (
+    "An adversary sees one window, the past up to that window's end, or the whole stream. Its "
+    "score is a lower bound on what leaks: a better attack may learn more. A design covers the "
+    "window view only."
+)
+
+
+def scenario_page(results: Results, study: Study, ranking: Ranking | None) -> Page:
+    """The page as it is when the scenario is alone in its folder."""
+    findings = [Finding(text, "broken") for text in study.entry["failures"]]
+    table, sections = None, []
+    if ranking:
+        findings += leakage_findings(study, ranking) + promise_findings(study, ranking)
+        table, sections = headline(study, ranking), _sections(results, study, ranking)
+    elif study.finished:
+        findings += table_findings(study)
+        table = attack_table(study)
+        sections = [Section("adversaries", "The adversaries", [*table_charts(study)])]
+    else:
+        findings.insert(0, Finding("This scenario did not finish, and has no results.", "broken"))
+    findings += failure_findings(study)
+    findings += [Finding(f"Warning: {text}", "caution") for text in study.entry["warnings"]]
+    origin: list[Part] = [*reproduction(results.manifest, study), *data_findings(study)]
+    sections.append(Section("reproduce", "How to reproduce", origin))
+    return Page(
+        path=FRONT_PAGE,
+        figures="figures",
+        exports="headline",
+        title=study.name,
+        description=study.entry["description"],
+        findings=findings,
+        headline=table,
+        sections=[section for section in sections if section.parts],
+    )
+
+
+def _sections(results: Results, study: Study, ranking: Ranking) -> list[Section]:
+    tradeoff: list[Part] = [_TERMS, *_size(study), tradeoff_chart(study, ranking)]
+    promises: list[Part] = [*_pictured(study), distortion_chart(study), leakage_chart(study)]
+    if len(study.shared_starts) < study.windows["start"].nunique():
+        promises.insert(0, "A block mapping has values only for the windows that begin a block.")
+    return [
+        Section("tradeoff", "The trade-off", tradeoff),
+        Section("adversaries", "The adversaries", _adversaries(study)),
+        Section("observers", "The observers", _observers(study)),
+        Section("promises", "Designed, deployed and measured", promises),
+        Section("paper", "The paper's figures", _paper(results, study)),
+    ]
+
+
+def _size(study: Study) -> list[str]:
+    horizon = study.settings.get("horizon")
+    return [f"A window here is {counted(horizon, 'step')} long."] if horizon else []
+
+
+def _pictured(study: Study) -> list[str]:
+    if len(study.pictured_budgets) >= len(study.budgets):
+        return []
+    budgets = listed(map(budget_text, study.pictured_budgets))
+    return [f"The figures show budgets {budgets}. The tables have all {len(study.budgets)}."]
+
+
+def _adversaries(study: Study) -> list[Part]:
+    if study.attacks.empty:
+        return []
+    return [
+        _VIEWS,
+        *strongest_findings(study),
+        *failure_findings(study),
+        *_pictured(study),
+        *attack_charts(study),
+        attack_table(study),
+    ]
+
+
+def _observers(study: Study) -> list[Part]:
+    if study.observers.empty:
+        return []
+    text = (
+        "Two observers start a window from one estimate. One is fed the quantized readings and the "
+        "other the released ones. The paper bounds the mean difference of their estimates by ϑ√ε, "
+        f"where ε is the budget. Here ϑ is {number(study.observers['theta'].max())}."
+    )
+    return [text, *bound_findings(study), *_pictured(study), shift_chart(study)]
+
+
+def _paper(results: Results, study: Study) -> list[Part]:
+    if not (details := results.details(study.name)):
+        return [*optimum_charts(study)]
+    text = (
+        "This scenario's version of the results figures in Murguia, Shames, Farokhi, Nešić and "
+        "Poor, “On Privacy of Dynamical Systems: An Optimal Probabilistic Mapping Approach” (2021)."
+    )
+    return [text, path_chart(study, details), *law_charts(study, details), *optimum_charts(study)]

@@ -1,0 +1,147 @@
+"""One scenario's share of a result folder."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import pandas as pd
+
+from reports.palette import Look, look
+from testbed.results import COLUMNS, Results
+
+VIEWS = ("window", "past", "whole")
+_MOST_PICTURED_BUDGETS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A manifest entry and its rows. Each table has a `label` for the pair (mapping, schedule)."""
+
+    entry: dict[str, Any]
+    variants: list[dict[str, Any]]  # the entry's, each with its label and a numeric budget
+    looks: dict[str, Look]  # by label, in the scenario's order
+    windows: pd.DataFrame
+    observers: pd.DataFrame
+    attacks: pd.DataFrame
+    curves: pd.DataFrame
+
+    @property
+    def name(self) -> str:
+        return str(self.entry["name"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.entry.get("settings", {}))
+
+    @property
+    def from_log(self) -> bool:
+        return "log" in self.entry or "log" in self.settings
+
+    @property
+    def from_table(self) -> bool:
+        return "table" in self.entry
+
+    @property
+    def finished(self) -> bool:
+        return not (self.windows.empty and self.attacks.empty)
+
+    @cached_property
+    def identities(self) -> set[str]:
+        """The labels that stand for no mapping."""
+        return {each["label"] for each in self.variants if each["kind"] == "identity"}
+
+    @cached_property
+    def budgets(self) -> list[float]:
+        """The budgets of the real mappings, rising."""
+        return sorted(set(self.windows["budget"][~self.windows["label"].isin(self.identities)]))
+
+    @cached_property
+    def pictured_budgets(self) -> list[float]:
+        """Those that get a panel: all of a few, or some spread from the least to the greatest."""
+        budgets, most = self.budgets or [0.0], _MOST_PICTURED_BUDGETS
+        if len(budgets) <= most:
+            return budgets
+        budgets = [budget for budget in budgets if budget > 0]
+        return [budgets[round(i * (len(budgets) - 1) / (most - 1))] for i in range(most)]
+
+    @cached_property
+    def shared_starts(self) -> list[int]:
+        """The starts that every mapping has, and so the only ones on which they are compared."""
+        starts = [set(rows) for _, rows in self.windows.groupby("label")["start"]]
+        return sorted(map(int, set.intersection(*starts))) if starts else []
+
+    @cached_property
+    def working_attacks(self) -> pd.DataFrame:
+        """The attacks whose scores say something about a mapping, strongest first."""
+        working = self.attacks[(self.attacks["status"] == "ok") & self.attacks["bits"].notna()]
+        return working.sort_values("bits", ascending=False, kind="stable")
+
+    def shared(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows at the shared starts."""
+        return table[table["start"].isin(self.shared_starts)]
+
+    def straddled(self, start: int) -> list[str]:
+        """The mappings for which this window lies across two blocks."""
+        return [label for label in self.looks if (label, start) not in self._promised]
+
+    def straddles(self, label: str, start: int) -> bool:
+        return (label, start) not in self._promised
+
+    def raw_bits(self, start: int) -> float:
+        """The leakage of one window with no mapping, or NaN if no mapping has a row for it."""
+        return float(self.windows["raw_bits"][self.windows["start"] == start].max())
+
+    @cached_property
+    def _promised(self) -> set[tuple[str, int]]:
+        return set(zip(self.windows["label"], self.windows["start"], strict=True))
+
+
+def studies(results: Results) -> list[Study]:
+    """Every scenario, failed ones too. A mapping has one label and one look in all of them."""
+    entries = results.manifest["scenarios"]
+    variants = [each for entry in entries for each in entry["variants"]]
+    labels = _labels([(each["mapping"], each["schedule"]) for each in variants])
+    places = count()
+    kinds = {labels[each["mapping"], each["schedule"]]: each["kind"] for each in variants}
+    looks = {key: look(None if kind == "identity" else next(places)) for key, kind in kinds.items()}
+
+    tables = {name: _labelled(getattr(results, name), labels) for name in COLUMNS}
+    found = []
+    for entry in entries:
+        own = [
+            each
+            | {"label": labels[each["mapping"], each["schedule"]], "budget": float(each["budget"])}
+            for each in entry["variants"]
+        ]
+        # A scenario that could not be loaded may bear the name of one that ran.
+        ran = bool(own) or "table" in entry
+        rows = {
+            key: each[(each["scenario"] == entry["name"]) & ran] for key, each in tables.items()
+        }
+        found.append(Study(entry, own, {e["label"]: looks[e["label"]] for e in own}, **rows))
+    return found
+
+
+def _labels(pairs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """A distinct label for each mapping, with its schedule unless the name already says it."""
+    short = {
+        (name, schedule): name if schedule in {"", name} else f"{name} ({schedule})"
+        for name, schedule in pairs
+    }
+    uses = Counter(short.values())
+    return {
+        (name, schedule): label if uses[label] == 1 else f"{name} [{schedule or 'no schedule'}]"
+        for (name, schedule), label in short.items()
+    }
+
+
+def _labelled(table: pd.DataFrame, labels: dict[tuple[str, str], str]) -> pd.DataFrame:
+    pairs = zip(table["mapping"], table["schedule"], strict=True)
+    return table.assign(label=[labels.get(pair, "") for pair in pairs])
+
+
+def records(table: pd.DataFrame) -> list[Any]:
+    """The rows, with their columns as attributes."""
+    return list(table.itertuples(index=False))

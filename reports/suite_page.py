@@ -1,0 +1,162 @@
+"""A suite's front page: the comparison, then each scenario's findings and a link to its page."""
+
+from collections import Counter
+from dataclasses import replace
+from math import inf
+
+from reports.figures.suite import suite_charts
+from reports.headline import score_cell, verdict_cell
+from reports.leakage_findings import mean_raw_bits
+from reports.page import FRONT_PAGE, Link, Page, Part, Section
+from reports.promise_findings import tally
+from reports.ranking import Contest, Ranking
+from reports.reproduction import reproduction
+from reports.scenario_page import scenario_page
+from reports.study import Study
+from reports.table import Cell, tabulate
+from reports.wording import Finding, bits, budget_text, listed
+from testbed.errors import counted
+from testbed.results import Results
+from testbed.text import file_stem
+
+
+def suite_pages(results: Results, rankings: dict[Study, Ranking | None]) -> list[Page]:
+    """The front page, then a page for each scenario that finished."""
+    pages, sections, rows = [], [], []
+    tightest = {
+        study: min(ranking.contests, key=lambda contest: contest.budget == 0)
+        for study, ranking in rankings.items()
+        if ranking and ranking.contests
+    }
+    for place, (study, ranking) in enumerate(rankings.items(), 1):
+        page, stem = scenario_page(results, study, ranking), file_stem(study.name)
+        parts: list[Part] = [*filter(None, [page.description]), *page.findings]
+        if page.headline:
+            own = f"scenarios/{stem}"
+            pages.append(replace(page, path=f"{own}.html", figures=f"figures/{stem}", exports=own))
+            parts += [page.headline, Link("All figures and attacks", f"{own}.html")]
+        sections.append(Section(f"scenario-{place}", study.name, parts))
+        rows.append(_row(study, tightest.get(study), f"#scenario-{place}"))
+    caption = (
+        "Leakage is in bits per window, at each scenario's smallest positive budget. Raw and "
+        "deployed values are means over the windows that all mappings have; an attack belongs to "
+        "one window. Verdicts count every mapping, budget and window."
+    )
+    comparison = (
+        [Section("comparison", "Across scenarios", [*suite_charts(tightest)])] if tightest else []
+    )
+    origin = Section("reproduce", "How to reproduce", [*reproduction(results.manifest, None)])
+    front = Page(
+        path=FRONT_PAGE,
+        figures="figures",
+        exports="headline",
+        title=results.manifest["name"],
+        description=results.manifest["description"],
+        findings=_findings(rankings),
+        headline=tabulate("The scenarios compared", caption, rows),
+        sections=[*comparison, *sections, origin],
+    )
+    return [front, *pages]
+
+
+def _row(study: Study, contest: Contest | None, link: str) -> dict[Cell, Cell]:
+    if not study.finished:
+        return {Cell("Scenario"): Cell(study.name, "failed", "broken", link=link)}
+    row = {
+        Cell("Scenario"): Cell(study.name, link=link),
+        Cell("Raw", "bits, mean"): Cell(bits(mean_raw_bits(study))),
+    }
+    if contest and contest.leaders:
+        first, *tied = contest.leaders
+        notes = [f"tied with {listed(each.label for each in tied)}"] * bool(tied)
+        notes += ["by deployed leakage"] * (not contest.by_attack)
+        notes += ["uneven attacks"] * (not contest.even)
+        notes += ["overspends"] * first.overspends
+        colour = study.looks[first.label].colour
+        row |= {
+            Cell("Budget"): Cell(budget_text(contest.budget)),
+            Cell("Leaks least"): Cell(first.label, "; ".join(notes), colour=colour),
+            Cell("Deployed", "bits, mean"): Cell(bits(first.deployed_bits)),
+            Cell("Strongest attack", "bits, 95%"): score_cell(first.attack),
+        }
+    bounded = study.observers[study.observers["bound"] < inf]
+    row[Cell("Budget verdict")] = verdict_cell(study.windows["budget_verdict"])
+    if study.from_log:
+        row[Cell("Held-back log")] = verdict_cell(study.windows["measured_verdict"])
+    return row | {Cell("Observer bound"): verdict_cell(bounded["verdict"])}
+
+
+def _findings(rankings: dict[Study, Ranking | None]) -> list[Finding]:
+    done = [study for study in rankings if study.finished]
+    text = f"{len(done):,} of {counted(len(rankings), 'scenario')} finished."
+    failed = [study.name for study in rankings if not study.finished]
+    found = [Finding(f"{text} Failed: {listed(failed)}.", "broken") if failed else Finding(text)]
+    contests = [
+        contest
+        for ranking in filter(None, rankings.values())
+        for contest in ranking.contests
+        if len(contest.ranked) > 1
+    ]
+    for by_attack in (True, False):
+        if chosen := [contest for contest in contests if contest.by_attack == by_attack]:
+            found.append(_wins(chosen, by_attack))
+    found += _promises(done)
+    if wary := [study.name for study in done if study.entry["warnings"] or study.entry["failures"]]:
+        text = (
+            f"There are warnings or errors in {counted(len(wary), 'scenario')}: {listed(wary, 4)}."
+        )
+        found.append(Finding(text, "caution"))
+    return found
+
+
+def _wins(contests: list[Contest], by_attack: bool) -> Finding:
+    wins = Counter(each.leaders[0].label for each in contests if len(each.leaders) == 1)
+    measure = "the strongest attack" if by_attack else "deployed leakage, for want of attacks"
+    outcomes = [f"{label} leaks least in {count:,}" for label, count in wins.most_common()]
+    if ties := len(contests) - wins.total():
+        judge = "the intervals" if by_attack else "the computed values"
+        outcomes.append(f"{judge} cannot separate the leaders in {ties:,}")
+    return Finding(
+        f"Of {counted(len(contests), 'case')} (a scenario at a budget) ranked by {measure}, "
+        f"{listed(outcomes)}."
+    )
+
+
+def _promises(done: list[Study]) -> list[Finding]:
+    """For each kind of promise, in how many scenarios each mapping broke it."""
+    checks = {
+        "The budget": [(study.windows, "budget_verdict") for study in done],
+        "On held-back logs, the budget": [
+            (study.windows, "measured_verdict") for study in done if study.from_log
+        ],
+        "The observer bound": [
+            (study.observers[study.observers["bound"] < inf], "verdict") for study in done
+        ],
+    }
+    found = []
+    for subject, tables in checks.items():
+        broken = Counter(
+            label
+            for rows, column in tables
+            for label in rows["label"][rows[column] == "violated"].unique()
+        )
+        if broken:
+            found.append(Finding(f"{subject} is violated by {_counts(broken)}.", "broken"))
+        elif any(tally(rows[column])[1] for rows, column in tables):
+            found.append(Finding(f"{subject} holds wherever it was checked.", "held"))
+    for held, views, tone in ((True, "enforces", "broken"), (False, "does not enforce", "caution")):
+        above = Counter(
+            label
+            for rows in (study.attacks for study in done)
+            for label in rows["label"][
+                (rows["verdict"] == "above") & (rows["held"] == held)
+            ].unique()
+        )
+        if above:
+            text = f"On views that --strict {views}, attacks beat the designed value of"
+            found.append(Finding(f"{text} {_counts(above)}.", tone))
+    return found
+
+
+def _counts(scenarios: Counter[str]) -> str:
+    return listed(f"{label} in {counted(n, 'scenario')}" for label, n in scenarios.most_common())
