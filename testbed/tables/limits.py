@@ -1,0 +1,15 @@
+"""The largest tables that are read."""
+
+MOST_BYTES = 2**28
+"""Of a text file that is read whole, and of any workbook once unpacked."""
+
+MOST_CELLS = 30_000_000
+"""Of a table that is read whole."""
+
+MOST_COLUMNS = 2_000
+MOST_LINE_CHARACTERS = 2**20
+
+HEAD_ROWS = 500
+"""The rows from which the separator, the header and the decimal mark are found."""
+
+CHUNK_CELLS = 100_000
