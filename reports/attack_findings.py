@@ -59,8 +59,7 @@ def table_findings(study: Study) -> list[Finding]:
     guess = (
         f"The best guesser, {surest.adversary}, is right in {percent(surest.accuracy)} of the test "
         f"rows, against {percent(surest.prior_accuracy)} for a blind guess. That is a Bayes risk "
-        f"of {surest.bayes_risk:.3f} and a min-entropy leakage of "
-        f"{bits(surest.min_entropy_bits)} bits, as far as this attack shows."
+        f"of {surest.bayes_risk:.3f}, as far as these attacks show."
     )
     return [Finding(text), Finding(guess)]
 

@@ -1,6 +1,5 @@
 """Sentences on how much leaks, which mapping leaks least, and what that costs the observer."""
 
-from itertools import groupby
 from math import isnan
 from typing import Any
 
@@ -18,10 +17,7 @@ def leakage_findings(study: Study, ranking: Ranking) -> list[Finding]:
         return [*found, Finding("Only the identity was run, so there is no mapping to rank.")]
     if not all(contest.by_attack for contest in ranking.contests):
         found.append(_fallback(study))
-    if len(ranking.contests) <= _MOST_SEPARATE_BUDGETS:
-        found += [_contest(study, contest) for contest in ranking.contests]
-    else:
-        found += [_run(study, list(run)) for _, run in groupby(ranking.contests, _outcome)]
+    found += [_outcome(study, contests) for contests in _groups(ranking.contests)]
     return found + _reversals(study, ranking)
 
 
@@ -75,61 +71,53 @@ def _fallback(study: Study) -> Finding:
     )
 
 
-def _contest(study: Study, contest: Contest) -> Finding:
-    where, leaders = f"At budget {budget_text(contest.budget)}", contest.leaders
-    if not leaders:
-        return Finding(f"{where}, no mapping has a value to rank by.", "caution")
-    values = [f"{each.label}, {_value(contest, each)}" for each in leaders]
-    measure = _measure(study, contest)
-    if len(leaders) > 1:
-        judge = "the intervals" if contest.by_attack else "the computed values"
-        lowest = ", which leak least" if len(leaders) < len(contest.ranked) else ""
-        text = (
-            f"{where}, {judge} cannot separate {listed(each.label for each in leaders)}{lowest} "
-            f"{measure}: {'; '.join(values)}."
-        )
-    elif len(contest.ranked) == 1:
-        text = f"{where}, {leaders[0].label} leaks {_value(contest, leaders[0])} {measure}."
-    else:
-        second = contest.ranked[1]
-        next_bits = second.attack.bits if contest.by_attack else second.deployed_bits
-        text = (
-            f"{where}, {leaders[0].label} leaks least {measure}: {_value(contest, leaders[0])}. "
-            f"Next is {second.label}, with {bits(next_bits)}."
-        )
-    return Finding(" ".join(filter(None, [text, _cost(leaders), *_caveats([contest])])))
+def _groups(contests: list[Contest]) -> list[list[Contest]]:
+    """Each budget alone, or where there are many, those with the same leaders together."""
+    if len(contests) <= _MOST_SEPARATE_BUDGETS:
+        return [[contest] for contest in contests]
+    groups: dict[object, list[Contest]] = {}
+    for contest in contests:
+        leaders = frozenset(each.label for each in contest.leaders)
+        groups.setdefault((contest.by_attack, leaders, len(contest.ranked)), []).append(contest)
+    return list(groups.values())
 
 
-def _outcome(contest: Contest) -> tuple[bool, frozenset[str], int]:
-    leaders = frozenset(each.label for each in contest.leaders)
-    return contest.by_attack, leaders, len(contest.ranked)
-
-
-def _run(study: Study, contests: list[Contest]) -> Finding:
-    """One sentence for neighbouring budgets that have the same leaders."""
+def _outcome(study: Study, contests: list[Contest]) -> Finding:
+    """Who leaks least at these budgets, and at what cost."""
     first, last = contests[0], contests[-1]
-    if first is last:
-        return _contest(study, first)
-    where = (
-        f"At the {len(contests)} budgets from {budget_text(first.budget)} "
-        f"to {budget_text(last.budget)}"
-    )
+    where = f"At {_budgets(study, [contest.budget for contest in contests])}"
     if not first.leaders:
         return Finding(f"{where}, no mapping has a value to rank by.", "caution")
-    names = listed(each.label for each in first.leaders)
-    measure = _measure(study, first)
+    best, measure = first.leaders[0], _measure(study, first)
     if len(first.leaders) > 1:
         judge = "the intervals" if first.by_attack else "the computed values"
+        names = listed(each.label for each in first.leaders)
         lowest = ", which leak least" if len(first.leaders) < len(first.ranked) else ""
         text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
+        text += f" The lowest value is {_value(first, best)}." * (first is last)
     else:
-        least = " least" if len(first.ranked) > 1 else ""
-        text = (
-            f"{where}, {names} leaks{least} {measure}: from {_value(first, first.leaders[0])} "
-            f"to {_value(last, last.leaders[0])}."
-        )
-    cost = _cost(last.leaders, f"At budget {budget_text(last.budget)} the")
-    return Finding(" ".join(filter(None, [text, cost, *_caveats(contests)])))
+        value = _value(first, best)
+        if first is not last:
+            value = f"from {value} to {_value(last, last.leaders[0])}"
+        if len(first.ranked) == 1:
+            text = f"{where}, {best.label} leaks {value} {measure}."
+        else:
+            second = first.ranked[1]
+            next_bits = second.attack.bits if first.by_attack else second.deployed_bits
+            text = f"{where}, {best.label} leaks least {measure}: {value}."
+            text += f" Next is {second.label}, with {bits(next_bits)}." * (first is last)
+    opening = "The" if first is last else f"At budget {budget_text(last.budget)} the"
+    return Finding(
+        " ".join(filter(None, [text, _cost(last.leaders, opening), *_caveats(contests)]))
+    )
+
+
+def _budgets(study: Study, budgets: list[float]) -> str:
+    texts = [budget_text(budget) for budget in budgets]
+    between = [budget for budget in study.budgets if budgets[0] <= budget <= budgets[-1]]
+    if len(budgets) > 2 and between == budgets:
+        return f"the {len(budgets)} budgets from {texts[0]} to {texts[-1]}"
+    return named("budget", texts, most=len(texts))
 
 
 def _measure(study: Study, contest: Contest) -> str:
@@ -144,7 +132,7 @@ def _value(contest: Contest, standing: Standing) -> str:
     return score(standing.attack) if contest.by_attack else f"{bits(standing.deployed_bits)} bits"
 
 
-def _cost(leaders: list[Standing], opening: str = "The") -> str:
+def _cost(leaders: list[Standing], opening: str) -> str:
     if isnan(before := leaders[0].error_quantized):
         return ""
     errors = {each.label: number(each.error_released) for each in leaders}

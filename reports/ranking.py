@@ -41,7 +41,7 @@ class Contest:
     budget: float
     by_attack: bool  # or else by deployed leakage
     ranked: list[Standing]  # least leakage first
-    leaders: list[Standing]  # the first, and those that cannot be told from it
+    leaders: list[Standing]  # those that no other clearly beats
     unranked: list[Standing]
 
     @property
@@ -123,7 +123,11 @@ def _mean(values: "pd.Series[float]") -> float:
 def _contest(budget: float, field: list[Standing], slack: float) -> Contest:
     if all(each.attack is not None for each in field):
         ranked = sorted(field, key=lambda each: each.attack.bits)
-        leaders = [each for each in ranked if not exceeds(each.attack, ranked[0].attack)]
+        leaders = [
+            each
+            for each in ranked
+            if not any(exceeds(each.attack, rival.attack) for rival in ranked)
+        ]
         return Contest(budget, True, ranked, leaders, [])
     known = [each for each in field if not isnan(each.deployed_bits)]
     ranked = sorted(known, key=lambda each: each.deployed_bits)

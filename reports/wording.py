@@ -51,7 +51,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def named(noun: str, items: Iterable[object]) -> str:
+def named(noun: str, items: Iterable[object], most: int = 8) -> str:
     """'window 4', or 'windows 4 and 7'."""
     items = list(items)
-    return f"{noun}{'' if len(items) == 1 else 's'} {listed(items)}"
+    return f"{noun}{'' if len(items) == 1 else 's'} {listed(items, most)}"

@@ -12,6 +12,7 @@ from reports.figures.canvas import (
     Chart,
     Key,
     dodge,
+    include_zero,
     legend,
     mapping_keys,
     panels,
@@ -117,7 +118,7 @@ def _paint_views(
                 axes.plot(shift, promised, color=style.colour, marker=style.marker, mfc="white")
         axes.set_xticks(range(len(views) + 1), ["designed", *views])
         axes.set_xlim(-0.4, len(views) + 0.4)
-        axes.update_datalim([(0, 0)])
+        include_zero(axes, "y")
         axes.grid(False, axis="x")
         title_axes(axes, title, y="" if index % 2 else "Leakage (bits)")
     legend(figure, mapping_keys(looks, everything["label"]))
@@ -157,7 +158,7 @@ def _paint_adversaries(
                 axes.plot([own[0].designed_bits] * 2, [line - 0.4, line + 0.4], **_DESIGNED)
         axes.set_yticks(range(len(looks)), [legible(label, 22) for label in looks])
         axes.set_ylim(len(looks) - 0.5, -0.5)
-        axes.update_datalim([(0, 0)])
+        include_zero(axes, "x")
         axes.grid(False, axis="y")
         title_axes(axes, title, x="Learned (bits)")
     keys: list[Key] = [(name, {"marker": markers[name], "linestyle": ""}) for name in names]

@@ -104,20 +104,26 @@ def count_along(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
+def include_zero(axes: Axes, axis: str) -> None:
+    axes.update_datalim([(0, 0)], updatex=axis == "x", updatey=axis == "y")
+    axes.autoscale_view()
+
+
 def trace(
     axes: Axes, rows: pd.DataFrame, x: str, y: str, looks: dict[str, Look], **line: Any
 ) -> None:
     """A line for each mapping. Unless `line` sets a marker, it has the mapping's own."""
     for label, own in rows.dropna(subset=[x, y]).groupby("label", sort=False):
         colour, marker = looks[str(label)]
-        axes.plot(own[x], own[y], **({"color": colour, "marker": marker} | line))
+        style: dict[str, Any] = {"color": colour, "marker": marker, **line}
+        axes.plot(own[x], own[y], **style)
 
 
 def whiskers(axes: Axes, x: Any, rows: pd.DataFrame, column: str, look: Look, **line: Any) -> None:
     """Measurements as markers, each with its 95% interval."""
     axes.vlines(x, rows[f"{column}_low"], rows[f"{column}_high"], color=look.colour, linewidth=1)
-    style = {"color": look.colour, "marker": look.marker, "linestyle": ""}
-    axes.plot(x, rows[column], **(style | line))
+    style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "linestyle": "", **line}
+    axes.plot(x, rows[column], **style)
 
 
 def dodge(place: int, count: int, span: float = 0.5) -> float:
@@ -141,7 +147,8 @@ def legend(figure: Figure, keys: Sequence[Key]) -> None:
     texts = [legible(text) for text, _ in keys]
     inches = [0.6 + 0.078 * max(map(len, text.splitlines()), default=0) for text in texts]
     rows = 1 if sum(inches) < WIDTH else -(-len(keys) // max(int(WIDTH / max(inches)), 1))
-    handles = [Line2D([], [], **({"color": INK} | line)) for _, line in keys]
+    styles: list[dict[str, Any]] = [{"color": INK, **line} for _, line in keys]
+    handles = [Line2D([], [], **style) for style in styles]
     # The texts are set afterwards, since Matplotlib may drop one that starts with an underscore.
     box = figure.legend(
         handles,

@@ -31,10 +31,11 @@ def legible(text: str, width: int = 36, lines: int = 2) -> str:
 
     A text that is too long loses its middle, since the names in a sweep differ at their ends.
     """
-    spelled = "".join(
-        each if ord(each) in _glyphs() else f"[U+{ord(each):04X}]"
-        for each in " ".join(text.split())
+    known = (
+        each if ord(each) in _glyphs() or each.isspace() else f" U+{ord(each):04X} "
+        for each in text
     )
+    spelled = " ".join("".join(known).split())
     wrapped = wrap(spelled, width)
     if len(wrapped) > lines:
         wrapped = [*wrapped[: lines - 1], f"…{spelled[1 - width :]}"]

@@ -8,7 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from reports.figures.canvas import Chart, Key, count_along, legend, panels, title_axes
+from reports.figures.canvas import Chart, Key, count_along, include_zero, legend, panels, title_axes
 from reports.palette import GREY, INK, Look
 from reports.study import Study
 from reports.wording import budget_text
@@ -126,8 +126,9 @@ def _paint_optimum(
     dashes = dict(zip(sorted(set(rows["budget"])), _DASHES, strict=False))
     lines = {budget: {"linestyle": (0, dash) if dash else "-"} for budget, dash in dashes.items()}
     groups = list(rows.groupby("label", sort=False))
-    grid = panels(figure, len(groups), 3 if len(groups) == 3 else 2, sharey=True)
-    for axes, (label, own) in zip(grid, groups, strict=True):
+    columns = 3 if len(groups) == 3 else 2
+    grid = panels(figure, len(groups), columns, sharey=True)
+    for index, (axes, (label, own)) in enumerate(zip(grid, groups, strict=True)):
         axes.plot(raw.index, raw.to_numpy(), **_RAW)
         for budget, course in own.groupby("budget"):
             sns.lineplot(
@@ -140,8 +141,10 @@ def _paint_optimum(
                 **lines[budget],
             )
         count_along(axes)
-        first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
-        title_axes(axes, str(label), "Window start (step)", "Leakage (bits)" * first)
+        include_zero(axes, "y")
+        title_axes(
+            axes, str(label), "Window start (step)", "" if index % columns else "Leakage (bits)"
+        )
     keys: list[Key] = [
         (f"budget {budget_text(budget)}", {"color": GREY} | line) for budget, line in lines.items()
     ]

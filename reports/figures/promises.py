@@ -13,6 +13,8 @@ from reports.figures.canvas import (
     Chart,
     Key,
     count_along,
+    dodge,
+    include_zero,
     legend,
     mapping_keys,
     panels,
@@ -62,7 +64,7 @@ def distortion_chart(study: Study) -> Chart:
     source = "the held-back log" if study.from_log else "the simulation"
     caption = (
         "Designed is what the optimiser promised, and deployed what the mapping that really runs "
-        "gives. Anything above the dotted line overspends the budget."
+        "gives. A deployed value above the dotted line overspends the budget."
     )
     if study.windows["measured_distortion"].notna().any():
         caption += (
@@ -158,9 +160,11 @@ def _over_time(axes: Axes, rows: pd.DataFrame, quantity: _Quantity, looks: dict[
         trace(axes, rows[~lone], "start", column, looks, **line)
         trace(axes, rows[lone], "start", column, looks, marker="_", markersize=11)
     measured = quantity.measured[0]
-    for label, own in rows.dropna(subset=measured).groupby("label", sort=False):
+    groups = list(rows.dropna(subset=measured).groupby("label", sort=False))
+    for place, (label, own) in enumerate(groups):
+        starts = own["start"] + dodge(place, len(groups), 0.4)
         size = 3.5 if len(own) <= _MOST_MARKED_WINDOWS else 1
-        whiskers(axes, own["start"], own, measured, looks[str(label)], markersize=size)
+        whiskers(axes, starts, own, measured, looks[str(label)], markersize=size)
     limit = rows.groupby("start")[quantity.limit[0]].max()
     if (limit < inf).all():
         axes.plot(limit.index, limit.to_numpy(), **_LIMIT)
@@ -182,5 +186,5 @@ def _side_by_side(
     names = [legible(label, 24 if crowded else 14) for label in rows["label"]]
     axes.set_xticks(rows["place"], names, **crowded)
     axes.set_xlim(-0.5, len(rows) - 0.5)
-    axes.update_datalim([(0, 0)])
+    include_zero(axes, "y")
     axes.grid(False, axis="x")

@@ -12,6 +12,7 @@ from reports.figures.canvas import (
     Chart,
     count_along,
     dodge,
+    include_zero,
     legend,
     mapping_keys,
     panels,
@@ -72,7 +73,7 @@ def suite_charts(contests: dict[Study, Contest]) -> list[Chart]:
 def _paint_comparison(rows: pd.DataFrame, looks: dict[str, Look], figure: Figure) -> None:
     lines = {name: line for line, name in enumerate(rows["scenario"].unique())}
     rows = rows.assign(line=rows["scenario"].map(lines))
-    labels = list(rows["label"].unique())
+    labels = [label for label in looks if label in set(rows["label"])]
     columns = {"deployed_bits": "Deployed leakage (bits)"}
     if rows["bits"].notna().any():
         columns["bits"] = "Strongest attack (bits)"
@@ -88,7 +89,7 @@ def _paint_comparison(rows: pd.DataFrame, looks: dict[str, Look], figure: Figure
             axes.axhspan(line - 0.5, line + 0.5, color="#f4f4f4", zorder=0)
         axes.set_yticks(list(lines.values()), [legible(name) for name in lines])
         axes.set_ylim(len(lines) - 0.5, -0.5)
-        axes.update_datalim([(0, 0)])
+        include_zero(axes, "x")
         axes.grid(False, axis="y")
         title_axes(axes, x=title)
     grid[0].plot(rows["raw_bits"], rows["line"], **_RAW)
@@ -143,7 +144,6 @@ def _paint_sweep(
             axes.set_xticks(range(len(values)), [legible(value, 12, 3) for value in values])
         elif all(value == round(value) for value in values):
             count_along(axes)
-        axes.update_datalim([(0, 0)], updatex=False)
-        axes.autoscale_view()
+        include_zero(axes, "y")
         title_axes(axes, str(base), key, "Deployed leakage (bits)")
     legend(figure, mapping_keys(looks, points["label"]))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from reports.figures.canvas import (
     Chart,
     Key,
+    include_zero,
     legend,
     mapping_keys,
     panels,
@@ -89,7 +90,7 @@ def _paint(
             axes.axhline(raw, **_RAW)
         if cost == "distortion":
             axes.axvline(silence, **_SILENCE)
-        axes.update_datalim([(0, 0)], updatex=False)
+        include_zero(axes, "y")
         title_axes(axes, x=costs[cost], y=leaks[leak] if cost == "distortion" else "")
     guides: list[Key] = [("raw leakage", _RAW), ("silence", _SILENCE)]
     legend(figure, mapping_keys(looks, points["label"]) + guides)
