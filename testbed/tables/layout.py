@@ -52,7 +52,7 @@ def find_layout(head: list[Row], separator: str) -> Layout:
             return Layout(header, skipped, fields, slice(1, fields), _numbered(names))
     used = max((len(_filled(cells)) for cells in data), default=0)
     if len(names) < used or len(_filled(names)) > fields:
-        first = next(number for number, cells in head if cells in data)
+        first = next((number for number, cells in head if cells in data), header[0] + 1)
         raise InputError(
             f"row {first} has {counted(fields, 'cell')}, but the header in row {header[0]} has "
             f"{counted(len(names), 'name')}."
@@ -80,9 +80,7 @@ def _find_header(
 
     above = head[: next((i for i, (_, cells) in enumerate(head) if is_data(cells)), len(head))]
     if not typed:
-        above = [
-            next(row for row in head if len(set(row[1]) - {""}) >= min(used, 2) or row is head[-1])
-        ]
+        above = [row for row in head if sum(map(bool, row[1])) >= min(used, 2)][:1]
     candidates = [
         row
         for row in above
@@ -97,7 +95,7 @@ def _find_header(
 
     def fullness(row: Row) -> tuple[bool, int, int]:
         names = _names(row[1], fields, separator)
-        return len(_filled(names)) <= fields, min(len(set(names) - {""}), max(used - 1, 2)), row[0]
+        return len(_filled(names)) <= fields, min(len(set(names) - {""}), used), row[0]
 
     header = max(named, key=fullness)
     skipped = {number: "title" for number, _ in head if number < header[0]}
@@ -185,7 +183,9 @@ def _is_wide_enough(cells: list[str], used: int, body: list[list[str]]) -> bool:
 
 def _are_units(cells: list[str]) -> bool:
     units = [bool(_UNIT.fullmatch(cell)) for cell in cells if cell]
-    return 2 * sum(units) > len(units)
+    return (
+        2 * sum(units) > len(units) and any(map(_is_word, cells)) and not any(map(is_value, cells))
+    )
 
 
 def _are_row_labels(cells: list[str], lowest: int) -> bool:

@@ -17,22 +17,23 @@ _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}([., '’\u00a0\u202f])(?:[0-9]{2,3}\1)*[0-9]{3}(?:(?!\1)([.,])[0-9]+)?"
 )
+_ASCII = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 def is_number(cell: str) -> bool:
-    cell = _signed(cell)
+    cell = _usual(cell)
     return bool(_PLAIN.fullmatch(cell) or _grouped(cell))
 
 
 def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """The decimal marks that these cells prove. 1,5 proves a comma; 1,500 proves nothing."""
-    return frozenset(mark for cell in cells if (mark := _proven_mark(_signed(cell))))
+    return frozenset(mark for cell in cells if (mark := _proven_mark(_usual(cell))))
 
 
 def depends_on_mark(cell: str) -> bool:
     """Whether the cell's one mark could be decimal or could group thousands."""
-    return bool(_EITHER.fullmatch(_signed(cell)))
+    return bool(_EITHER.fullmatch(_usual(cell)))
 
 
 def number(cell: str, marks: frozenset[str]) -> float:
@@ -64,8 +65,13 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else f"{cell[:40]}…")
 
 
-def _signed(cell: str) -> str:
-    return cell.replace("−", "-")
+def _usual(cell: str) -> str:
+    """A cell with ASCII digits and signs, and with (5) and 5- written as -5."""
+    if not cell.isascii():
+        cell = cell.translate(_ASCII)
+    if cell.endswith("-"):
+        return f"-{cell[:-1]}"
+    return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
 
 
 def _grouped(cell: str) -> re.Match[str] | None:
@@ -87,7 +93,7 @@ def _proven_mark(cell: str) -> str | None:
 
 def _digits(cell: str, marks: frozenset[str]) -> str | None:
     """The number as Python writes it, or None if the cell holds none."""
-    cell = _signed(cell)
+    cell = _usual(cell)
     if either := _EITHER.fullmatch(cell):
         decimal, whole = cell.replace(either[1], "."), cell.replace(either[1], "")
         if len(marks) != 1:

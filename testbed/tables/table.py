@@ -1,5 +1,6 @@
 """A table of text cells, whose columns are read as numbers, labels or times on request."""
 
+import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -107,7 +108,16 @@ class Table:
     def labels(self, column: Column) -> NDArray[np.object_]:
         """A column of class names, with None where one is missing. 1, 1.0 and 1,0 are one name."""
         marks = self._marks(self.text(column))
-        return np.array(self._each(column, lambda cell: label(cell, marks)), dtype=object)
+        labels = self._each(column, lambda cell: label(cell, marks))
+        spellings: dict[str, str] = {}
+        for name in filter(None, dict.fromkeys(labels)):
+            if (first := spellings.setdefault(_folded(name), name)) != name:
+                place = self._place(labels.index(name), self.index(column))
+                logging.getLogger("privacy_testbed").warning(
+                    "%s: %r and %r count as different labels.", place, name, first
+                )
+                break
+        return np.array(labels, dtype=object)
 
     def time_column(self) -> str | None:
         """The first column of dates; else of times of day; else of numbers, if named as time."""

@@ -1,10 +1,8 @@
 """The rows of a text file: its encoding, its separator and its quoted cells."""
 
-import codecs
 import csv
 import logging
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
@@ -21,17 +19,22 @@ Row: TypeAlias = tuple[int, list[str]]
 """A row's number in the file, from 1, and its cells."""
 
 SPACES = " "
-ONE_COLUMN = "\x1f"
-"""The separator of a file that has none."""
+_ONE_COLUMN = "\x1f"  # A separator that no table holds.
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+"""From a byte that is not UTF-8, as `surrogateescape` marks it, to its Windows-1252 character."""
+_NOT_UTF8 = (
+    "%s: row %d is not UTF-8, so such text is read as Windows-1252. If names or labels look "
+    "wrong, save the file as UTF-8."
+)
 
 
 @contextmanager
 def text_rows(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
     """The file's separator and its rows."""
     encoding = _encoding(path)
-    errors = "replace" if encoding == "cp1252" else "strict"
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
     with path.open(encoding=encoding, errors=errors) as file:
         lines = _lines(file, path)
         head = list(islice(lines, HEAD_ROWS))
@@ -49,28 +52,17 @@ def is_value(cell: str) -> bool:
 
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
-        block = file.read(2**20)
-        if marked := marked_encoding(block[:4096]):
-            return marked
-        if b"\0" in block[:4096]:
-            raise InputError(f"{path}: not a text file or an xlsx workbook. Save it as CSV.")
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        with suppress(UnicodeDecodeError):
-            while block:
-                decoder.decode(block)
-                block = file.read(2**20)
-            decoder.decode(b"", final=True)
-            return "utf-8"
-    logging.getLogger("privacy_testbed").warning(
-        "%s is not UTF-8, so its text is read as Windows-1252. Numbers are not affected; "
-        "if names or labels look wrong, save it as UTF-8.",
-        path,
-    )
-    return "cp1252"
+        head = file.read(4096)
+    marked = marked_encoding(head)
+    if not marked and b"\0" in head:
+        raise InputError(
+            f"{path}: holds zero bytes, so it is neither text nor an xlsx workbook. Save it as CSV."
+        )
+    return marked or "utf-8"
 
 
 def _lines(file: TextIO, path: Path) -> Iterator[str]:
-    number = 0
+    number, warned = 0, False
     try:
         while line := file.readline(MOST_LINE_CHARACTERS + 1):
             number += 1
@@ -81,6 +73,10 @@ def _lines(file: TextIO, path: Path) -> Iterator[str]:
                 )
             if "\0" in line:
                 raise InputError(f"{path}: row {number} holds zero bytes; the file is damaged.")
+            if not line.isascii() and (mended := line.translate(_WINDOWS)) != line:
+                if not warned:
+                    logging.getLogger("privacy_testbed").warning(_NOT_UTF8, path, number)
+                line, warned = mended, True
             yield line.strip("\ufeff\x1a")
     except UnicodeError:
         raise InputError(
@@ -121,34 +117,28 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that splits most rows, and leaves the most cells readable."""
+    """The likeliest of the separators that split most of the later lines."""
     if _decimal_commas_alone(lines):
-        return ONE_COLUMN
-    scores = {}
-    for separator in ("\t", ";", ",", "|", SPACES, ONE_COLUMN):
+        return _ONE_COLUMN
+    splits = {}
+    for separator in ("\t", ";", ",", "|", SPACES):
         rows = _split(lines, separator)
         rows = rows[len(rows) // 2 :][-60:]
-        splits = separator == ONE_COLUMN or 2 * sum(len(row) > 1 for row in rows) >= len(rows)
-        if rows and splits:
-            cells = [cell for row in rows for cell in row if cell]
-            readable = sum(map(is_value, cells)) / max(len(cells), 1)
-            even = Counter(map(len, rows)).most_common(1)[0][1] / len(rows)
-            scores[separator] = readable, even
-    if "\t" in scores and SPACES in scores and scores["\t"][1] < scores[SPACES][1] == 1:
-        return SPACES if any("\t\t" in line for line in lines) else "\t"
-    for separator in ("\t", ";"):
-        if separator in scores and (scores[separator][0] or "," not in scores):
+        if rows and 2 * sum(len(row) > 1 for row in rows) >= len(rows):
+            splits[separator] = rows
+    if "\t" in splits and SPACES in splits and any("\t\t" in line for line in lines):
+        widths = [len(set(map(len, splits[separator]))) for separator in ("\t", SPACES)]
+        if widths[0] > widths[1] == 1:  # Runs of tabs align the columns.
+            return SPACES
+    if "," in splits and SPACES in splits:
+        commas = [cell for row in splits[SPACES] for cell in row if "," in cell]
+        decimal = all(is_number(cell) and not cell.endswith(",") for cell in commas)
+        if decimal and not any(re.search(r",[^\W\d]", line) for line in lines):
+            del splits[","]
+    for separator, rows in splits.items():
+        if any(is_value(cell) for row in rows for cell in row):
             return separator
-    if ONE_COLUMN in scores and not {",", "|"} & set(scores):
-        names = _split(lines[:1], SPACES)
-        cells = [row[0] for row in _split(lines[-1:], ONE_COLUMN) if row]
-        if cells and moment(cells[0]) and names and len(names[0]) == 1:
-            return ONE_COLUMN
-    if "," in scores and any('"' in line or "," in line for line in lines[:1]):
-        spaced = scores.get(SPACES, (0, 0))
-        if spaced[0] < 1 or scores[","][0] == 1:
-            return ","
-    return max(scores, key=lambda separator: scores[separator][0], default=",")
+    return next(iter(splits), ",")
 
 
 def _decimal_commas_alone(lines: list[str]) -> bool:
