@@ -27,6 +27,8 @@ def attack_table(study: Study) -> Table:
         "that. Min-entropy leakage is log₂ of the accuracy over the blind guess's. A negative "
         "score means that the adversary did worse than the prior."
     )
+    if attacks["exact_bayes_risk"].notna().any():
+        caption += " Computed values are those of the best possible guess, from the window law."
     if len(attacks) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS:,} rows: attacks.csv has {len(attacks):,}."
     rows = [_row(study, attack) for attack in records(attacks[:_MOST_ROWS])]

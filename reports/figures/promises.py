@@ -14,7 +14,6 @@ from reports.figures.canvas import (
     Key,
     count_along,
     dodge,
-    include_zero,
     legend,
     mapping_keys,
     panels,
@@ -27,7 +26,7 @@ from reports.palette import INK, Look
 from reports.study import Study
 from reports.wording import budget_text
 
-_MOST_MARKED_WINDOWS = 60
+_MOST_MARKED_WINDOWS = 40
 _LIMIT: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 _LINES: list[dict[str, Any]] = [
     {"linestyle": "--", "linewidth": 1, "marker": ""},
@@ -73,7 +72,7 @@ def distortion_chart(study: Study) -> Chart:
     return Chart(
         "distortion",
         "Distortion against its budget",
-        caption,
+        caption + _thinning(study),
         "Each mapping's designed, deployed and measured distortion, beside the budget.",
         partial(_paint, _groups(study, study.windows, quantity), quantity, study.looks),
     )
@@ -117,10 +116,16 @@ def shift_chart(study: Study) -> Chart:
         "The observer's shift against its bound",
         "How far the released readings move an observer's estimates within a window. The mean "
         "shift, with its 95% interval, must stay under the dotted bound. The RMS shift is the "
-        "cost in a typical run. An infinite budget has no bound.",
+        "cost in a typical run. An infinite budget has no bound." + _thinning(study),
         "Each mapping's mean and RMS observer shift by window, beside the bound.",
         partial(_paint, _groups(study, study.observers, quantity), quantity, study.looks),
     )
+
+
+def _thinning(study: Study) -> str:
+    if study.observers["start"].nunique() <= _MOST_MARKED_WINDOWS:
+        return ""
+    return f" At most {_MOST_MARKED_WINDOWS} evenly spaced measurements are marked on a curve."
 
 
 def _groups(study: Study, rows: pd.DataFrame, quantity: _Quantity) -> dict[float, pd.DataFrame]:
@@ -140,6 +145,10 @@ def _paint(
     grid = panels(figure, len(groups))
     for index, (axes, (budget, rows)) in enumerate(zip(grid, groups.items(), strict=True)):
         (_side_by_side if single else _over_time)(axes, rows, quantity, looks)
+        if (limit := rows[quantity.limit[0]].max()) < inf:
+            # Without some room around the limit, rounding errors would fill the panel.
+            axes.update_datalim([(0, 0.95 * limit), (0, 1.05 * limit)], updatex=False)
+            axes.autoscale_view()
         title_axes(
             axes,
             f"Budget {budget_text(budget)}",
@@ -162,9 +171,9 @@ def _over_time(axes: Axes, rows: pd.DataFrame, quantity: _Quantity, looks: dict[
     measured = quantity.measured[0]
     groups = list(rows.dropna(subset=measured).groupby("label", sort=False))
     for place, (label, own) in enumerate(groups):
-        starts = own["start"] + dodge(place, len(groups), 0.4)
-        size = 3.5 if len(own) <= _MOST_MARKED_WINDOWS else 1
-        whiskers(axes, starts, own, measured, looks[str(label)], markersize=size)
+        marked = own[:: -(-len(own) // _MOST_MARKED_WINDOWS)]
+        starts = marked["start"] + dodge(place, len(groups), 0.4)
+        whiskers(axes, starts, marked, measured, looks[str(label)], markersize=3.5)
     limit = rows.groupby("start")[quantity.limit[0]].max()
     if (limit < inf).all():
         axes.plot(limit.index, limit.to_numpy(), **_LIMIT)
@@ -186,5 +195,4 @@ def _side_by_side(
     names = [legible(label, 24 if crowded else 14) for label in rows["label"]]
     axes.set_xticks(rows["place"], names, **crowded)
     axes.set_xlim(-0.5, len(rows) - 0.5)
-    include_zero(axes, "y")
     axes.grid(False, axis="x")
