@@ -11,6 +11,8 @@ from adversaries.protocol import Examples, Predictor
 from testbed.arrays import Floats
 
 _LEAST_CAUTION = 1e-4
+_LEAST_EVIDENCE = 3.0
+"""A log-likelihood ratio over the blind guess that luck gives about once in a hundred fits."""
 _MOST_ENTRIES = 2**21
 
 
@@ -34,7 +36,10 @@ class Calibrated:
 
 
 def calibrated(raw: Predictor, tuning: Examples, base: Floats) -> Calibrated:
-    """`raw` with the sharpness and caution of least log loss on `tuning`."""
+    """`raw` with the sharpness and caution of least log loss on `tuning`.
+
+    One that does no better there than luck would becomes the blind guess.
+    """
     tuning = tuning[: max(_MOST_ENTRIES // len(base), 256)]
     base = np.maximum(base, 1e-15)
     evidence = _evidence(raw(tuning.observations), base)
@@ -49,6 +54,9 @@ def calibrated(raw: Predictor, tuning: Examples, base: Floats) -> Calibrated:
         )
 
     best = minimize_scalar(lambda x: best_caution(x).fun, bounds=(0, 3), options={"xatol": 0.01})
+    blind_loss = float(-np.log(blind).mean())
+    if (blind_loss - best.fun) * len(tuning) < _LEAST_EVIDENCE:
+        return Calibrated(raw, base, 0.0, 1.0, blind_loss)
     return Calibrated(raw, base, float(best.x), float(best_caution(best.x).x), float(best.fun))
 
 
