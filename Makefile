@@ -7,7 +7,7 @@ run: install
 	$(BIN)/testbed run reactor
 
 test: install
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -143,7 +143,8 @@ class _Messages(logging.Handler):
 def main(arguments: list[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     log = logging.getLogger("privacy_testbed")
-    log.handlers, log.level = [_Messages()], logging.INFO
+    log.handlers = [_Messages()]
+    log.setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

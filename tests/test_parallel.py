@@ -1,0 +1,143 @@
+"""One suite gives the same tables however it is run. Everything here stays on loopback."""
+
+import hashlib
+import json
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from examples import small, write_toml
+
+TABLES = ["windows.csv", "observers.csv", "attacks.csv", "curves.csv"]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory, executable):
+    """The command that runs the suite, to be followed by its folder."""
+    folder = tmp_path_factory.mktemp("study")
+    mappings = [{"kind": "additive", "schedule": "sliding"}, {"kind": "causal"}]
+    adversaries = ["bayes", "kalman", "logistic", "boosting"]
+    document = small(
+        mapping=mappings, adversaries=adversaries, views=["window", "whole"], attack_trials=1500
+    )
+    write_toml(folder / "small.toml", document)
+    suite = write_toml(folder / "suite.toml", {"scenarios": ["small.toml"]})
+    return [*executable, "run", str(suite), "--out"]
+
+
+def tables(folder):
+    return {name: (folder / name).read_text() for name in TABLES}
+
+
+@pytest.fixture(scope="module")
+def one_job(study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one-job")
+    subprocess.run([*study, folder, "--jobs", "1"], check=True, capture_output=True)
+    return tables(folder)
+
+
+def started(stack, *arguments, **options):
+    process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, text=True, **options)
+    stack.callback(process.communicate)
+    stack.callback(process.kill)
+    return process
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.02)
+    raise AssertionError("it never happened")
+
+
+def cached(folder):
+    return len(list(folder.glob(".cache/*.npz")))
+
+
+def test_two_runs_of_two_jobs_into_one_folder_leave_it_whole_and_the_same(study, one_job, tmp_path):
+    with ExitStack() as stack:
+        runs = [started(stack, *study, tmp_path, "--jobs", "2") for _ in range(2)]
+        assert [run.wait(300) for run in runs] == [0, 0]
+    assert tables(tmp_path) == one_job
+    files = json.loads((tmp_path / "manifest.json").read_text())["files"]
+    assert "report.html" in files
+    assert {
+        name: hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() for name in files
+    } == files
+
+
+def test_a_run_that_is_interrupted_and_then_killed_resumes_to_the_same_tables(
+    study, one_job, tmp_path
+):
+    with ExitStack() as stack:
+        first = started(stack, *study, tmp_path, "--jobs", "2", stderr=subprocess.PIPE)
+        wait_until(lambda: cached(tmp_path) >= 3)
+        first.terminate()
+        assert first.wait(60) == 130
+        assert "Traceback" not in first.stderr.read()
+        second = started(stack, *study, tmp_path, "--jobs", "2", stderr=subprocess.DEVNULL)
+        wait_until(lambda: cached(tmp_path) >= 20)
+        second.send_signal(signal.SIGKILL)
+    assert [path.name for path in tmp_path.iterdir()] == [".cache"]
+    done = cached(tmp_path)
+    resumed = subprocess.run(
+        [*study, tmp_path, "--jobs", "1"], check=True, capture_output=True, text=True
+    )
+    assert int(re.search(r"(\d+) reused", resumed.stderr)[1]) >= done
+    assert tables(tmp_path) == one_job
+
+
+def test_a_cluster_that_loses_one_of_its_two_workers_gives_the_same_tables(
+    study, one_job, tmp_path
+):
+    from distributed import Client
+
+    dask, contact, out = (
+        Path(sys.executable).with_name("dask"),
+        tmp_path / "scheduler.json",
+        tmp_path / "out",
+    )
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    elsewhere = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
+    with ExitStack() as stack:
+        started(
+            stack,
+            dask,
+            "scheduler",
+            *private,
+            "--port",
+            "0",
+            "--scheduler-file",
+            contact,
+            **elsewhere,
+        )
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        worker = [dask, "worker", address, *private, "--nthreads", "1", "--no-nanny"]
+        workers = [started(stack, *worker, **elsewhere) for _ in range(2)]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            run = started(stack, *study, out, "--scheduler", address)
+            wait_until(lambda: cached(out) >= 15 and all(client.processing().values()))
+            workers[0].kill()
+            assert run.wait(300) == 0
+            assert len(client.nthreads()) == 1
+    assert tables(out) == one_job
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch):
+    monkeypatch.setattr("scenarios.workers._CONNECT_SECONDS", 1)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        done = command("run", write_toml("s.toml", small()), "--scheduler", address)
+    assert done.returncode == 2
+    assert done.stderr.startswith(f"error: scheduler {address} cannot be reached")
+    assert not Path("results").exists()
