@@ -5,7 +5,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy.io import loadmat
@@ -14,7 +14,10 @@ from scipy.io.matlab import MatlabObject, MatlabOpaque
 from testbed.errors import InputError
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
+_ARRAY, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # Numbers and characters.
+_PLAIN_CLASSES = range(4, 16)  # Arrays of those, as against cells, structs and objects.
+_SPARSE_CLASS = 5
 
 
 def mat_variables(content: bytes, most_bytes: int) -> list[tuple[str, Any]]:
@@ -44,12 +47,7 @@ def _load(content: bytes, most_bytes: int) -> dict[str, Any]:
             "save('plant.mat', '-v7')."
         )
     try:
-        size = sum(_unpacked_sizes(content))
-        if size > most_bytes:
-            raise InputError(
-                f"unpacks to {size:,} bytes; the limit is {most_bytes:,}. "
-                "Save the model's matrices alone."
-            )
+        _check_structure(memoryview(content), most_bytes)
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(io.BytesIO(content), spmatrix=False)
     except InputError:
@@ -62,18 +60,53 @@ def _load(content: bytes, most_bytes: int) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def _unpacked_sizes(content: bytes) -> Iterator[int]:
-    """The size that each variable declares, found without unpacking it."""
-    orders: dict[bytes, Literal["<", ">"]] = {b"IM": "<", b"MI": ">"}
-    order = orders.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    start = _HEADER_BYTES
-    while order and start < len(content):
-        kind, size = struct.unpack_from(f"{order}II", content, start)
-        body = memoryview(content)[start + 8 : start + 8 + size]
-        start += 8 + size
+def _check_structure(content: memoryview, most_bytes: int) -> None:
+    """Refuse a file that unpacks too far, or whose damage would crash SciPy's compiled parser."""
+    order = {b"IM": "<", b"MI": ">"}.get(bytes(content[_HEADER_BYTES - 2 : _HEADER_BYTES]))
+    if order is None:  # Version 4, which has no compression and is parsed in Python.
+        return
+    room = most_bytes
+    for kind, body in _elements(content[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
-            _, size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))
-        yield size
+            unpacked = memoryview(zlib.decompressobj().decompress(body, room + 1))
+            room -= len(unpacked)
+            if room < 0:
+                raise InputError(
+                    f"unpacks to more than the limit of {most_bytes:,} bytes. "
+                    "Save the model's matrices alone."
+                )
+            kind, body = next(_elements(unpacked, order))
+        if kind == _ARRAY:
+            _check_array(body, order)
+
+
+def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the body of each tagged element."""
+    start = 0
+    while start < len(content):
+        kind, size = struct.unpack_from(f"{order}II", content, start)
+        if kind >> 16:  # Up to four bytes, packed into the tag.
+            yield kind & 0xFFFF, content[start + 4 : start + 4 + (kind >> 16)]
+            start += 8
+        else:
+            yield kind, content[start + 8 : start + 8 + size]
+            start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+
+def _check_array(content: memoryview, order: str) -> None:
+    parts = list(_elements(content, order))
+    if not parts:
+        return
+    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    array_class, is_complex = flags & 0xFF, bool(flags & 0x800)
+    if array_class in _PLAIN_CLASSES:
+        # Flags, shape, name and real part; a sparse matrix adds its rows and columns.
+        needed = 4 + 2 * (array_class == _SPARSE_CLASS) + is_complex
+        if len(parts) < needed or any(kind not in _PLAIN_TYPES for kind, _ in parts):
+            raise ValueError("an array lacks a part, or has one of no known type")
+    for kind, body in parts:
+        if kind == _ARRAY:
+            _check_array(body, order)
 
 
 def _holds_dynamics(value: object) -> bool:

@@ -111,7 +111,7 @@ def test_objects_several_models_and_huge_sparse_matrices_are_refused(model):
 
 def test_the_size_limit_applies_to_the_unpacked_file(model, monkeypatch):
     monkeypatch.setattr(model_file, "MOST_MODEL_BYTES", 5000)
-    with pytest.raises(InputError, match="unpacks to 80,"):
+    with pytest.raises(InputError, match=r"unpacks to .*5,000"):
         model(A=np.zeros((100, 100)))
 
 
@@ -119,6 +119,16 @@ def test_pickles_are_never_loaded(tmp_path):
     np.savez(tmp_path / "plant.npz", A=np.array([{}], dtype=object))
     with pytest.raises(InputError, match="pickled"):
         read_model(tmp_path / "plant.npz")
+
+
+def test_an_unknown_number_type_is_refused_before_scipy_meets_it(tmp_path):
+    path = tmp_path / "plant.mat"
+    savemat(path, {"A": 1.0})
+    content = bytearray(path.read_bytes())
+    content[-16] = 99  # The tag before the one number.
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="no known type"):
+        read_model(path)
 
 
 def test_unreadable_files_are_refused_with_advice(tmp_path):
