@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from testbed.quantizer import Quantizer
 from testbed.tables import Column, Table, read_chunks
 from testbed.tables.numbers import is_number
 from testbed.text import spreadsheet_text
+
+_DECIMAL_COMMA = re.compile(r"(?:-?[0-9]+(?:,[0-9]+)?)?")
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,8 @@ def _kept_texts(table: Table, position: int) -> list[str]:
     """A column as written, but with decimal points, and with no text that reads as a formula."""
     cells = table.text(position)
     joined = "".join(cells)
+    if table.marks == {","} and all(map(_DECIMAL_COMMA.fullmatch, cells)):
+        return [cell.replace(",", ".") for cell in cells]
     if ("," in table.marks or "," in joined or "−" in joined) and table.is_numeric(position):
         cells = [plain or cell for plain, cell in zip(table.labels(position), cells, strict=True)]
     guarded = map(spreadsheet_text, cells)

@@ -70,6 +70,11 @@ def test_kept_text_stays_text_and_kept_numbers_stay_numbers(release):
     ]
 
 
+def test_decimal_commas_leave_as_points(release):
+    rows, _ = release(shifting(0), "CO2;t\n899,5;-2,125\n900,5;\n", keep=["t"])
+    assert rows[1:] == [["700.0", "-2.125"], ["1100.0", ""]]
+
+
 def test_a_missing_reading_takes_a_step_so_the_noise_stays_aligned(release):
     rows, _ = release(shifting(0, 1, 2, repeat_from=2), "k,CO2\n1,0\n2,NA\n3,0\n4,0\n5,0\n")
     assert rows[1:] == [["400.0"], [""], ["1100.0"], ["700.0"], ["1100.0"]]

@@ -60,6 +60,7 @@ FORMS = {
     "padded title": "Office log,,\nExported,2024-01-01,\n,,\n" + CLEAN,
     "title over spaces": "Log of the office on floor 1\n" + CLEAN.replace(",", " "),
     "units": CLEAN.replace("état\n", "état\n[s],ppm,\n"),
+    "dashes for units": CLEAN.replace("état\n", "état\n-,-,\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "trailing separators in the data": CLEAN.replace("\n", ",\n").replace("état,", "état"),
     "numpy header": "# " + CLEAN.replace(",", " "),

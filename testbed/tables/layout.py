@@ -183,9 +183,7 @@ def _is_wide_enough(cells: list[str], used: int, body: list[list[str]]) -> bool:
 
 def _are_units(cells: list[str]) -> bool:
     units = [bool(_UNIT.fullmatch(cell)) for cell in cells if cell]
-    return (
-        2 * sum(units) > len(units) and any(map(_is_word, cells)) and not any(map(is_value, cells))
-    )
+    return 2 * sum(units) > len(units) and not any(map(is_value, cells))
 
 
 def _are_row_labels(cells: list[str], lowest: int) -> bool:

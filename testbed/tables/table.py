@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -92,9 +93,12 @@ class Table:
     def numbers(self, column: Column) -> Floats:
         """A column of finite numbers, with NaN where one is missing."""
         cells = self.text(column)
-        if self.points_by_default and "_" not in (joined := "".join(cells)) and joined.isascii():
-            with suppress(ValueError):
-                values = np.array([float(cell or "nan") for cell in cells])
+        joined = "".join(cells)
+        commas = self.marks == {","} and "." not in joined
+        if (commas or self.points_by_default) and joined.isascii() and "_" not in joined:
+            with suppress(ValueError):  # Any unusual cell leaves the column to the full rules.
+                plain = [cell.replace(",", ".") for cell in cells] if commas else cells
+                values = np.array([float(cell or "nan") for cell in plain])
                 if not np.isinf(values).any():
                     return values
         marks = self._marks(cells)
@@ -102,8 +106,8 @@ class Table:
 
     def is_numeric(self, column: Column) -> bool:
         """Whether a column holds numbers, and nothing else but missing values."""
-        present = [cell for cell in set(self.text(column)) if cell.lower() not in NO_NUMBER]
-        return bool(present) and all(map(is_number, present))
+        present = (cell for cell in self.text(column) if cell.lower() not in NO_NUMBER)
+        return is_number(next(present, "")) and all(map(is_number, set(present)))
 
     def labels(self, column: Column) -> NDArray[np.object_]:
         """A column of class names, with None where one is missing. 1, 1.0 and 1,0 are one name."""
@@ -198,7 +202,8 @@ class Table:
                 raise InputError(f"{quoted(cell)} is not a {wanted}, as the other rows hold.")
             return found
 
-        day_first, month_first, clock = np.array(self._each(index + 1, read), dtype=float).T
+        parts = list(chain.from_iterable(self._each(index + 1, read)))
+        day_first, month_first, clock = np.array(parts, dtype=float).reshape(-1, 3).T
         return day_first, month_first, clock
 
     def _settled(self, index: int, day_first: Floats, month_first: Floats) -> Floats:
