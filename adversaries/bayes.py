@@ -34,7 +34,8 @@ class Bayes:
         if target.seen == target.window:
             deployed = deploy(target.mapping, target.law, target.start)
             if deployed is not None:
-                return _exact(deployed.pmf, target.law.levels)
+                counted = len(training) + len(tuning) if target.system is None else 1e300
+                return _exact(deployed.pmf, target.law.levels, 1 / counted)
         stop = self._last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], random)
         smoother = ParticleFilter(target, self.particles, [stop])
         return lambda observations: smoother.posteriors(observations, random)[0]
@@ -61,8 +62,8 @@ class Bayes:
         return int(stops[np.flatnonzero(loss.mean <= margin() * loss.standard_error)[-1]])
 
 
-def _exact(joint: Floats, levels: int) -> Predictor:
-    # A release that the law holds impossible gets the prior.
-    table = joint.T + 1e-300 * joint.sum(axis=1)
+def _exact(joint: Floats, levels: int, doubt: float) -> Predictor:
+    """`doubt` is the prior's weight in each posterior: one window's, if the law was counted."""
+    table = joint.T + doubt * joint.sum(axis=1)
     table /= table.sum(axis=1, keepdims=True)
     return lambda observations: table[sequence_index(observations, levels)]

@@ -29,7 +29,7 @@ class Samples:
     training: Examples
     tuning: Examples
     scoring: Examples
-    block: int = 1  # how many neighbouring scoring examples may depend on each other
+    dependent: bool = False  # whether neighbouring examples may be alike, as in a log
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ def score(
     def attempt(training: Examples, tuning: Examples) -> tuple[CurvePoint, float]:
         predict = prepare(training, tuning, random)
         bits, right = _outcomes(predict, samples.scoring, prior)
-        point = CurvePoint(len(training), float(bits.mean()), standard_error(bits, samples.block))
+        point = CurvePoint(
+            len(training), float(bits.mean()), standard_error(bits, samples.dependent)
+        )
         return point, float(right.mean())
 
     training, tuning, scoring = samples.training, samples.tuning, samples.scoring

@@ -72,6 +72,9 @@ def _command(manifest: dict[str, Any]) -> Finding | Listing:
         table = manifest["scenarios"][0]["table"]
         words = ["--train", table["train"]["file"], "--test", table["test"]["file"]]
         words += ["--secret", table["secret"], "--out", "results/attack"]
+        for flag, key in (("--observe", "observations"), ("--adversary", "adversaries")):
+            words += [word for name in table.get(key, []) for word in (flag, name)]
+        words += ["--seed", manifest["seed"]] if manifest.get("seed") else []
         return Listing(title, shlex.join(["testbed", "attack", *map(str, words)]))
     if source is None:
         return Finding(

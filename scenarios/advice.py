@@ -1,21 +1,29 @@
 """Warnings about a scenario that would run, but whose results would mean little."""
 
+import numpy as np
+
+from scenarios.logs import Logs
+from scenarios.row_accounts import left_out_warning
 from scenarios.scenario import Scenario
 from testbed.arrays import Floats
+from testbed.errors import counted
 
 _SATURATED = 0.75
 _CONSTANT = 0.98
 _FEW_TRIALS = 1000
+_WINDOWS_PER_CELL = 5
+_FEW_CHANGES = 30
 
 
 def advice(scenario: Scenario) -> list[str]:
     """Everything that is worth a warning before any work is done."""
-    private, sensors = scenario.source.cell_shares()
+    source = scenario.source
+    private, sensors = source.cell_shares()
     found = [
         *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
         *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
         _beyond_silence(scenario),
-        _few_trials(scenario),
+        *(_about_logs(scenario, source) if isinstance(source, Logs) else [_few_trials(scenario)]),
     ]
     return [text for text in found if text]
 
@@ -68,3 +76,22 @@ def _few_trials(scenario: Scenario) -> str | None:
     if trials >= _FEW_TRIALS:
         return None
     return f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only rough."
+
+
+def _about_logs(scenario: Scenario, logs: Logs) -> list[str | None]:
+    found = [left_out_warning(account) for account in logs.files]
+    windows = logs.accounts["train"]["windows"]
+    if windows < _WINDOWS_PER_CELL * scenario.cells:
+        found.append(
+            f"the training log is too short for the alphabet: {counted(windows, 'window')} for a "
+            f"law of {scenario.cells:,} cells. Counting then overstates the leakage, and designs "
+            "fit noise. Reduce the horizon or the levels."
+        )
+    cells = logs.private_quantizer.encode(logs.test.private_outputs)
+    changes = int(np.count_nonzero(np.diff(cells)))
+    if changes < _FEW_CHANGES:
+        found.append(
+            f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
+            "attacks rest on few independent stretches and their intervals are only rough."
+        )
+    return found

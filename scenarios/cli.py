@@ -16,7 +16,7 @@ import click
 
 import reports
 import scenarios
-from testbed.errors import InputError
+from testbed.errors import InputError, counted
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -111,6 +111,61 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
     from scenarios.summary import inverse_summary
 
     click.echo(inverse_summary(scenarios.least_distortion(source, bits, progress=True, **options)))
+
+
+@testbed.command()
+@click.argument("mapping")
+@click.argument("log")
+@click.option("--out", required=True, metavar="FILE", help="The CSV file to write.")
+@click.option("--keep", multiple=True, metavar="COLUMN", help="Copy this column too. Repeatable.")
+@click.option(
+    "--sensor",
+    "sensors",
+    multiple=True,
+    metavar="COLUMN",
+    help="A sensor's column.  [default: as in the design]",
+)
+@click.option("--seed", type=int, help="For tests only: whoever knows it can undo the noise.")
+def apply(mapping: str, log: str, out: str, **options: Any) -> None:
+    """Release a LOG through a saved MAPPING."""
+    from scenarios.row_accounts import left_out_warning
+    from testbed.releasing import release_log
+
+    released = release_log(mapping, log, out, **options)
+    if warning := left_out_warning({"file": log, "left_out": released.left_out}):
+        click.echo(f"warning: {warning}", err=True)
+    click.echo(
+        f"Released {', '.join(released.sensors)} in {counted(released.rows, 'row')} to {out}."
+    )
+    if released.missing:
+        click.echo(f"A reading is missing in {counted(released.missing, 'row')}, and stays so.")
+    if released.kept:
+        click.echo(f"Copied with no protection: {', '.join(released.kept)}.")
+
+
+@testbed.command()
+@click.option("--train", required=True, metavar="FILE", help="The table to learn from.")
+@click.option("--test", required=True, metavar="FILE", help="The table to be scored on.")
+@click.option("--secret", required=True, metavar="COLUMN", help="A name, or a position from 1.")
+@_out
+@click.option(
+    "--observe",
+    multiple=True,
+    metavar="COLUMN",
+    help="Repeatable.  [default: all but the secret and the time]",
+)
+@click.option(
+    "--adversary",
+    "adversaries",
+    multiple=True,
+    metavar="NAME",
+    help="Repeatable.  [default: all four learners]",
+)
+@click.option("--seed", type=int, default=0, help="The learners' seed.")
+@_jobs
+def attack(**options: Any) -> int:
+    """Set the learners on any table of secrets and observations."""
+    return _conclude(scenarios.attack(progress=True, **options), strict=False)
 
 
 def _conclude(results: Results, strict: bool) -> int:

@@ -5,6 +5,7 @@ from itertools import islice
 from math import nan
 
 from scenarios.kinds import MappingChoice
+from scenarios.logs import Logs
 from scenarios.scenario import Scenario
 from scenarios.tasks import Study, Task, required
 from testbed.deployment import deploy_from, memory_laws
@@ -69,6 +70,8 @@ def variants(scenario: Scenario) -> list[Variant]:
 def window_laws(scenario: Scenario, also: list[int]) -> Study[Problem]:
     """The laws that the scenario's mappings need, and those at the starts in `also`."""
     source, settings = scenario.source, scenario.settings
+    if isinstance(source, Logs):
+        return Problem(source.sensor_quantizer, {1: source.law}, None)
     starts = sorted({*also, *(k for each in scenario.mappings for k in _needed(scenario, each))})
     outputs = lifted_outputs(source.system.plant, set(starts), settings.horizon)
     shared = (source.sensor_quantizer, source.private_quantizer, settings.horizon)
@@ -125,7 +128,7 @@ def deployed_values(mapping: Mapping, laws: dict[int, WindowLaw]) -> dict[int, D
 
 def _needed(scenario: Scenario, choice: MappingChoice) -> range:
     """The starts of the laws that a mapping is designed from."""
-    every_step = range(1, scenario.source.steps + 1)
+    every_step = range(1, (scenario.source.steps or 1) + 1)
     if not choice.built_in or choice.schedule == "receding":
         return every_step
     return (

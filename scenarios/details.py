@@ -7,12 +7,16 @@ slowest.
 import numpy as np
 
 from scenarios.designing import Designed, Variant
+from scenarios.logs import Logs
 from scenarios.scenario import Scenario
 from testbed.arrays import Arrays, Floats
 from testbed.deployment import deploy
 from testbed.designs.problem import Problem
 from testbed.engine import simulate
+from testbed.mapping import Mapping
+from testbed.streams import stream
 
+_LOG_ROWS = 120
 _MOST_POINTS = 2**16
 _LAW_COURSE_POINTS = 256
 _NOISE_COURSE_POINTS = 16
@@ -20,7 +24,7 @@ _NOISE_COURSE_POINTS = 16
 
 def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]) -> Arrays:
     """The arrays of one scenario. A number in a name is a variant's place in the manifest."""
-    system, first = scenario.source.system, problem.laws[1]
+    first = problem.laws[1]
     starts = sorted({start for each in designed.values() for start in each.starts})
     arrays: Arrays = {
         "law": _mass_points(first.pmf, problem.horizon, _MOST_POINTS),
@@ -31,16 +35,7 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
     }
     for place, each in enumerate(designed.values()):
         mapping = each.design.mapping
-        (trial,) = simulate(
-            system, mapping, scenario.source.steps, 1, scenario.settings.seed, "path"
-        )
-        arrays |= {
-            "readings": trial.readings[..., 0],
-            "quantized": system.sensor_quantizer.decode(trial.quantized[:, 0]),
-            "private_outputs": trial.private_outputs[..., 0],
-            "private": system.private_quantizer.decode(trial.private[:, 0]),
-            f"released_{place}": system.sensor_quantizer.decode(trial.released[:, 0]),
-        }
+        arrays |= _path(scenario, mapping, place)
         noise_laws = [each.promise(start).noise_law for start in each.starts]
         ordered = [_reversed(law, problem.horizon) for law in noise_laws if law is not None]
         if len(ordered) == len(noise_laws):
@@ -50,6 +45,33 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
         if deployed := deploy(mapping, first, 1):
             arrays[f"joint_{place}"] = _mass_points(deployed.pmf, problem.horizon, _MOST_POINTS)
     return arrays
+
+
+def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
+    """One simulated run, or the stretch of the held-back log in which the secret changes most."""
+    source, seed = scenario.source, scenario.settings.seed
+    sensors, private = source.sensor_quantizer, source.private_quantizer
+    if isinstance(source, Logs):
+        changes = np.diff(private.encode(source.test.private_outputs), prepend=0) != 0
+        first = (
+            int(np.convolve(changes, np.hanning(_LOG_ROWS), "valid").argmax())
+            if len(changes) > _LOG_ROWS
+            else 0
+        )
+        shown = source.test[first : first + _LOG_ROWS]
+        readings, outputs = shown.readings, shown.private_outputs
+        released = mapping.release(sensors.encode(readings)[:, None], stream(seed, "path"))
+    else:
+        (trial,) = simulate(source.system, mapping, source.steps, 1, seed, "path")
+        readings, outputs = trial.readings[..., 0], trial.private_outputs[..., 0]
+        released = trial.released
+    return {
+        "readings": readings,
+        "quantized": sensors.decode(sensors.encode(readings)),
+        "private_outputs": outputs,
+        "private": private.decode(private.encode(outputs)),
+        f"released_{place}": sensors.decode(released[:, 0]),
+    }
 
 
 def _reversed(pmf: Floats, horizon: int) -> Floats:

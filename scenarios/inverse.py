@@ -5,7 +5,6 @@ from math import inf
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scenarios.designing import Variant, designs, window_laws
@@ -87,8 +86,12 @@ def _search(
                 f"mapping {choice.name!r} has windows whose leakage cannot be computed, because "
                 "its memory depends on earlier readings."
             )
-        worst = np.max([(each.bits, each.distortion) for each in found.deployed.values()], axis=0)
-        return _Trial(budget, *worst, all(found.promise(k).converged for k in found.starts))
+        return _Trial(
+            budget,
+            max(each.bits for each in found.deployed.values()),
+            max(each.distortion for each in found.deployed.values()),
+            all(found.promise(start).converged for start in found.starts),
+        )
 
     low = yield from attempt(0.0)
     if low.bits <= bits + _ROUNDING or choice.kind == "identity":

@@ -38,6 +38,10 @@ class PlantModel:
     def private_quantizer(self) -> Quantizer:
         return self.system.private_quantizer
 
+    def starts(self, horizon: int) -> range:
+        """The starts of the windows that lie within the run."""
+        return range(1, self.steps - horizon + 2)
+
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
         """For each private output and for each sensor, [step, cell]: each cell's probability."""
         means, deviations = output_moments(self.system.plant, self.steps)
@@ -52,19 +56,19 @@ class PlantModel:
         return {"discrete_plant": plant, "observer_gain": self.gain.tolist()}
 
 
-def plant_model(file: ScenarioFile) -> PlantModel:
+def plant_model(file: ScenarioFile, plant_table: PlantTable, steps: int) -> PlantModel:
     """Build and check everything that a `[plant]` scenario says about its system."""
-    reach = file.steps + file.horizon - 1  # The last designs look this far ahead.
-    plant = _plant(file.plant, max(reach - 1, file.steps))
-    if plant.states > MOST_STATES or plant.states * file.steps > MOST_STATE_STEPS:
+    reach = steps + file.horizon - 1  # The last designs look this far ahead.
+    plant = _plant(plant_table, max(reach - 1, steps))
+    if plant.states > MOST_STATES or plant.states * steps > MOST_STATE_STEPS:
         raise InputError(
-            f"plant.A has {counted(plant.states, 'state')} and steps is {file.steps:,}. The limits "
+            f"plant.A has {counted(plant.states, 'state')} and steps is {steps:,}. The limits "
             f"are {MOST_STATES} states, and {MOST_STATE_STEPS:,} for their product."
         )
     check_outputs("sensor_quantizer", len(file.sensor_quantizer), "C", plant.sensors)
     check_outputs("private_quantizer", len(file.private_quantizer), "private", len(plant.private))
     means, deviations = _finite_moments(plant, reach)
-    laws = iter(zip(means[: file.steps].T, deviations[: file.steps].T, strict=True))
+    laws = iter(zip(means[:steps].T, deviations[:steps].T, strict=True))
     quantizers = {}
     for key in ("private_quantizer", "sensor_quantizer"):
         axes = []
@@ -72,7 +76,7 @@ def plant_model(file: ScenarioFile) -> PlantModel:
             with located(f"{key}[{position}]."):
                 axes.append(_axis(table, *next(laws)))
         quantizers[key] = Quantizer(tuple(axes))
-    return PlantModel(System(plant, **quantizers), _gain(plant, file.observer), file.steps)
+    return PlantModel(System(plant, **quantizers), _gain(plant, file.observer), steps)
 
 
 def _plant(table: PlantTable, steps: int) -> Plant:
@@ -91,7 +95,7 @@ def _plant(table: PlantTable, steps: int) -> Plant:
                 evaluate_formula(signal, steps) if is_formula else np.full(steps, signal)
             )
     return make_plant(
-        **table.model_dump(exclude={"input", "continuous", "sample_time"}),
+        **table.model_dump(exclude={"input", "continuous", "sample_time", "file"}),
         input=np.column_stack(signals) if signals else None,
         sample_time=table.sample_time if table.continuous else None,
     )

@@ -28,7 +28,7 @@ def publish(
     swept = list(dict.fromkeys(key for each in findings for key in each.entry["swept"]))
     files = {name: content for each in findings for name, content in each.files.items()}
     for name in COLUMNS:
-        if name == "windows" or any(name in each.rows for each in findings):
+        if any(name in each.rows for each in findings):
             rows = [row for each in findings for row in each.rows.get(name, [])]
             files[f"{name}.csv"] = table_bytes(judged_table(name, rows, swept))
 

@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf, log2, nan, sqrt
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from adversaries.scoring import Score
 from scenarios.designing import Deployed, Designed, Variant
+from scenarios.plant_model import PlantModel
 from scenarios.scenario import Scenario
 from scenarios.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
 from testbed.intervals import margin
+from testbed.measurement import Measurement
 from testbed.observer import observer_sensitivity
 
 Row: TypeAlias = dict[str, Any]
@@ -36,7 +38,7 @@ def window_rows(
                 "deployed_distortion": deployed.distortion,
                 "silence_distortion": law.silence_distortion(problem.quantizer),
                 "converged": promise.converged if promise.gap >= 0 else None,
-                "integration_error": law.error,
+                "integration_error": nan if problem.steps is None else law.error,
             }
             if simulated:
                 found = simulated.measurements[variant]
@@ -49,9 +51,11 @@ def observer_rows(
     scenario: Scenario, designed: dict[Variant, Designed], simulated: Simulated
 ) -> Iterator[Row]:
     source = scenario.source
+    if not isinstance(source, PlantModel):
+        return
     theta = observer_sensitivity(source.system.plant, source.gain, scenario.settings.horizon)
     for variant, each in designed.items():
-        found = simulated.measurements[variant]
+        found = cast(Measurement, simulated.measurements[variant])
         for start in each.starts:
             shift = found.mean_shift[start - 1], found.mean_shift_error[start - 1]
             yield (

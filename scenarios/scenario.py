@@ -11,10 +11,13 @@ import numpy as np
 from scenarios.changes import changed
 from scenarios.documents import locate, read_toml
 from scenarios.kinds import AdversaryChoice, MappingChoice, adversary_choice, mapping_choice
+from scenarios.logs import Logs, read_logs
+from scenarios.model_keys import with_model
 from scenarios.plant_model import PlantModel, plant_model
 from scenarios.schema import QuantizerTable, ScenarioFile, validated
 from testbed.designs.problem import Designer
 from testbed.errors import InputError, counted, located
+from testbed.system import System
 from testbed.window_law import check_size
 
 MOST_CELLS_IN_ALL = 2**28
@@ -29,7 +32,7 @@ class Scenario:
 
     origin: str  # the file, for messages
     settings: ScenarioFile
-    source: PlantModel
+    source: PlantModel | Logs
     mappings: tuple[MappingChoice, ...]
     adversaries: tuple[AdversaryChoice, ...]
     swept: dict[str, Any] = field(default_factory=dict)  # the columns that a suite's sweep adds
@@ -55,9 +58,16 @@ class Scenario:
         return self.settings.name
 
     @property
+    def system(self) -> System:
+        """The plant with its quantizers, for `integrate_window`, `make_problem` and `simulate`."""
+        if isinstance(self.source, Logs):
+            raise InputError(f"{self.origin}: a log has no plant.")
+        return self.source.system
+
+    @property
     def starts(self) -> range:
         """The starts of the windows that lie within the run."""
-        return range(1, self.source.steps - self.settings.horizon + 2)
+        return self.source.starts(self.settings.horizon)
 
     @property
     def cells(self) -> int:
@@ -69,7 +79,7 @@ class Scenario:
     def silence(self) -> float:
         """The silence distortion, averaged over the windows. It needs no window law."""
         axes, horizon = self.source.sensor_quantizer.axes, self.settings.horizon
-        by_step = np.zeros(self.source.steps)
+        by_step = np.zeros(len(self.starts) + horizon - 1)
         for axis, shares in zip(axes, self.source.cell_shares()[1], strict=True):
             by_step += (shares @ np.subtract.outer(axis.levels, axis.levels) ** 2).min(axis=1)
         return float(np.convolve(by_step, np.ones(horizon), "valid").mean())
@@ -86,7 +96,9 @@ class Scenario:
 
     @property
     def attack_trials(self) -> int:
-        return self.settings.attack_trials or min(self.settings.trials, 20_000)
+        """The trials that score an attack; of a log, the most windows."""
+        default = 100_000 if isinstance(self.source, Logs) else min(self.settings.trials, 20_000)
+        return self.settings.attack_trials or default
 
     @property
     def attack_starts(self) -> list[int]:
@@ -120,23 +132,44 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         if "scenarios" in document:
             raise InputError("this is a suite, and one scenario is needed here.")
         defaults = {"name": path.stem if path else "scenario"}
-        settings = validated(ScenarioFile, changed(defaults | document, changes))
-        levels = _levels("sensor_quantizer", settings.sensor_quantizer)
-        private_levels = _levels("private_quantizer", settings.private_quantizer)
-        if settings.horizon > settings.steps:
-            raise InputError(
-                f"horizon is {settings.horizon}, which is longer than the run: "
-                f"steps is {settings.steps}."
-            )
-        check_size(levels, private_levels, settings.horizon)
+        folder = path.parent if path else Path()
+        settings = validated(
+            ScenarioFile, with_model(changed(defaults | document, changes), folder)
+        )
+        source, horizon = _source(settings, folder), settings.horizon
+        sizes = (source.sensor_quantizer.size, source.private_quantizer.size, horizon)
+        check_size(*sizes)
         mappings = []
         for position, table in enumerate(settings.mapping, start=1):
             with located(f"mapping[{position}]."):
-                mappings.append(mapping_choice(table, levels, private_levels, settings.horizon))
+                mappings.append(mapping_choice(table, *sizes))
         adversaries = tuple(map(adversary_choice, settings.adversaries))
-        scenario = Scenario(origin, settings, plant_model(settings), tuple(mappings), adversaries)
+        scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
     return scenario
+
+
+def _source(settings: ScenarioFile, folder: Path) -> PlantModel | Logs:
+    levels = _levels("sensor_quantizer", settings.sensor_quantizer)
+    private_levels = _levels("private_quantizer", settings.private_quantizer)
+    if settings.steps is not None and settings.horizon > settings.steps:
+        raise InputError(
+            f"horizon is {settings.horizon}, which is longer than the run: "
+            f"steps is {settings.steps}."
+        )
+    check_size(levels, private_levels, settings.horizon)
+    if settings.log is not None:
+        for key in ("plant", "steps", "observer"):
+            if key in settings.model_fields_set:
+                raise InputError(f"{key} does not apply to a scenario with a log. Leave it out.")
+        return read_logs(settings, settings.log, folder)
+    if settings.plant is None:
+        raise InputError("plant is missing. Give a [plant] or a [log].")
+    if settings.steps is None:
+        raise InputError("steps is missing.")
+    if not settings.private_quantizer:
+        raise InputError("private_quantizer is missing.")
+    return plant_model(settings, settings.plant, settings.steps)
 
 
 def _levels(key: str, tables: list[QuantizerTable]) -> int:
@@ -153,7 +186,7 @@ def _levels(key: str, tables: list[QuantizerTable]) -> int:
 
 
 def _check_run(scenario: Scenario) -> None:
-    steps, last = scenario.source.steps, scenario.starts[-1]
+    steps, last = scenario.source.steps or 1, scenario.starts[-1]
     for start in scenario.attack_starts:
         if start not in scenario.starts:
             raise InputError(

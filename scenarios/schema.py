@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -22,7 +22,7 @@ def _numbers(value: Any, depth: int = 0) -> Any:
         return [_numbers(entry, depth + 1) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"must hold numbers only, but holds {_shown(value)}")
-    if not (value < 1e100 and -value < 1e100):
+    if not abs(cast(float, value)) < 1e100:
         raise ValueError(f"holds {_shown(value)}, but every entry must be finite, and not NaN")
     return float(value)
 
@@ -53,6 +53,12 @@ def _name(text: str) -> str:
     return text
 
 
+def _column(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"is {_shown(value)}, but must be a column's name or position")
+    return value
+
+
 def _listed(value: Any) -> Any:
     """One item may stand for a list of one."""
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
@@ -62,6 +68,7 @@ Item = TypeVar("Item")
 Several = Annotated[list[Item], BeforeValidator(_listed)]
 Numbers = Annotated[Any, AfterValidator(_numbers)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
+Column = Annotated[Any, AfterValidator(_column)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 View = Literal["window", "past", "whole"]
 
@@ -82,6 +89,16 @@ class PlantTable(Table):
     input: Several[Annotated[Any, AfterValidator(_signal)]] | None = None
     continuous: bool = False
     sample_time: Positive | None = None
+    file: str | None = None
+    model: Any = Field(default=None, exclude=True)
+
+
+class LogTable(Table):
+    train: str
+    test: str | None = None
+    sensors: Annotated[Several[Column], Field(min_length=1)]
+    private: Annotated[Several[Column], Field(min_length=1)]
+    time: Column | None = None
 
 
 class QuantizerTable(Table):
@@ -112,7 +129,7 @@ class Document(Table):
 
 
 class ScenarioFile(Document):
-    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)]
+    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
     horizon: Annotated[int, Field(ge=1)]
     budgets: Annotated[
         Several[Annotated[Any, AfterValidator(_budget)]], Field(min_length=1, max_length=100)
@@ -126,9 +143,10 @@ class ScenarioFile(Document):
     attack_windows: Several[int] | None = None
     attack_trials: Annotated[int, Field(ge=2, le=10**7)] | None = None
     particles: Annotated[int, Field(ge=2, le=2**16)] = 256
-    plant: PlantTable
+    plant: PlantTable | None = None
+    log: LogTable | None = None
     sensor_quantizer: Several[QuantizerTable]
-    private_quantizer: Several[QuantizerTable]
+    private_quantizer: Several[QuantizerTable] = []
     mapping: Annotated[Several[MappingTable], Field(min_length=1)]
     observer: ObserverTable = ObserverTable()
 

@@ -5,11 +5,14 @@ from itertools import product
 from typing import Any
 
 from adversaries.attack import attack_stream
+from adversaries.bayes import Bayes
+from adversaries.log_attack import attack_log, log_target
 from adversaries.protocol import Target, View
 from adversaries.registry import as_adversary, built_in
 from adversaries.scoring import Score
 from scenarios.designing import Designed, Variant
 from scenarios.kinds import IDENTITY
+from scenarios.logs import Logs
 from scenarios.plant_model import PlantModel
 from scenarios.scenario import Scenario
 from scenarios.tasks import Failure, Study, Task, raise_failures
@@ -17,7 +20,8 @@ from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
 from testbed.engine import simulate
 from testbed.mapping import Mapping
-from testbed.measurement import Measurement, measure
+from testbed.measurement import Measurement, Spending, measure
+from testbed.replay import replayed_spending
 
 UNPROTECTED = Variant(IDENTITY, 0.0)
 """Every attack is also tried on no mapping: one that fails there proves nothing."""
@@ -37,7 +41,7 @@ class Attack:
 class Simulated:
     """What was measured for each variant, and each attack's score."""
 
-    measurements: dict[Variant, Measurement]
+    measurements: dict[Variant, Spending]
     scores: dict[Attack, Score | Failure]
 
 
@@ -47,20 +51,22 @@ def simulations(
     """Measure and attack every variant. A user's adversary may fail without harm to the rest."""
     settings, source = scenario.settings, scenario.source
     mappings = {variant: each.design.mapping for variant, each in designed.items()}
-    run = (settings.horizon, settings.trials, settings.seed)
-    measuring = {v: Task(v.label, _measure, (source, each, *run)) for v, each in mappings.items()}
+    measuring = {variant: _measuring(scenario, variant, each) for variant, each in mappings.items()}
 
     attacking: dict[Attack, Task] = {}
     targets = {UNPROTECTED: identity(problem)} | mappings
     for variant, start, choice, view in product(
         targets, scenario.attack_starts, scenario.adversaries, dict.fromkeys(settings.views)
     ):
-        target = Target(
-            source.system, targets[variant], problem.laws[start], start, source.steps, view
-        )
-        ours = choice.custom is None
+        ours, mapping, law = choice.custom is None, targets[variant], problem.laws[start]
         adversary = built_in(choice.name, settings.particles) if ours else choice.custom
-        arguments = (adversary, target, scenario.attack_trials, settings.seed)
+        if isinstance(source, PlantModel):
+            target, logs = Target(source.system, mapping, law, start, source.steps, view), None
+        elif isinstance(adversary, Bayes) and view != "window":
+            continue  # Beyond one window, the counted law says nothing.
+        else:
+            target, logs = log_target(mapping, law, view), source
+        arguments = (adversary, target, logs, scenario.attack_trials, settings.seed)
         attack = Attack(variant, start, choice.name, view)
         attacking[attack] = Task(f"adversary {choice.name!r}", _attack, arguments, cached=ours)
 
@@ -70,6 +76,13 @@ def simulations(
     return Simulated(measurements, {attack: results[attack] for attack in attacking})
 
 
+def _measuring(scenario: Scenario, variant: Variant, mapping: Mapping) -> Task:
+    source, horizon, seed = scenario.source, scenario.settings.horizon, scenario.settings.seed
+    if isinstance(source, Logs):
+        return Task(variant.label, replayed_spending, (source.test, mapping, horizon, seed))
+    return Task(variant.label, _measure, (source, mapping, horizon, scenario.settings.trials, seed))
+
+
 def _measure(
     model: PlantModel, mapping: Mapping, horizon: int, trials: int, seed: int
 ) -> Measurement:
@@ -77,5 +90,10 @@ def _measure(
     return measure(model.system, model.gain, horizon, batches)
 
 
-def _attack(adversary: Any, target: Target, trials: int, seed: int) -> Score:
-    return attack_stream(as_adversary(adversary), target, trials, seed)
+def _attack(adversary: Any, target: Target, logs: Logs | None, trials: int, seed: int) -> Score:
+    if logs is None:
+        return attack_stream(as_adversary(adversary), target, trials, seed)
+    recordings = (logs.train, logs.test)
+    return attack_log(
+        as_adversary(adversary), target, recordings, logs.private_quantizer, trials, seed
+    )

@@ -8,6 +8,7 @@ from scenarios.advice import advice
 from scenarios.designing import Designed, Variant, designs, variants, window_laws
 from scenarios.details import details
 from scenarios.findings import Findings, manifest_entry
+from scenarios.logs import Logs
 from scenarios.scenario import Scenario
 from scenarios.simulating import simulations
 from scenarios.tasks import Failure, Study
@@ -36,7 +37,9 @@ def study(scenario: Scenario, simulate: bool) -> Study[Findings]:
         names[variant]: mapping_bytes(each.design.mapping) for variant, each in designed.items()
     }
     tables = {"windows": list(rows.window_rows(scenario, problem, designed, simulated))}
-    extra: dict[str, Any] = {}
+    extra: dict[str, Any] = (
+        {"log": scenario.source.accounts} if isinstance(scenario.source, Logs) else {}
+    )
     if simulated:
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
         tables["attacks"] = list(rows.attack_rows(scenario, problem, designed, simulated))

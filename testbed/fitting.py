@@ -1,6 +1,6 @@
-"""Quantizers fitted to a plant's outputs, and the share of time spent in each cell.
+"""Quantizers fitted to a plant's outputs or to a log's values.
 
-An output's law, pooled over the steps of a run, is an even mixture of normals with `means[step]`
+A plant's output, pooled over the steps of a run, is an even mixture of normals with `means[step]`
 and `deviations[step]`.
 """
 
@@ -37,14 +37,40 @@ def centroids(means: Floats, deviations: Floats, edges: Floats) -> Floats:
     masses = cell_shares(means, deviations, edges)
     densities = np.exp(-(np.clip(scores, -40, 40) ** 2) / 2) / np.sqrt(2 * np.pi)
     moments = (means[:, None] * masses - deviations[:, None] * np.diff(densities)).sum(axis=0)
-    visits = masses.sum(axis=0)
+    return _levels(moments, masses.sum(axis=0), edges, deviations.max())
+
+
+def sample_edges(values: Floats, count: int) -> Floats:
+    """The edges of `count` cells with about as many values each, or one for each distinct value.
+
+    Each cell takes its share of what is left, so a value that is very common takes only one.
+    """
+    distinct, repeats = np.unique(values, return_counts=True)
+    below, ends = np.cumsum(repeats), [-1]
+    for left in range(min(count, len(distinct)), 1, -1):
+        taken = below[ends[-1]] if ends[-1] >= 0 else 0
+        nearest = int(np.abs(below - taken - (len(values) - taken) / left).argmin())
+        ends.append(min(max(nearest, ends[-1] + 1), len(distinct) - left))
+    last = np.array(ends[1:], dtype=int)
+    edges: Floats = (distinct[last] + distinct[last + 1]) / 2
+    return edges
+
+
+def sample_centroids(values: Floats, edges: Floats) -> Floats:
+    """The mean of the values in each cell. An empty cell gets a point inside it."""
+    cells, size = np.searchsorted(edges, values), len(edges) + 1
+    sums = np.bincount(cells, values, size).astype(float)
+    return _levels(sums, np.bincount(cells, minlength=size) * 1.0, edges, values.std())
+
+
+def _levels(sums: Floats, visits: Floats, edges: Floats, spread: float) -> Floats:
     if not len(edges):
-        return np.array([means.mean()])
-    width = np.diff(edges).mean() if len(edges) > 1 else deviations.max() or abs(edges[0]) or 1
+        return sums / visits
+    width = np.diff(edges).mean() if len(edges) > 1 else spread or abs(edges[0]) or 1
     closed = np.concatenate([[edges[0] - width], edges, [edges[-1] + width]])
-    middles: Floats = (closed[:-1] + closed[1:]) / 2
-    np.divide(moments, visits, out=middles, where=visits > 1e-9)
-    return middles
+    levels: Floats = (closed[:-1] + closed[1:]) / 2
+    np.divide(sums, visits, out=levels, where=visits > 1e-9)
+    return levels
 
 
 def cell_shares(means: Floats, deviations: Floats, edges: Floats) -> Floats:

@@ -46,17 +46,24 @@ def margin(verdicts: int = 1) -> float:
     return float(-ndtri(RISK / 2 / max(verdicts, 1)))
 
 
-def standard_error(samples: Floats, block: int = 1) -> float:
-    """The standard error of the mean of a series in which runs of `block` samples may be alike.
+def standard_error(samples: Floats, dependent: bool = False) -> float:
+    """The standard error of a mean, of independent samples or of a `dependent` series.
 
-    This is the circular block bootstrap, whose variance has a closed form and needs no draws.
-    It is widened for the few independent blocks that it rests on, so that `margin` applies.
+    For a series it is the largest that the block bootstrap gives, over block lengths that double
+    up to a sixth of the series. So no length has to be guessed, at the price of a wider interval.
     """
-    if block <= 1:
-        return float(Moments.of(samples).standard_error)
-    block = max(min(block, len(samples) // 2), 1)
+    error = float(Moments.of(samples).standard_error)
+    blocks = (len(samples) // 6) >> np.arange(len(samples).bit_length())
+    return max([error, *(_bootstrapped(samples, int(b)) for b in blocks if dependent and b > 1)])
+
+
+def _bootstrapped(samples: Floats, block: int) -> float:
+    """The circular block bootstrap's standard error, which has a closed form and needs no draws.
+
+    It is widened from Student's t to the normal, for the few blocks that it rests on.
+    """
     centred = samples - samples.mean()
     sums = np.cumsum(np.concatenate([[0], centred, centred[: block - 1]]))
-    variance = np.mean((sums[block:] - sums[:-block]) ** 2) / block / max(len(samples) - block, 1)
-    freedom = max(1.5 * (len(samples) / block - 1), 1)
+    variance = np.mean((sums[block:] - sums[:-block]) ** 2) / block / (len(samples) - block)
+    freedom = 1.5 * (len(samples) / block - 1)
     return float(np.sqrt(variance) * stdtrit(freedom, 1 - RISK / 2) / margin())

@@ -78,9 +78,9 @@ def check_data_processing(design: Design | Mapping, case: Case) -> None:
     promises = _whole(design).promises or {}
     for start, deployed in _deployments(design, case):
         raw = case.problem.laws[start].raw_bits
-        for found in filter(None, (deployed, promises.get(start))):
-            within = -_ROUNDING <= found.bits <= raw + _ROUNDING
-            _require(within, f"window {start}: {found.bits:g} bits, but the raw leakage is {raw:g}")
+        for bits in [each.bits for each in (deployed, promises.get(start)) if each is not None]:
+            within = -_ROUNDING <= bits <= raw + _ROUNDING
+            _require(within, f"window {start}: {bits:g} bits, but the raw leakage is {raw:g}")
 
 
 def check_budget(design: Design | Mapping, case: Case) -> None:

@@ -17,11 +17,17 @@ from testbed.system import System
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class Spending:
     """Each field is [window]. An `_error` that follows a name is its standard error."""
 
     distortion: Floats
     distortion_error: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement(Spending):
+    """The distortion, and what it does to an observer."""
+
     mean_shift: Floats  # the paper's ‖Δ‖
     mean_shift_error: Floats
     rms_shift: Floats

@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,9 @@ class ResultFolder:
             )
         if version != FORMAT or not isinstance(manifest.get("files"), dict):
             raise InputError(f"{file}: damaged, or not written by a run: it lists no files.")
-        return dict(manifest)
+        # No entry may point outside the folder.
+        files = {name: d for name, d in manifest["files"].items() if _OUR_NAME.fullmatch(name)}
+        return {**manifest, "files": files}
 
     def prepare(self, names: Iterable[str]) -> None:
         """Create the folder, and refuse it if any of `names` is someone else's file."""
@@ -77,13 +79,16 @@ class ResultFolder:
             yield
 
     def publish(
-        self, manifest: dict[str, Any], files: dict[str, bytes], keep: Iterable[str] = ()
+        self, manifest: dict[str, Any], files: dict[str, bytes], keep: Collection[str] = ()
     ) -> None:
-        """Write `files`, and remove those of earlier runs except the ones named in `keep`."""
+        """Write `files`, and remove those of earlier runs except the ones named in `keep`.
+
+        With files to keep, the results stay whole even if this is interrupted.
+        """
         self.prepare(files)
         owned = self._owned()
         listed = {name: owned[name] for name in keep} | {n: _digest(c) for n, c in files.items()}
-        self._write_manifest(manifest, owned | listed, complete=False)
+        self._write_manifest(manifest, owned | listed, complete=bool(keep))
         for name, content in files.items():
             self._write(name, content)
         for name in owned.keys() - listed.keys():
@@ -103,11 +108,8 @@ class ResultFolder:
         )
 
     def _owned(self) -> dict[str, str]:
-        """Our files and their checksums. No entry can point outside the folder."""
-        if not os.path.lexists(self.path / MANIFEST):
-            return {}
-        files: dict[str, str] = self.manifest()["files"]
-        return {name: digest for name, digest in files.items() if _OUR_NAME.fullmatch(name)}
+        """Our files and their checksums."""
+        return dict(self.manifest()["files"]) if os.path.lexists(self.path / MANIFEST) else {}
 
     def _write_manifest(
         self, manifest: dict[str, Any], files: dict[str, str], complete: bool

@@ -86,7 +86,8 @@ class Results:
         names = [
             each.get("details") for each in self.manifest["scenarios"] if each["name"] == scenario
         ]
-        return read_arrays(self.folder / names[0]) if names and names[0] else {}
+        listed = [name for name in names if name in self.manifest["files"]]
+        return read_arrays(self.folder / listed[0]) if listed else {}
 
 
 def table_bytes(table: pd.DataFrame) -> bytes:

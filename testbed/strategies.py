@@ -48,7 +48,7 @@ def plants(draw: st.DrawFn) -> Plant:
     states, sensors, secrets = (draw(st.integers(1, most)) for most in (3, 2, 2))
     A = draw(_matrices(states, states))
     return make_plant(
-        A=0.9 * A / max(np.linalg.norm(A, 2), 1),
+        A=0.9 * A / max(float(np.linalg.norm(A, 2)), 1),
         B=draw(_matrices(states, 1, reach=2)),
         input=draw(_matrices(3, 1)),
         C=draw(_matrices(sensors, states).filter(np.any)),

@@ -27,7 +27,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 @pytest.fixture(scope="session")
 def reactor():
-    return scenarios.load("reactor").source.system
+    return scenarios.load("reactor").system
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,7 @@ def test_damaged_entries_are_computed_again(command):
     cut, flipped, emptied, swapped, whole = sorted(Path("out/.cache").glob("*.npz"))
     cut.write_bytes(cut.read_bytes()[:-30])
     content = bytearray(flipped.read_bytes())
-    content[200] ^= 1
+    content[content.index(b"NUMPY") + 130] ^= 1
     flipped.write_bytes(content)
     emptied.write_bytes(b"")
     swapped.write_bytes(whole.read_bytes())

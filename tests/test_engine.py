@@ -196,7 +196,11 @@ def test_moments_of_batches_are_those_of_all_samples():
     assert total.standard_error == pytest.approx(samples.std(ddof=1) / np.sqrt(1000))
 
 
-def test_block_bootstrap_finds_the_error_of_a_dependent_series():
-    values = np.random.default_rng(0).normal(size=4000)
-    found = standard_error(np.repeat(values, 10), block=400)
-    assert found == pytest.approx(1 / np.sqrt(4000), rel=0.15)
+def test_block_bootstrap_intervals_cover_the_mean_of_a_dependent_series():
+    series = np.repeat(np.random.default_rng(0).normal(size=(400, 60)), 50, axis=1)
+    covered = [
+        sum(abs(each.mean()) <= 1.96 * standard_error(each, dependent) for each in series) / 400
+        for dependent in (False, True)
+    ]
+    assert covered[0] < 0.3
+    assert 0.93 <= covered[1] < 1

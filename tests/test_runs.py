@@ -94,7 +94,7 @@ def test_a_shift_past_its_bound_is_a_violation(tmp_path):
 
 
 def test_saved_mappings_deploy_the_values_in_the_table(results):
-    system = scenarios.load(small()).source.system
+    system = scenarios.load(small()).system
     law, rows = integrate_window(system, 3, 2), results.windows.query("start == 3")
     for variant, expected in zip(
         results.manifest["scenarios"][0]["variants"], rows["deployed_bits"], strict=True
@@ -105,7 +105,7 @@ def test_saved_mappings_deploy_the_values_in_the_table(results):
 
 
 def test_mass_points_are_in_the_papers_order(results):
-    law = integrate_window(scenarios.load(small()).source.system, 1, 2).pmf.reshape(2, 2, 4, 4)
+    law = integrate_window(scenarios.load(small()).system, 1, 2).pmf.reshape(2, 2, 4, 4)
     # The first step changes fastest: y(1), then y(2), s(1) and s(2).
     assert results.details("small")["law"][1 + 4 * 3 + 16 * 0 + 32 * 1] == pytest.approx(
         law[0, 1, 1, 3]

@@ -54,7 +54,8 @@ class CausalProgram:
 
     def _at_step(self, rows: Floats, step: int) -> Floats:
         """[sequence, ·]: the row that belongs to each sequence's level at `step`, from 0."""
-        return rows.take(np.arange(len(self.table)) // self.levels**step % self.levels, axis=0)
+        by_sequence: Floats = rows[np.arange(len(self.table)) // self.levels**step % self.levels]
+        return by_sequence
 
     def distortion(self, channel: Floats) -> float:
         return float(self._weighted_distances @ channel.ravel())

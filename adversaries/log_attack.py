@@ -1,0 +1,81 @@
+"""Attacks on recorded data: a log replayed through a mapping, or any table of examples."""
+
+from functools import partial
+
+import numpy as np
+
+from adversaries.learners import Learner
+from adversaries.protocol import Adversary, Examples, Target, View
+from adversaries.scoring import Prepare, Samples, Score, score
+from testbed.mapping import Mapping
+from testbed.quantizer import Quantizer
+from testbed.recording import Recording
+from testbed.replay import context, replay
+from testbed.streams import stream
+from testbed.window_law import WindowLaw
+
+_PARTS = 40
+_TUNING_EVERY = 5
+
+
+def log_target(mapping: Mapping, law: WindowLaw, view: View) -> Target:
+    """A log has no first or last step, so the stream views are the rows that `replay` gives."""
+    side = context(law.horizon)
+    return Target(None, mapping, law, side + 1, 2 * side + law.horizon, view)
+
+
+def attack_log(
+    adversary: Adversary,
+    target: Target,
+    recordings: tuple[Recording, Recording],
+    private: Quantizer,
+    most: int,
+    seed: int,
+) -> Score:
+    """Train on the first recording and score on the second, with at most `most` windows of each."""
+
+    def examples(recording: Recording, purpose: str) -> Examples:
+        horizon, seen = target.law.horizon, target.seen
+        starts = recording.window_starts(horizon)
+        starts = starts[:: -(-len(starts) // most)]
+        released = replay(recording, target.mapping, starts, horizon, stream(seed, purpose))
+        return Examples(
+            released[:, seen.start - 1 : seen[-1]], recording.secrets(private, starts, horizon)
+        )
+
+    train, test = map(examples, recordings, ("training", "scoring"))
+    prepare, random = partial(adversary.prepare, target), stream(seed, "adversary", target.view)
+    return _score(
+        prepare, train, test, len(target.law.pmf), random, getattr(adversary, "learns", True)
+    )
+
+
+def attack_table(
+    learner: Learner, train: Examples, test: Examples, secrets: int, in_time: bool, seed: int
+) -> Score:
+    """Score a learner on examples with numeric features, which may be ordered `in_time`."""
+    random = stream(seed, "adversary")
+    if not in_time:  # The rows may be sorted by their secret.
+        train = train[random.permutation(len(train))]
+    return _score(partial(learner.fit, secrets), train, test, secrets, random, learns=True)
+
+
+def _score(
+    prepare: Prepare,
+    train: Examples,
+    test: Examples,
+    secrets: int,
+    random: np.random.Generator,
+    learns: bool,
+) -> Score:
+    """Tune on long parts from all over `train`, and score against the shares of `test` itself.
+
+    Against the training shares, a learner would be credited for any shift in them.
+    """
+    tunes = np.arange(len(train)) * min(_PARTS, len(train)) // len(train) % _TUNING_EVERY == 2
+    samples = Samples(
+        train[np.flatnonzero(~tunes)], train[np.flatnonzero(tunes)], test, dependent=True
+    )
+    return score(
+        prepare, samples, np.bincount(test.secrets, minlength=secrets) / len(test), random, learns
+    )
