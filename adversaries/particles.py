@@ -20,8 +20,9 @@ from testbed.deployment import memory_laws
 from testbed.gaussian import output_moments
 from testbed.mapping import Channel
 from testbed.normal import normal_cdf, normal_quantile
+from testbed.recursion import add_product
 
-_CHUNK = 2**15
+_CHUNK = 2**14
 """Trials × particles filtered at once, to stay in the processor's cache."""
 _FLOOR = 1e-12
 """A release that every particle rules out is passed over, rather than ending the filter."""
@@ -66,13 +67,13 @@ class ParticleFilter:
 
     def _filter(self, observations: Indices, random: np.random.Generator) -> Iterator[Floats]:
         trials, particles, seen = len(observations), self._particles, self._target.seen
-        states = np.zeros((trials, len(self._stages[1].transition), particles))
+        states, spare = np.zeros((2, trials, len(self._stages[1].transition), particles))
         memories = random.choice(len(self._memory_law), (trials, particles), p=self._memory_law)
         tags = memories.astype(np.int32)
         for step, tables in self._tables.items():
             stage = self._stages[step]
             released = observations[:, seen.index(step)] if step in seen else np.zeros(trials)
-            states = stage.transition @ states
+            states, spare = np.matmul(stage.transition, states, out=spare), states
             for update, edges, table in zip(stage.updates, self._edges, tables, strict=True):
                 _resample(
                     states,
@@ -138,43 +139,57 @@ def _resample(
     cdf, cumulative = np.zeros((cells + 1, particles)), np.zeros((cells + 1, particles))
     cdf[cells] = 1.0
     forecast, errors, moved = np.empty(particles), np.empty(particles), np.empty(particles)
-    parents, new_tags = np.empty(particles, np.uint32), np.empty(particles, np.int32)
+    parents = np.empty(particles + 1, np.uint32)  # The last is for parents with no child.
+    points, chosen, old_tags = np.empty(particles), parents[1:].copy(), parents[1:].copy()
     scale = 1 / max(deviation, 1e-300)
     tie = 9.0 if deviation == 0 else 0.0  # A certain reading on an edge is in the cell below it.
     for trial in range(trials):
         state, tag, weights = states[trial], tags[trial], likelihood[released[trial]]
+        following = next_tag[released[trial]]
         forecast[:] = 0.0
-        for entry in range(size):
-            for i in range(particles):
-                forecast[i] += row[entry] * state[entry, i]
+        add_product(forecast, row, state)
         for cell in range(cells - 1):
+            edge, below_edge = edges[cell], cdf[cell + 1]
             for i in range(particles):
-                cdf[cell + 1, i] = normal_cdf((edges[cell] - forecast[i]) * scale + tie)
+                below_edge[i] = normal_cdf((edge - forecast[i]) * scale + tie)
         for cell in range(cells):
             for i in range(particles):
                 mass = (cdf[cell + 1, i] - cdf[cell, i]) * weights[np.uint32(tag[i]), cell]
                 cumulative[cell + 1, i] = cumulative[cell, i] + mass
 
-        spacing = cumulative[cells].sum() / particles
-        parent, reached = 0, cumulative[cells, 0]
+        _systematic(cumulative[cells], uniforms[trial, 0], parents)
         for i in range(particles):
-            while reached <= (i + uniforms[trial, 0]) * spacing and parent < particles - 1:
-                parent += 1
-                reached += cumulative[cells, parent]
-            parents[i] = parent
+            share = strata[i] + uniforms[trial, 1]
+            points[i] = (share - (share >= 1)) * cumulative[cells, parents[i]]
+            chosen[i], old_tags[i] = 0, tag[parents[i]]
+        for below in range(1, cells):
+            for i in range(particles):
+                chosen[i] += cumulative[below, parents[i]] <= points[i]
         for i in range(particles):
-            source, share = parents[i], strata[i] + uniforms[trial, 1]
-            point = (share - (share >= 1)) * cumulative[cells, source]
-            cell = 0
-            for below in range(1, cells):
-                cell += cumulative[below, source] <= point
-            within = (point - cumulative[cell, source]) / weights[np.uint32(tag[source]), cell]
-            errors[i] = normal_quantile(cdf[cell, source] + within)
-            new_tags[i] = next_tag[released[trial], np.uint32(tag[source]), cell]
+            within = (points[i] - cumulative[chosen[i], parents[i]]) / weights[
+                old_tags[i], chosen[i]
+            ]
+            errors[i] = cdf[chosen[i], parents[i]] + within
+            tag[i] = following[old_tags[i], chosen[i]]
         for i in range(particles):
-            tag[i] = new_tags[i]
+            errors[i] = normal_quantile(errors[i])
         for entry in range(size):
+            values, pull = state[entry], gain[entry]
             for i in range(particles):
-                moved[i] = state[entry, parents[i]] + gain[entry] * errors[i]
+                moved[i] = values[parents[i]]
             for i in range(particles):
-                state[entry, i] = moved[i]
+                values[i] = moved[i] + pull * errors[i]
+
+
+@compiled
+def _systematic(weights: Floats, offset: float, parents: Indices) -> None:
+    """Each particle's parent, at even steps through the summed weights. No branch is taken."""
+    particles = len(weights)
+    scale, reached = particles / weights.sum(), 0.0
+    parents[:] = 0
+    for i in range(particles):
+        parents[np.uint32(min(reached * scale + offset, particles))] = i
+        reached += weights[i]
+    latest = parents[0]
+    for i in range(particles):
+        parents[i] = latest = max(latest, parents[i])

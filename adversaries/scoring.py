@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import nan
 from typing import TypeAlias
 
@@ -17,8 +18,8 @@ Prepare: TypeAlias = Callable[[Examples, Examples, np.random.Generator], Predict
 _HEDGE = 1e-6
 """The prior's share in every prediction. It bounds one trial's loss, and costs 1.5e-6 bits."""
 _MOST_ENTRIES = 2**18
-_CURVE_STRIDES = (16, 4)
-"""The learning curve trains on every sixteenth example, and on every fourth."""
+_CURVE_STRIDES = (16, 4, 1)
+"""The learning curve trains on every sixteenth example, on every fourth, and on all."""
 _FEWEST_EXAMPLES = 20
 
 
@@ -50,38 +51,39 @@ class Score:
     trials: int
     accuracy: float
     prior_accuracy: float  # of always guessing the likeliest secret
+    learned: bool  # whether it beats the blind guess, and its control by more than chance
     control_bits: float = nan  # after training on shuffled secrets
     curve: tuple[CurvePoint, ...] = ()
-
-    @property
-    def learned(self) -> bool:
-        """Whether the attack clearly beats both the blind guess and its own control."""
-        return bool(self.bits - margin() * self.standard_error > np.fmax(self.control_bits, 1e-9))
 
 
 def score(
     prepare: Prepare, samples: Samples, prior: Floats, random: np.random.Generator, learns: bool
 ) -> Score:
     """Prepare a predictor and score it. One that `learns` also gets a control and a curve."""
-
-    def attempt(training: Examples, tuning: Examples) -> tuple[CurvePoint, float]:
-        predict = prepare(training, tuning, random)
-        bits, right = _outcomes(predict, samples.scoring, prior)
-        point = CurvePoint(
-            len(training), float(bits.mean()), standard_error(bits, samples.dependent)
-        )
-        return point, float(right.mean())
-
     training, tuning, scoring = samples.training, samples.tuning, samples.scoring
-    full, accuracy = attempt(training, tuning)
-    blind = float((scoring.secrets == prior.argmax()).mean())
-    if not learns:
-        return Score(full.bits, full.standard_error, len(scoring), accuracy, blind)
-    control, _ = attempt(training.shuffled(random), tuning.shuffled(random))
-    strides = [stride for stride in _CURVE_STRIDES if len(training) >= stride * _FEWEST_EXAMPLES]
-    curve = [attempt(training[::stride], tuning[::stride])[0] for stride in strides]
+    error = partial(standard_error, dependent=samples.dependent)
+
+    def attempt(training: Examples, tuning: Examples) -> tuple[Floats, Floats]:
+        return _outcomes(prepare(training, tuning, random), scoring, prior)
+
+    bits, right = attempt(training, tuning)
+    control, curve = np.zeros(len(scoring)), []
+    if learns:
+        control, _ = attempt(training.shuffled(random), tuning.shuffled(random))
+        for stride in _CURVE_STRIDES:
+            if stride == 1 or len(training) >= stride * _FEWEST_EXAMPLES:
+                found = bits if stride == 1 else attempt(training[::stride], tuning[::stride])[0]
+                curve.append(CurvePoint(len(training[::stride]), float(found.mean()), error(found)))
+    lead = bits - control
     return Score(
-        full.bits, full.standard_error, len(scoring), accuracy, blind, control.bits, (*curve, full)
+        bits=float(bits.mean()),
+        standard_error=error(bits),
+        trials=len(scoring),
+        accuracy=float(right.mean()),
+        prior_accuracy=float((scoring.secrets == prior.argmax()).mean()),
+        learned=bool(min(bits.mean(), lead.mean() - margin() * error(lead)) > _HEDGE),
+        control_bits=float(control.mean()) if learns else nan,
+        curve=tuple(curve),
     )
 
 

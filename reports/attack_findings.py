@@ -21,7 +21,7 @@ def failure_findings(study: Study) -> list[Finding]:
     failed = (
         "did no better than its control"
         if study.from_table
-        else ("learned nothing even against no mapping")
+        else ("did not clearly beat its control even against no mapping")
     )
     endings = {
         "failed": f"failed{{}}: it {failed}. Its scores are no evidence of privacy, and are left "

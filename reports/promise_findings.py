@@ -10,6 +10,7 @@ from testbed.errors import counted
 
 _MOST_CASES = 4
 _VISIBLE_BITS = 1e-3
+_VISIBLE_EXCESS = 1.05
 
 
 def promise_findings(study: Study, ranking: Ranking) -> list[Finding]:
@@ -127,12 +128,26 @@ def _measured_budgets(study: Study, ranking: Ranking) -> list[Finding]:
             found.append(
                 Finding(f"{source} breaks the budget of {label}: {_cases(cases)}.", "broken")
             )
-    if (
-        study.from_log
-        and study.budgets
-        and not found
-        and tally(study.windows["measured_verdict"])[1]
-    ):
+    return found + (_unproven_overspending(study, ranking, bool(found)) if study.from_log else [])
+
+
+def _unproven_overspending(study: Study, ranking: Ranking, broken: bool) -> list[Finding]:
+    """A short log can overspend by far, and still be too short to prove that others would."""
+    found = []
+    for label, standings in _by_mapping(ranking).items():
+        cases = [
+            f"by {row.measured_distortion / row.budget - 1:.0%} at budget {budget_text(row.budget)}"
+            for each in standings
+            for row in records(each.windows[each.windows["measured_verdict"] == "holds"])
+            if row.measured_distortion > _VISIBLE_EXCESS * row.budget > 0
+        ]
+        if cases:
+            text = (
+                f"On the held-back log, {label} overspends: {_cases(cases)}. The log is too short "
+                "to tell that from chance."
+            )
+            found.append(Finding(text, "caution"))
+    if study.budgets and not (found or broken) and tally(study.windows["measured_verdict"])[1]:
         text = "On the held-back log, no measured distortion is above its budget beyond chance."
         found.append(Finding(text, "held"))
     return found

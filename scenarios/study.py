@@ -94,8 +94,8 @@ def _failed_attacks(attacks: list[dict[str, Any]]) -> list[str]:
         if row["status"] == "failed":
             failed.setdefault(row["adversary"], {})[row["view"]] = None
     return [
-        f"adversary {name!r} failed on view {', '.join(views)}: it learned nothing even with no "
-        "mapping, so its low scores are no evidence of privacy."
+        f"adversary {name!r} failed on view {', '.join(views)}: even with no mapping it did not "
+        "clearly beat its control, so its low scores are no evidence of privacy."
         for name, views in failed.items()
     ]
 

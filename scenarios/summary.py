@@ -9,24 +9,29 @@ _VARIANT = ["scenario", "mapping", "schedule", "budget"]
 
 
 def summary(results: Results) -> str:
-    """One line for each mapping and budget: means over its windows, and its strongest attack."""
+    """One line for each mapping and budget, compared on the windows that all mappings have."""
     windows, attacks = results.windows, results.attacks
     if windows.empty:
         return _attack_summary(attacks) if len(attacks) else "No scenario finished."
-    groups = windows.groupby(_VARIANT, sort=False)
-    table = groups[["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]].mean()
+    sharing = windows.groupby(["scenario", "start"])["start"].transform("size")
+    shared = windows[sharing == sharing.groupby(windows["scenario"]).transform("max")]
+    columns = ["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]
+    table = shared.groupby(_VARIANT, sort=False)[columns].mean(skipna=False)
     table.columns = pd.Index(["raw", "designed", "deployed", "distortion"])
-    table["overspent"] = groups["budget_verdict"].agg(_violations)
+    table["overspent"] = windows.groupby(_VARIANT)["budget_verdict"].agg(_violations)
+    if windows["measured_distortion"].notna().any():
+        table.insert(4, "measured", shared.groupby(_VARIANT)["measured_distortion"].mean())
     if len(results.observers):
         table["past bound"] = results.observers.groupby(_VARIANT)["verdict"].agg(_violations)
-    if (working := attacks[attacks["status"] == "ok"]).size:
+    working = attacks[attacks["status"] == "ok"].merge(shared[[*_VARIANT, "start"]])
+    if len(working):
         table["best attack"] = working.groupby(_VARIANT)["bits"].max()
     shown = table.reset_index()
     if shown["scenario"].nunique() == 1:
         shown = shown.drop(columns="scenario")
-    note = "Leakage is in bits per window, averaged over each mapping's windows."
+    note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
-        note += "\nThe best attack is over all views, on the attacked windows only."
+        note += "\nThe best attack is over all views, on the attacked window alone."
     if windows["converged"].eq(False).any():
         note += "\nSome designs did not converge, and are not proven optimal: see gap_bits."
     return f"{_text(shown)}\n\n{note}"
@@ -65,7 +70,11 @@ def _violations(verdicts: "pd.Series[str]") -> str:
 
 
 def _text(table: pd.DataFrame) -> str:
-    general = dict.fromkeys(("budget", "distortion", "deployed_distortion"), "{:.4g}".format)
+    general = dict.fromkeys(("budget", "distortion", "measured", "deployed_distortion"), _general)
     return table.to_string(
-        index=False, na_rep="-", float_format="{:.3f}".format, formatters=general
+        index=False, na_rep="-", float_format="{:z.3f}".format, formatters=general
     )
+
+
+def _general(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= value < 1e9 else f"{value:.4g}"

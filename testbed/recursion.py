@@ -16,12 +16,13 @@ def recur(states: Floats, transition: Floats, gain: Floats, signal: Floats, driv
             following = states[step + 1, state]
             for trial in range(trials):
                 following[trial] = drive[step, state]
-            _add_product(following, transition[state], states[step])
-            _add_product(following, gain[state], signal[step])
+            add_product(following, transition[state], states[step])
+            add_product(following, gain[state], signal[step])
 
 
 @compiled
-def _add_product(total: Floats, weights: Floats, rows: Floats) -> None:
+def add_product(total: Floats, weights: Floats, rows: Floats) -> None:
+    """total += weights @ rows, skipping the zeros that plant matrices are full of."""
     for row in range(len(weights)):
         weight = weights[row]
         if weight != 0:
