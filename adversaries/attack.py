@@ -1,21 +1,24 @@
 """One attack on a simulated stream, from drawing its trials to its score."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from adversaries.protocol import Adversary, Examples, Target
+from adversaries.protocol import Examples, Target
+from adversaries.registry import as_adversary
 from adversaries.scoring import Samples, Score, score
 from testbed.engine import simulate
 from testbed.quantizer import sequence_index
 from testbed.streams import stream
 
 
-def attack_stream(adversary: Adversary, target: Target, trials: int, seed: int) -> Score:
-    """Score `adversary` on `trials` fresh trials.
+def attack_stream(adversary: Any, target: Target, trials: int, seed: int) -> Score:
+    """Score an `Adversary` or a scikit-learn classifier on `trials` fresh trials.
 
     It may train on as many again, and tune on a further quarter as many.
     """
+    adversary = as_adversary(adversary)
     learns = getattr(adversary, "learns", True)
     tuning = draw_examples(target, max(trials // 4, 8), seed, "tuning")
     training = draw_examples(target, trials, seed, "training") if learns else tuning[:0]

@@ -92,7 +92,7 @@ def _measure(
 
 def _attack(adversary: Any, target: Target, logs: Logs | None, trials: int, seed: int) -> Score:
     if logs is None:
-        return attack_stream(as_adversary(adversary), target, trials, seed)
+        return attack_stream(adversary, target, trials, seed)
     recordings = (logs.train, logs.test)
     return attack_log(
         as_adversary(adversary), target, recordings, logs.private_quantizer, trials, seed

@@ -35,7 +35,9 @@ def cell_masses(
         headroom = min(most_work / work, 1024 * most_points / effort)
         if error <= tolerance or headroom < 2:
             return masses, error
-        effort *= min(max(1.25 * (error / tolerance) ** 1.2, 1.5), 64, headroom)
+        # The error falls about as 1 / effort, and more slowly on a grid that needs many rounds.
+        growth = 1.2 * (error / tolerance) ** (1 if effort == _FIRST_EFFORT else 1.15)
+        effort *= min(max(growth, 1.5), 64, headroom)
 
 
 def mixture_masses(means: Floats, tree: CellTree, random: np.random.Generator) -> Floats:

@@ -113,5 +113,5 @@ def _line_search(
 
 def _next_weight(point: _Point, duals: Floats, length: float, gap: float) -> float:
     """Lower the barrier quickly after a full step, but never far below the proven gap."""
-    share = min(max((1 - length) ** 2, 0.05), 0.8)
+    share = min(max((1 - length) ** 2, 0.1), 0.8)
     return max(share * float((point.x * duals).mean()), 0.01 * gap / duals.size)

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from testbed.arrays import Floats
 
 _MOST_ITERATIONS = 60
-_ENOUGH_REDUCTION = 0.05
+_ENOUGH_REDUCTION = 0.15
 
 
 class Constraints:

@@ -1,7 +1,7 @@
 """The convex program for additive noise: Theorem 1, and its extension to overlapping windows."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -47,10 +47,11 @@ class NoiseProgram:
         return np.column_stack([noise_laws, 1 - (self.shares * noise_laws).sum(axis=1)])
 
     def interior(self) -> Floats:
-        """A strictly feasible point: independent steps, each uniform now and then and else 0."""
+        """A strictly feasible point: uniform noise now and then, and otherwise none."""
+        windows, sequences = self.shares.shape
         rate = 0.7 / max(self.shares.mean(axis=1).max(), 0.7)
-        one_step = (1 - rate) * np.eye(self.noise_levels)[0] + rate / self.noise_levels
-        return np.tile(reduce(np.kron, [one_step] * self.horizon), (len(self.laws), 1))
+        law: Floats = (1 - rate) * np.eye(1, sequences) + rate / sequences
+        return np.tile(law, (windows, 1))
 
     def within_budget(self, noise_laws: Floats) -> Floats:
         """The laws with a solver's rounding overspend taken out, by adding noise less often."""
