@@ -1,0 +1,54 @@
+import control
+import numpy as np
+import pytest
+from examples import SMALL, small, write_toml
+from scipy.io import savemat
+from scipy.signal import StateSpace
+from scipy.sparse import csc_array
+
+import scenarios
+from testbed import InputError
+
+A, B, C = (np.array(SMALL["plant"][key]) for key in "ABC")
+WITHOUT = {f"plant.{key}": None for key in "ABC"}
+FLOW = np.array([[-2.0, 1.0], [0.0, -3.0]])
+
+
+def matrices(source):
+    plant = scenarios.load(source).system.plant
+    return np.hstack([plant.A, plant.B, plant.C.T])
+
+
+def test_a_file_beside_the_scenario_gives_the_same_plant(tmp_path):
+    savemat(tmp_path / "p.mat", {"a": csc_array(A), "b": B.astype(int), "c": C, "d": 0})
+    np.savez(tmp_path / "p.npz", A=A, B=B, C=C, Ts=0.1)
+    for name in ("p.mat", "p.npz"):
+        path = write_toml(tmp_path / "s.toml", small(WITHOUT | {"plant.file": name}))
+        assert np.array_equal(matrices(path), matrices(small()))
+
+
+@pytest.mark.parametrize("library", [control.ss, StateSpace])
+def test_a_continuous_object_is_discretised_and_a_discrete_one_is_not(library):
+    held = control.c2d(control.ss(FLOW, B, C, 0), 0.1)
+    expected = np.hstack([held.A, held.B, C.T])
+    for model in (library(FLOW, B, C, 0), library(held.A, held.B, C, 0, dt=0.1)):
+        found = matrices(small(WITHOUT | {"plant.model": model, "plant.sample_time": 0.1}))
+        assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("variables", "keys", "message"),
+    [
+        ({"A": FLOW}, {}, "plant.continuous is missing"),
+        ({"A": FLOW / 100}, {}, "plant.continuous is missing"),
+        ({"A": FLOW, "Ts": 0}, {}, "plant.sample_time is missing"),
+        ({"A": A, "Ts": 0.1}, {"plant.continuous": True}, "but the model is discrete-time"),
+        ({"A": A, "Ts": 0.1}, {"plant.sample_time": 0.2}, "plant.sample_time is 0.2"),
+        ({"A": A, "D": 1}, {}, "plant.file: .*p.mat: .*D"),
+        ({}, {}, "plant.A is missing"),
+    ],
+)
+def test_a_model_that_could_be_misread_is_refused(tmp_path, variables, keys, message):
+    savemat(tmp_path / "p.mat", {"B": B, "C": C} | variables)
+    with pytest.raises(InputError, match=message):
+        scenarios.load(small(WITHOUT | {"plant.file": tmp_path / "p.mat"} | keys))
