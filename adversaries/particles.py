@@ -159,6 +159,7 @@ def _resample(
 
         _systematic(cumulative[cells], uniforms[trial, 0], parents)
         for i in range(particles):
+            # One draw picks the cell and the place within it, by inverting their joint CDF.
             share = strata[i] + uniforms[trial, 1]
             points[i] = (share - (share >= 1)) * cumulative[cells, parents[i]]
             chosen[i], old_tags[i] = 0, tag[parents[i]]
@@ -166,11 +167,9 @@ def _resample(
             for i in range(particles):
                 chosen[i] += cumulative[below, parents[i]] <= points[i]
         for i in range(particles):
-            within = (points[i] - cumulative[chosen[i], parents[i]]) / weights[
-                old_tags[i], chosen[i]
-            ]
-            errors[i] = cdf[chosen[i], parents[i]] + within
-            tag[i] = following[old_tags[i], chosen[i]]
+            parent, pick, old_tag = parents[i], chosen[i], old_tags[i]
+            within = (points[i] - cumulative[pick, parent]) / weights[old_tag, pick]
+            errors[i], tag[i] = cdf[pick, parent] + within, following[old_tag, pick]
         for i in range(particles):
             errors[i] = normal_quantile(errors[i])
         for entry in range(size):

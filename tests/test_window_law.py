@@ -23,7 +23,7 @@ from testbed.quantizer import sequence_index
 
 def test_normal_tables_are_as_accurate_as_stated():
     points = np.linspace(-9, 9, 20_011)
-    assert np.abs([normal_cdf(x) for x in points] - ndtr(points)).max() < 2e-7
+    assert np.abs([normal_cdf(x) for x in points] - ndtr(points)).max() < 2e-8
     masses = np.concatenate([np.geomspace(1e-15, 0.5, 9973), np.linspace(0.01, 0.999999, 9973)])
     assert np.abs([normal_quantile(p) for p in masses] - ndtri(masses)).max() < 3e-6
     assert (normal_cdf(-np.inf), normal_cdf(np.inf)) == (0, 1)
