@@ -5,13 +5,14 @@ from functools import partial
 import numpy as np
 
 from adversaries.learners import Learner
-from adversaries.protocol import Adversary, Examples, Target, View
+from adversaries.protocol import Adversary, Examples, Target
 from adversaries.scoring import Prepare, Samples, Score, score
 from testbed.mapping import Mapping
 from testbed.quantizer import Quantizer
 from testbed.recording import Recording
 from testbed.replay import context, replay
 from testbed.streams import stream
+from testbed.views import View
 from testbed.window_law import WindowLaw
 
 _PARTS = 40
@@ -50,13 +51,15 @@ def attack_log(
     )
 
 
-def attack_table(
+def attack_examples(
     learner: Learner, train: Examples, test: Examples, secrets: int, in_time: bool, seed: int
 ) -> Score:
     """Score a learner on examples with numeric features, which may be ordered `in_time`."""
     random = stream(seed, "adversary")
     if not in_time:  # The rows may be sorted by their secret.
         train = train[random.permutation(len(train))]
+        if np.count_nonzero(np.diff(test.secrets)) < len(np.unique(test.secrets)):
+            test = test[random.permutation(len(test))]
     return _score(partial(learner.fit, secrets), train, test, secrets, random, learns=True)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, Self, TypeAlias, get_args
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,8 @@ from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, suggestion
 from testbed.mapping import Mapping
 from testbed.system import System
+from testbed.views import VIEWS, View
 from testbed.window_law import WindowLaw
-
-View: TypeAlias = Literal["window", "past", "whole"]
-VIEWS: tuple[View, ...] = get_args(View)
 
 Predictor: TypeAlias = Callable[[NDArray[Any]], Floats]
 """From observations [trial, ·] to probabilities [trial, private sequence]."""

@@ -15,6 +15,7 @@ LEARNERS = {
     "mlp": Learner(models.mlp),
     "knn": Learner(models.knn),
 }
+NAMES = ("bayes", "kalman", *LEARNERS)
 
 
 def built_in(name: str, particles: int) -> Adversary:

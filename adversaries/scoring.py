@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from math import nan
+from math import log2, nan
 from typing import TypeAlias
 
 import numpy as np
@@ -51,7 +51,7 @@ class Score:
     trials: int
     accuracy: float
     prior_accuracy: float  # of always guessing the likeliest secret
-    learned: bool  # whether it beats the blind guess, and its control by more than chance
+    learned: bool  # whether it beats the blind guess and its control, one of them beyond chance
     control_bits: float = nan  # after training on shuffled secrets
     curve: tuple[CurvePoint, ...] = ()
 
@@ -61,13 +61,17 @@ def score(
 ) -> Score:
     """Prepare a predictor and score it. One that `learns` also gets a control and a curve."""
     training, tuning, scoring = samples.training, samples.tuning, samples.scoring
-    error = partial(standard_error, dependent=samples.dependent)
+    spread = partial(standard_error, dependent=samples.dependent)
+
+    def error(bits: Floats) -> float:
+        return max(spread(bits), unseen_bits(len(bits)))
 
     def attempt(training: Examples, tuning: Examples) -> tuple[Floats, Floats]:
         return _outcomes(prepare(training, tuning, random), scoring, prior)
 
     bits, right = attempt(training, tuning)
-    control, curve = np.zeros(len(scoring)), []
+    control: Floats = np.zeros(len(scoring))
+    curve = []
     if learns:
         control, _ = attempt(training.shuffled(random), tuning.shuffled(random))
         for stride in _CURVE_STRIDES:
@@ -75,21 +79,31 @@ def score(
                 found = bits if stride == 1 else attempt(training[::stride], tuning[::stride])[0]
                 curve.append(CurvePoint(len(training[::stride]), float(found.mean()), error(found)))
     lead = bits - control
+    clear = max(bits.mean() - margin() * spread(bits), lead.mean() - margin() * spread(lead))
     return Score(
         bits=float(bits.mean()),
         standard_error=error(bits),
         trials=len(scoring),
         accuracy=float(right.mean()),
         prior_accuracy=float((scoring.secrets == prior.argmax()).mean()),
-        learned=bool(min(bits.mean(), lead.mean() - margin() * error(lead)) > _HEDGE),
+        learned=bool(min(bits.mean(), lead.mean(), clear) > _HEDGE),
         control_bits=float(control.mean()) if learns else nan,
         curve=tuple(curve),
     )
 
 
+def unseen_bits(trials: float) -> float:
+    """How far one surprise, too rare to have shown in so many trials, would move their mean."""
+    return (log2(trials) + 2) / trials
+
+
 def trial_bits(probabilities: Floats, secrets: Indices, prior: Floats) -> Floats:
-    """[trial]: log₂ p̂(s | view) − log₂ p(s), for the secret s that was true."""
-    ratios = probabilities[np.arange(len(secrets)), secrets] / np.maximum(prior[secrets], 1e-15)
+    """[trial]: log₂ p̂(s | view) − log₂ p(s), for the secret s that was true.
+
+    A secret too rare for the prior to resolve earns nothing, rather than a windfall.
+    """
+    given, blind = probabilities[np.arange(len(secrets)), secrets], prior[secrets]
+    ratios = np.divide(given, blind, out=np.ones(len(secrets)), where=blind > 1e-12)
     return np.log2((1 - _HEDGE) * ratios + _HEDGE)
 
 

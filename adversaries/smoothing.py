@@ -56,10 +56,13 @@ def stages(system: System, window: range, sensors: list[Sensor | None]) -> Itera
     sensor_root = covariance_root(plant.sensor_covariance)
     process_root = covariance_root(plant.process_covariance)
     root: Floats = np.zeros((size, 0))
+    # An output without noise must get no rounding error, which could carry it over an edge.
+    varies = output_moments(plant, len(sensors))[1][..., None] > 0
     for step, sensor in enumerate(sensors, start=1):
+        private, C = np.split(np.vstack([plant.private, plant.C]) * varies[step - 1], [secrets])
         into = np.eye(size, states)  # where the plant's new state is written
         if step in window:
-            into[kept + secrets * window.index(step) :][:secrets] = plant.private
+            into[kept + secrets * window.index(step) :][:secrets] = private
         transition = np.diag((np.arange(size) >= kept) * 1.0)
         transition[:, :states] = into @ plant.A
         fresh = process_root if step > 1 else covariance_root(plant.initial_covariance)
@@ -70,7 +73,7 @@ def stages(system: System, window: range, sensors: list[Sensor | None]) -> Itera
         root = narrowed(np.hstack(sources))
         updates = []
         if sensor is not None:
-            rows = np.hstack([sensor.scale @ plant.C, np.eye(outputs, size - states)])
+            rows = np.hstack([sensor.scale @ C, np.eye(outputs, size - states)])
             rounding = 1e-12 * np.abs(rows) @ np.linalg.norm(root, axis=1)
             for offset, row, least in zip(sensor.offset, rows, rounding, strict=True):
                 update, root = _observe(root, float(offset), row, least)

@@ -78,7 +78,7 @@ def _row(study: Study, standing: Standing, leads: bool) -> dict[Cell, Cell]:
         ),
         Cell("Designed", f"bits, {basis}"): Cell(bits(standing.designed_bits)),
         Cell("Deployed", f"bits, {basis}"): Cell(bits(standing.deployed_bits)),
-        Cell("Distortion", basis): Cell(number(standing.distortion)),
+        Cell("Distortion", basis): Cell(budget_text(standing.distortion)),
         Cell("Budget verdict", basis * study.from_log): verdict_cell(windows["budget_verdict"]),
     }
     if study.from_log:

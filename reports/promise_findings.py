@@ -4,9 +4,10 @@ import pandas as pd
 
 from reports.leakage_findings import score
 from reports.ranking import Ranking, Standing, spent
-from reports.study import VIEWS, Study, records
+from reports.study import Study, records
 from reports.wording import Finding, beyond, bits, budget_text, listed, named, number
 from testbed.errors import counted
+from testbed.views import VIEWS
 
 _MOST_CASES = 4
 _VISIBLE_BITS = 1e-3

@@ -11,7 +11,6 @@ import pandas as pd
 from reports.palette import Look, look
 from testbed.results import COLUMNS, Results
 
-VIEWS = ("window", "past", "whole")
 _MOST_PICTURED_BUDGETS = 4
 
 

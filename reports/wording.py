@@ -22,9 +22,11 @@ def bits(value: float) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """So many significant digits."""
+    """So many significant digits, or all those before the point."""
     if isnan(value):
         return MISSING
+    if 10**digits <= value < 1e9:
+        return f"{value:.0f}"
     return "∞" if value == inf else f"{float(f'{value:.{digits}g}'):z.12g}"
 
 

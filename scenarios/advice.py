@@ -89,7 +89,11 @@ def _about_logs(scenario: Scenario, logs: Logs) -> list[str | None]:
         )
     cells = logs.private_quantizer.encode(logs.test.private_outputs)
     changes = int(np.count_nonzero(np.diff(cells)))
-    if changes < _FEW_CHANGES:
+    if "trials" in scenario.settings.model_fields_set:
+        found.append("trials has no effect on a log, whose own windows are the trials.")
+    if not changes:
+        found.append("the secret never changes in the held-back log, so the attacks mean nothing.")
+    elif changes < _FEW_CHANGES:
         found.append(
             f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
             "attacks rest on few independent stretches and their intervals are only rough."

@@ -44,7 +44,7 @@ def _checked(scenario: Scenario) -> Checked:
         windows=len(scenario.starts),
         cells=scenario.cells,
         designs=designs,
-        attacks=designs * len(scenario.adversaries) * len(scenario.attack_starts) * views,
+        attacks=designs * len(scenario.adversaries) * len(scenario.attack_windows) * views,
         silence_distortion=scenario.silence,
         budgets=scenario.budgets,
         warnings=advice(scenario),

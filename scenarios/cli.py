@@ -55,7 +55,7 @@ def run(source: str, trials: int | None, seed: int | None, strict: bool, **where
 
 
 @testbed.command()
-@click.argument("source", metavar="SCENARIO")
+@click.argument("source", metavar="SCENARIO_OR_SUITE")
 @_out
 @_jobs
 @_scheduler
@@ -137,6 +137,7 @@ def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     click.echo(
         f"Released {', '.join(released.sensors)} in {counted(released.rows, 'row')} to {out}."
     )
+    click.echo(f"Sent as their own level, with no noise: {counted(released.unchanged, 'row')}.")
     if released.missing:
         click.echo(f"A reading is missing in {counted(released.missing, 'row')}, and stays so.")
     if released.kept:

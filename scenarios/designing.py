@@ -7,12 +7,13 @@ from math import nan
 from scenarios.kinds import MappingChoice
 from scenarios.logs import Logs
 from scenarios.scenario import Scenario
-from scenarios.tasks import Study, Task, required
+from scenarios.tasks import Rounds, Task, required
 from testbed.deployment import deploy_from, memory_laws
 from testbed.designs.problem import Design, Problem, Promise, run_designer
 from testbed.gaussian import lifted_outputs
 from testbed.information import bayes_risk, min_entropy_leakage
 from testbed.mapping import Mapping
+from testbed.replay import context
 from testbed.window_law import WindowLaw, integrate_outputs
 
 
@@ -67,7 +68,7 @@ def variants(scenario: Scenario) -> list[Variant]:
     ]
 
 
-def window_laws(scenario: Scenario, also: list[int]) -> Study[Problem]:
+def window_laws(scenario: Scenario, also: list[int]) -> Rounds[Problem]:
     """The laws that the scenario's mappings need, and those at the starts in `also`."""
     source, settings = scenario.source, scenario.settings
     if isinstance(source, Logs):
@@ -90,7 +91,7 @@ def window_laws(scenario: Scenario, also: list[int]) -> Study[Problem]:
 
 def designs(
     scenario: Scenario, problem: Problem, wanted: list[Variant], also: list[int]
-) -> Study[dict[Variant, Designed]]:
+) -> Rounds[dict[Variant, Designed]]:
     """Design each variant, and deploy it on its own windows and on the starts in `also`."""
     tasks = {}
     for variant in wanted:
@@ -109,18 +110,22 @@ def designs(
         variant: problem.starts[:: problem.horizon if variant.choice.schedule == "block" else 1]
         for variant in wanted
     }
+    # A log's one window stands for all, so it is taken after the mapping has run for a while.
+    settled = context(problem.horizon) if problem.steps is None else 0
     for variant, design in found.items():
         laws = {start: problem.laws[start] for start in sorted({*held[variant], *also})}
-        tasks[variant] = Task(variant.label, deployed_values, (design.mapping, laws))
+        tasks[variant] = Task(variant.label, deployed_values, (design.mapping, laws, settled))
     deployed = yield from required(tasks)
     return {each: Designed(found[each], deployed[each], held[each]) for each in wanted}
 
 
-def deployed_values(mapping: Mapping, laws: dict[int, WindowLaw]) -> dict[int, Deployed]:
-    """The mapping's exact values in the window of each law."""
+def deployed_values(
+    mapping: Mapping, laws: dict[int, WindowLaw], later: int
+) -> dict[int, Deployed]:
+    """The mapping's exact values in the window of each law, moved so many steps `later`."""
     values = {}
-    for start, memory_law in enumerate(islice(memory_laws(mapping), max(laws)), start=1):
-        if start in laws and (found := deploy_from(mapping, laws[start], start, memory_law)):
+    for start, memory in enumerate(islice(memory_laws(mapping), later, later + max(laws)), start=1):
+        if start in laws and (found := deploy_from(mapping, laws[start], start + later, memory)):
             guessing = (bayes_risk(found.pmf), min_entropy_leakage(found.pmf))
             values[start] = Deployed(found.bits, found.distortion, *guessing)
     return values

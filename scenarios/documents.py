@@ -3,6 +3,7 @@
 This module is light to import, so that `testbed list` is quick.
 """
 
+import logging
 import tomllib
 from dataclasses import dataclass
 from os import PathLike
@@ -38,9 +39,16 @@ def locate(source: str | PathLike[str], folder: Path = Path()) -> Path:
     try:
         if path.is_file():
             return path
+        with_suffix = folder / f"{source}.toml"
         if str(source) in names:
+            if with_suffix.is_file() and folder != CATALOGUE:
+                logging.getLogger("privacy_testbed").warning(
+                    "%s is taken from the catalogue. For your own file, write %s.",
+                    source,
+                    with_suffix,
+                )
             return CATALOGUE / f"{source}.toml"
-        if (with_suffix := folder / f"{source}.toml").is_file():
+        if with_suffix.is_file():
             return with_suffix
         problem = "a folder, not a scenario file" if path.is_dir() else "no such file"
     except OSError as error:
@@ -69,4 +77,6 @@ def read_toml(path: Path) -> dict[str, Any]:
             "file. Save the file as UTF-8."
         ) from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}.") from None
+        backslash = "hex value" in str(error) or "'\\'" in str(error)
+        advice = " In a path, write / for each backslash." if backslash else ""
+        raise InputError(f"{path}: not valid TOML: {error}.{advice}") from None

@@ -10,14 +10,14 @@ from typing import Any, Generic
 from tqdm import tqdm
 
 from scenarios.cache import Cache, task_key
-from scenarios.tasks import Failure, Result, Study, Task
+from scenarios.tasks import Failure, Result, Rounds, Task
 from scenarios.workers import Workers
 from testbed.errors import InputError, described
 
 
 @dataclass
 class _Running(Generic[Result]):
-    study: Study[Result]
+    study: Rounds[Result]
     outcome: Result | Failure = field(init=False)
     results: dict[Any, Any] = field(default_factory=dict)
     waiting: int = 0
@@ -39,14 +39,14 @@ class Driver:
         self._queue: deque[_Job] = deque()
         self._jobs: dict[str, _Job] = {}  # Equal tasks of different studies run once.
 
-    def finish(self, study: Study[Result], title: str) -> Result:
+    def finish(self, study: Rounds[Result], title: str) -> Result:
         """One study's result. Its failure is raised."""
         (outcome,) = self.finish_all([study], title)
         if isinstance(outcome, Failure):
             raise InputError(outcome.message)
         return outcome
 
-    def finish_all(self, studies: Sequence[Study[Result]], title: str) -> list[Result | Failure]:
+    def finish_all(self, studies: Sequence[Rounds[Result]], title: str) -> list[Result | Failure]:
         """Each study's result. One that fails does not stop the others."""
         running = [_Running(study) for study in studies]
         unstarted, flying = deque(running), dict["Future[Any]", _Job]()

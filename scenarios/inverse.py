@@ -1,6 +1,6 @@
 """The inverse question: the least distortion at which a mapping leaks at most so many bits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from os import PathLike
 from typing import Any
@@ -11,15 +11,17 @@ from scenarios.designing import Variant, designs, window_laws
 from scenarios.driver import Driver
 from scenarios.kinds import MappingChoice
 from scenarios.scenario import Scenario, load
-from scenarios.tasks import Failure, Study
+from scenarios.tasks import Failure, Rounds
 from scenarios.workers import open_workers
+from testbed.designs.additive import Additive
 from testbed.designs.problem import Problem
 from testbed.errors import InputError, suggestion
 
 _PRECISION = 1e-3
 """The search ends when the budget is known to this share."""
 _MOST_HALVINGS = 40
-_ROUNDING = 1e-12
+_NO_LEAKAGE = 1e-7
+"""Solvers only approach zero, so a target below this many bits is raised to it."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def least_distortion(
     """
     if not bits >= 0:
         raise InputError(f"bits is {bits:g}, but a leakage is 0 or more.")
+    bits = max(bits, _NO_LEAKAGE)
     scenario = source if isinstance(source, Scenario) else load(source)
     choices = [each for each in scenario.mappings if mapping in (None, each.name)]
     if not choices:
@@ -67,7 +70,7 @@ def least_distortion(
                 "budget": found.budget,
                 "deployed_bits": found.bits,
                 "deployed_distortion": found.distortion,
-                "reached": found.bits <= bits + _ROUNDING,
+                "reached": found.bits <= bits,
                 "converged": found.converged,
             }
         )
@@ -76,10 +79,13 @@ def least_distortion(
 
 def _search(
     scenario: Scenario, problem: Problem, choice: MappingChoice, bits: float
-) -> Study[_Trial]:
+) -> Rounds[_Trial]:
     """Bisection on the budget. What it returns was designed and deployed, never interpolated."""
 
-    def attempt(budget: float) -> Study[_Trial]:
+    if isinstance(noise := choice.designer, Additive) and noise.tolerance is None:
+        choice = replace(choice, designer=replace(noise, tolerance=min(bits / 100, 1e-5)))
+
+    def attempt(budget: float) -> Rounds[_Trial]:
         (found,) = (yield from designs(scenario, problem, [Variant(choice, budget)], [])).values()
         if len(found.deployed) < len(found.starts):
             raise InputError(
@@ -94,15 +100,15 @@ def _search(
         )
 
     low = yield from attempt(0.0)
-    if low.bits <= bits + _ROUNDING or choice.kind == "identity":
+    if low.bits <= bits or choice.kind == "identity":
         return low
     best = yield from attempt(inf)
-    if best.bits > bits + _ROUNDING:
+    if best.bits > bits:
         return best
     floor, ceiling = 0.0, problem.horizon * float(problem.quantizer.squared_distances.max())
     for _ in range(_MOST_HALVINGS):
         trial = yield from attempt((floor + ceiling) / 2)
-        if trial.bits <= bits + _ROUNDING:
+        if trial.bits <= bits:
             best, ceiling = trial, trial.budget
         else:
             floor = trial.budget

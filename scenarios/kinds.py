@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import Any
 
+from adversaries.registry import NAMES
 from scenarios.schema import MappingTable
 from testbed.designs.additive import Additive
 from testbed.designs.baselines import Baseline, identity
@@ -20,8 +21,6 @@ MAPPING_KEYS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("identity", *BASELINES), ()),
 }
 """For each built-in kind, the keys that shape it."""
-MODEL_ADVERSARIES = ("bayes", "kalman")
-LEARNERS = ("logistic", "boosting", "mlp", "knn")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +73,9 @@ def mapping_choice(
 
 def adversary_choice(name: str) -> AdversaryChoice:
     """Resolve a name in `adversaries`."""
-    if name in MODEL_ADVERSARIES + LEARNERS:
+    if name in NAMES:
         return AdversaryChoice(name)
-    custom = _plugin(ADVERSARY_PLUGINS, "adversaries:", name, MODEL_ADVERSARIES + LEARNERS)
+    custom = _plugin(ADVERSARY_PLUGINS, "adversaries:", name, NAMES)
     return AdversaryChoice(name, custom)
 
 

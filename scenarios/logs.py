@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.row_accounts import check_apart, holds_numbers, label_codes, usable_rows
+from scenarios.labels import holds_numbers, label_codes
+from scenarios.row_accounts import check_apart, usable_rows
 from scenarios.schema import LogTable, QuantizerTable, ScenarioFile
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
@@ -148,7 +149,7 @@ def _recording(
 ) -> tuple[Recording, Floats | None, dict[str, Any]]:
     """The table's usable rows, their times if it has any, and the account of its rows."""
     time = table.time_column() if log.time is None else log.time
-    times = None if time in (None, "") else table.times(time or "")
+    times = None if time is None or time == "" else table.times(time)
     readings = np.column_stack([table.numbers(column) for column in log.sensors])
     secrets = np.column_stack(private)
     usable, account = usable_rows(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.schema import path_text
 from testbed.errors import InputError, located
 from testbed.model_file import Model, read_model, state_space_model
 
@@ -21,7 +22,7 @@ def with_model(document: dict[str, Any], folder: Path) -> dict[str, Any]:
             model = state_space_model(plant["model"])
     elif isinstance(plant.get("file"), str):
         with located("plant.file: "):
-            model = read_model(folder / plant["file"])
+            model = read_model(folder / path_text(plant["file"]))
     else:
         return document
     matrices = {key: m for key, m in model.matrices.items() if key != "B" or "input" in plant}

@@ -1,5 +1,6 @@
 """From findings to a finished result folder."""
 
+import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,8 +9,27 @@ from scenarios.encoding import code_version, versions
 from scenarios.findings import Findings
 from scenarios.tasks import Task, required
 from scenarios.verdicts import judged_table
-from testbed.result_folder import ResultFolder
+from testbed.errors import InputError
+from testbed.result_folder import MANIFEST, ResultFolder
 from testbed.results import COLUMNS, Results, read_results, table_bytes
+
+
+def claim(folder: ResultFolder, command: str) -> None:
+    """Before any work, refuse a folder whose files `command` has no business replacing."""
+    report = [*(f"{name}.csv" for name in COLUMNS), "report.html", "headline.md", "headline.tex"]
+    folder.prepare(["windows.csv"] if command == "design" else report)
+    earlier = folder.manifest().get("command") if (folder.path / MANIFEST).exists() else command
+    if (earlier == "attack") != (command == "attack"):
+        raise InputError(
+            f"{folder.path}: it holds the results of `testbed {earlier}`, which "
+            f"`testbed {command}` would replace. Choose another folder with --out."
+        )
+    if (earlier, command) == ("run", "design"):
+        logging.getLogger("privacy_testbed").warning(
+            "%s: the design replaces a run's tables and report. Run it again to get them back "
+            "from the cache.",
+            folder.path,
+        )
 
 
 def publish(
@@ -24,6 +44,7 @@ def publish(
         "scenarios": [each.entry for each in findings],
         "versions": versions(),
         "code": code_version(),
+        "rows": {name: sum(len(each.rows.get(name, [])) for each in findings) for name in COLUMNS},
     }
     swept = list(dict.fromkeys(key for each in findings for key in each.entry["swept"]))
     files = {name: content for each in findings for name, content in each.files.items()}

@@ -7,10 +7,8 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted
-from testbed.tables import Column, Table
-from testbed.tables.numbers import is_number
+from testbed.tables import Table
 
-MOST_LABELS = 4096
 _A_DATE = 1e8
 """Seconds since 1970 pass this, and the time since a recording began does not."""
 
@@ -32,25 +30,6 @@ def left_out_warning(account: dict[str, Any]) -> str | None:
         return None
     causes = ", ".join(f"{reason}: {count:,}" for reason, count in reasons.items())
     return f"{account['file']}: {counted(sum(reasons.values()), 'row')} left out ({causes})."
-
-
-def holds_numbers(tables: Sequence[Table], column: Column) -> bool:
-    """Whether a column is meant as numbers, so that a stray word is an error and no label."""
-    cells = [cell for table in tables for cell in table.labels(column)[:1000] if cell is not None]
-    return 2 * sum(map(is_number, cells)) > len(cells) or not cells
-
-
-def label_codes(tables: Sequence[Table], column: Column) -> tuple[list[Floats], list[str]]:
-    """Each table's labels as 0, 1, … in one sorted order, NaN where missing; and that order."""
-    columns = [table.labels(column) for table in tables]
-    labels = sorted({label for each in columns for label in each if label is not None})
-    if len(labels) > MOST_LABELS:
-        raise InputError(
-            f"{tables[0].path}: column {tables[0].name(column)!r} has {len(labels):,} different "
-            f"values, and the limit for classes is {MOST_LABELS:,}. Group them first."
-        )
-    codes = {label: float(code) for code, label in enumerate(labels)}
-    return [np.array([codes.get(label, np.nan) for label in each]) for each in columns], labels
 
 
 def check_apart(train: Floats, test: Floats, times: Sequence[Floats] | None) -> None:

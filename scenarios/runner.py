@@ -8,7 +8,7 @@ from typing import Any
 from scenarios.cache import Cache
 from scenarios.driver import Driver
 from scenarios.findings import Findings, as_json, manifest_entry
-from scenarios.publishing import publish
+from scenarios.publishing import claim, publish
 from scenarios.scenario import Scenario
 from scenarios.study import study
 from scenarios.suite import Refused, Source, load_suite
@@ -16,7 +16,7 @@ from scenarios.tasks import Failure
 from scenarios.workers import open_workers
 from testbed.errors import InputError, counted
 from testbed.result_folder import ResultFolder
-from testbed.results import COLUMNS, Results
+from testbed.results import Results
 from testbed.text import file_stem
 
 log = logging.getLogger("privacy_testbed")
@@ -66,9 +66,7 @@ def _execute(
     folder = ResultFolder(Path("results", file_stem(suite.name)) if out is None else out)
     scenarios = [member for member in suite.members if isinstance(member, Scenario)]
     with open_workers(jobs, scheduler) as workers:
-        folder.prepare(
-            [*(f"{name}.csv" for name in COLUMNS), "report.html"] if whole else ["windows.csv"]
-        )
+        claim(folder, command)
         driver = Driver(workers, Cache(folder.cache), progress)
         outcomes = iter(driver.finish_all([study(each, whole) for each in scenarios], suite.name))
         log.info("%s computed, %s reused", counted(driver.computed, "task"), f"{driver.reused:,}")

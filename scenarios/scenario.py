@@ -101,7 +101,7 @@ class Scenario:
         return self.settings.attack_trials or default
 
     @property
-    def attack_starts(self) -> list[int]:
+    def attack_windows(self) -> list[int]:
         """By default a block near the middle, and, if a mapping has blocks, a window across two."""
         if self.settings.attack_windows is not None:
             return list(dict.fromkeys(self.settings.attack_windows))
@@ -187,7 +187,7 @@ def _levels(key: str, tables: list[QuantizerTable]) -> int:
 
 def _check_run(scenario: Scenario) -> None:
     steps, last = scenario.source.steps or 1, scenario.starts[-1]
-    for start in scenario.attack_starts:
+    for start in scenario.attack_windows:
         if start not in scenario.starts:
             raise InputError(
                 f"attack_windows holds {start}, which is outside the run. "

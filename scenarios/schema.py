@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import ErrorDetails
 
 from testbed.errors import InputError, suggestion
+from testbed.views import VIEWS, View
 
 FORMAT = 1
 MOST_STEPS = 10_000
@@ -53,6 +54,13 @@ def _name(text: str) -> str:
     return text
 
 
+def path_text(text: str) -> str:
+    """A path, unless TOML has turned a backslash in it into a control character."""
+    if any(character < " " for character in text):
+        raise InputError(f"is {_shown(text)}, with a control character. Write / for a backslash")
+    return text
+
+
 def _column(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"is {_shown(value)}, but must be a column's name or position")
@@ -69,15 +77,15 @@ Several = Annotated[list[Item], BeforeValidator(_listed)]
 Numbers = Annotated[Any, AfterValidator(_numbers)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
 Column = Annotated[Any, AfterValidator(_column)]
+PathText = Annotated[str, AfterValidator(path_text)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-View = Literal["window", "past", "whole"]
 
 
-class Table(BaseModel):
+class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class PlantTable(Table):
+class PlantTable(Keys):
     A: Numbers
     B: Numbers = None
     C: Numbers
@@ -89,26 +97,26 @@ class PlantTable(Table):
     input: Several[Annotated[Any, AfterValidator(_signal)]] | None = None
     continuous: bool = False
     sample_time: Positive | None = None
-    file: str | None = None
+    file: PathText | None = None
     model: Any = Field(default=None, exclude=True)
 
 
-class LogTable(Table):
-    train: str
-    test: str | None = None
+class LogTable(Keys):
+    train: PathText
+    test: PathText | None = None
     sensors: Annotated[Several[Column], Field(min_length=1)]
     private: Annotated[Several[Column], Field(min_length=1)]
     time: Column | None = None
 
 
-class QuantizerTable(Table):
+class QuantizerTable(Keys):
     edges: Numbers = None
     levels: Numbers = None
     count: Annotated[int, Field(ge=1)] | None = None
     label: Name | None = None
 
 
-class MappingTable(Table):
+class MappingTable(Keys):
     kind: Name
     name: Name | None = None
     schedule: Literal["block", "receding", "sliding"] | None = None
@@ -117,12 +125,12 @@ class MappingTable(Table):
     solver: Literal["interior-point", "cvxpy"] | None = None
 
 
-class ObserverTable(Table):
+class ObserverTable(Keys):
     gain: Numbers = None
     poles: Numbers = None
 
 
-class Document(Table):
+class Document(Keys):
     format: Literal[1] = 1
     name: Name
     description: str = ""
@@ -138,7 +146,7 @@ class ScenarioFile(Document):
     seed: int = 0
     integration_tolerance: Positive | None = None
     adversaries: Several[Name] = ["bayes", "logistic"]
-    views: Several[View] = ["window", "past", "whole"]
+    views: Annotated[Several[View], Field(min_length=1)] = list(VIEWS)
     held_views: Several[View] = ["window"]
     attack_windows: Several[int] | None = None
     attack_trials: Annotated[int, Field(ge=2, le=10**7)] | None = None
@@ -152,7 +160,7 @@ class ScenarioFile(Document):
 
 
 class SuiteFile(Document):
-    scenarios: Annotated[Several[str], Field(min_length=1)]
+    scenarios: Annotated[Several[PathText], Field(min_length=1)]
     sweep: dict[str, Any] = {}
 
 

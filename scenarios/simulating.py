@@ -7,7 +7,7 @@ from typing import Any
 from adversaries.attack import attack_stream
 from adversaries.bayes import Bayes
 from adversaries.log_attack import attack_log, log_target
-from adversaries.protocol import Target, View
+from adversaries.protocol import Target
 from adversaries.registry import as_adversary, built_in
 from adversaries.scoring import Score
 from scenarios.designing import Designed, Variant
@@ -15,13 +15,14 @@ from scenarios.kinds import IDENTITY
 from scenarios.logs import Logs
 from scenarios.plant_model import PlantModel
 from scenarios.scenario import Scenario
-from scenarios.tasks import Failure, Study, Task, raise_failures
+from scenarios.tasks import Failure, Rounds, Task, raise_failures
 from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
 from testbed.engine import simulate
 from testbed.mapping import Mapping
 from testbed.measurement import Measurement, Spending, measure
 from testbed.replay import replayed_spending
+from testbed.views import View
 
 UNPROTECTED = Variant(IDENTITY, 0.0)
 """Every attack is also tried on no mapping: one that fails there proves nothing."""
@@ -47,23 +48,24 @@ class Simulated:
 
 def simulations(
     scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]
-) -> Study[Simulated]:
+) -> Rounds[Simulated]:
     """Measure and attack every variant. A user's adversary may fail without harm to the rest."""
     settings, source = scenario.settings, scenario.source
     mappings = {variant: each.design.mapping for variant, each in designed.items()}
     measuring = {variant: _measuring(scenario, variant, each) for variant, each in mappings.items()}
 
     attacking: dict[Attack, Task] = {}
-    targets = {UNPROTECTED: identity(problem)} | mappings
+    targets = {UNPROTECTED: identity(problem).mapping} | mappings
+    unsettled = {variant for variant, each in designed.items() if not each.deployed}
     for variant, start, choice, view in product(
-        targets, scenario.attack_starts, scenario.adversaries, dict.fromkeys(settings.views)
+        targets, scenario.attack_windows, scenario.adversaries, dict.fromkeys(settings.views)
     ):
         ours, mapping, law = choice.custom is None, targets[variant], problem.laws[start]
         adversary = built_in(choice.name, settings.particles) if ours else choice.custom
         if isinstance(source, PlantModel):
             target, logs = Target(source.system, mapping, law, start, source.steps, view), None
-        elif isinstance(adversary, Bayes) and view != "window":
-            continue  # Beyond one window, the counted law says nothing.
+        elif isinstance(adversary, Bayes) and (view != "window" or variant in unsettled):
+            continue  # The counted law says nothing of the rows outside the window.
         else:
             target, logs = log_target(mapping, law, view), source
         arguments = (adversary, target, logs, scenario.attack_trials, settings.seed)

@@ -5,31 +5,31 @@ from typing import Any
 
 from scenarios import rows
 from scenarios.advice import advice
-from scenarios.designing import Designed, Variant, designs, variants, window_laws
+from scenarios.cautions import clean_spells, failed_attacks, shortfalls
+from scenarios.designing import Variant, designs, variants, window_laws
 from scenarios.details import details
 from scenarios.findings import Findings, manifest_entry
 from scenarios.logs import Logs
 from scenarios.scenario import Scenario
 from scenarios.simulating import simulations
-from scenarios.tasks import Failure, Study
-from testbed.designs.problem import Problem
-from testbed.errors import counted, located
+from scenarios.tasks import Failure, Rounds
+from testbed.errors import located
 from testbed.files import pack_arrays
 from testbed.mapping_file import mapping_bytes
 from testbed.text import file_stem
-from testbed.window_law import integration_tolerance
 
 log = logging.getLogger("privacy_testbed")
 
 
-def study(scenario: Scenario, simulate: bool) -> Study[Findings]:
+def study(scenario: Scenario, simulate: bool) -> Rounds[Findings]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
     warnings = _announced(scenario, advice(scenario))
-    attacked = scenario.attack_starts if simulate and scenario.adversaries else []
+    attacked = scenario.attack_windows if simulate and scenario.adversaries else []
     with located(f"{scenario.origin}: "):
         problem = yield from window_laws(scenario, attacked)
         designed = yield from designs(scenario, problem, variants(scenario), attacked)
-        warnings += _announced(scenario, _shortfalls(scenario, problem, designed))
+        warnings += _announced(scenario, shortfalls(scenario, problem, designed))
+        warnings += _announced(scenario, clean_spells(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
@@ -46,7 +46,7 @@ def study(scenario: Scenario, simulate: bool) -> Study[Findings]:
         tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
         errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
         extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]
-        warnings += _announced(scenario, _failed_attacks(tables["attacks"]))
+        _announced(scenario, failed_attacks(tables["attacks"]))  # The table records these.
     extra["details"] = f"details/{file_stem(scenario.name)}.npz"
     files[extra["details"]] = pack_arrays(details(scenario, problem, designed))
     entry = manifest_entry(
@@ -66,38 +66,6 @@ def _announced(scenario: Scenario, warnings: list[str]) -> list[str]:
     for text in warnings:
         log.warning("%s: %s", scenario.name, text)
     return warnings
-
-
-def _shortfalls(
-    scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]
-) -> list[str]:
-    """Integrals and solves that did not reach their tolerance."""
-    found = []
-    tolerance = scenario.settings.integration_tolerance or integration_tolerance(scenario.cells)
-    if errors := [law.error for law in problem.laws.values() if law.error > tolerance]:
-        found.append(
-            f"{counted(len(errors), 'window law')} missed the integration tolerance of "
-            f"{tolerance:.2g}, with an error of up to {max(errors):.2g}."
-        )
-    for variant, each in designed.items():
-        if gaps := [p.gap for p in (each.design.promises or {}).values() if not p.converged]:
-            found.append(
-                f"{variant.label} did not converge in {counted(len(gaps), 'window')}: it may be up "
-                f"to {max(gaps):.2g} bits from the optimum."
-            )
-    return found
-
-
-def _failed_attacks(attacks: list[dict[str, Any]]) -> list[str]:
-    failed: dict[str, dict[str, None]] = {}
-    for row in attacks:
-        if row["status"] == "failed":
-            failed.setdefault(row["adversary"], {})[row["view"]] = None
-    return [
-        f"adversary {name!r} failed on view {', '.join(views)}: even with no mapping it did not "
-        "clearly beat its control, so its low scores are no evidence of privacy."
-        for name, views in failed.items()
-    ]
 
 
 def _mapping_file(scenario: Scenario, variant: Variant) -> str:
@@ -128,7 +96,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
             "budgets": scenario.budgets,
             "silence_distortion": scenario.silence,
             "adversaries": [each.name for each in scenario.adversaries],
-            "attack_windows": scenario.attack_starts,
+            "attack_windows": scenario.attack_windows,
             "attack_trials": scenario.attack_trials,
         }
     )

@@ -32,6 +32,8 @@ def summary(results: Results) -> str:
     note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
         note += "\nThe best attack is over all views, on the attacked window alone."
+    if any("log" in scenario for scenario in results.manifest["scenarios"]):
+        note += "\nOf a log, only the measured distortion and the attack come from held-back rows."
     if windows["converged"].eq(False).any():
         note += "\nSome designs did not converge, and are not proven optimal: see gap_bits."
     return f"{_text(shown)}\n\n{note}"

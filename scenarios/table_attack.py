@@ -8,21 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.log_attack import attack_table
+from adversaries.log_attack import attack_examples
 from adversaries.protocol import Examples
 from adversaries.registry import LEARNERS
 from adversaries.scoring import Score
 from scenarios.cache import Cache
 from scenarios.driver import Driver
 from scenarios.findings import Findings, manifest_entry
-from scenarios.publishing import publish
-from scenarios.row_accounts import (
-    check_apart,
-    holds_numbers,
-    label_codes,
-    left_out_warning,
-    usable_rows,
-)
+from scenarios.labels import holds_numbers, label_codes
+from scenarios.publishing import claim, publish
+from scenarios.row_accounts import check_apart, left_out_warning, usable_rows
 from scenarios.rows import curve_columns, score_columns
 from scenarios.tasks import Task, required
 from scenarios.workers import open_workers
@@ -54,8 +49,10 @@ def attack(
     """Train learners to guess the column `secret` in `train`, and score them on `test`.
 
     They see the columns in `observe`, by default all but the secret and the time. `adversaries`
-    defaults to all the built-in learners, and `out` to a folder in `results` named after `train`.
+    defaults to all the built-in learners, and `out` to `results/TRAIN-attack`.
     """
+    adversaries = [adversaries] if isinstance(adversaries, str) else adversaries
+    observe = [observe] if isinstance(observe, str) else observe
     for name in adversaries:
         if name not in LEARNERS:
             raise InputError(f"adversary {name!r} is not a learner. {suggestion(name, LEARNERS)}")
@@ -67,14 +64,14 @@ def attack(
     for text in warnings:
         logging.getLogger("privacy_testbed").warning("%s", text)
 
-    folder = ResultFolder(Path("results", file_stem(name)) if out is None else out)
+    folder = ResultFolder(Path("results", f"{file_stem(name)}-attack") if out is None else out)
     arguments = (*examples, classes, tables[0].time_column() is not None, seed)
     tasks = {
-        each: Task(f"adversary {each!r}", attack_table, (LEARNERS[each], *arguments))
+        each: Task(f"adversary {each!r}", attack_examples, (LEARNERS[each], *arguments))
         for each in adversaries or LEARNERS
     }
     with open_workers(jobs, None) as workers:
-        folder.prepare(["attacks.csv", "curves.csv", "report.html"])
+        claim(folder, "attack")
         driver = Driver(workers, Cache(folder.cache), progress)
         scores: dict[str, Score] = driver.finish(required(tasks), name)
         table = dict(zip(("train", "test"), accounts, strict=True)) | {
@@ -146,7 +143,23 @@ def _examples(
         kept.append(values[usable])
         accounts.append(account)
     check_apart(kept[0], kept[1], None)
+    _check_learnable(tables, secret, [each[:, 0] for each in kept], labels)
     return [Examples(each[:, 1:], each[:, 0].astype(int)) for each in kept], accounts, len(labels)
+
+
+def _check_learnable(
+    tables: list[Table], secret: Column, codes: list[Floats], labels: list[str]
+) -> None:
+    place = f"{tables[0].path}: column {tables[0].name(secret)!r}"
+    if np.ptp(codes[0]) == 0:
+        raise InputError(f"{place} has one value only, so there is nothing to learn.")
+    unknown = codes[1][~np.isin(codes[1], codes[0])]
+    if 2 * len(unknown) > len(codes[1]):
+        raise InputError(
+            f"{place} never has the secret of {len(unknown):,} of the {len(codes[1]):,} rows in "
+            f"{tables[1].path}, such as {labels[int(unknown[0])]!r}. Use the same labels in both, "
+            "and group a continuous secret into classes."
+        )
 
 
 def _features(tables: list[Table], name: str) -> list[Floats]:

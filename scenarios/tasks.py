@@ -29,7 +29,7 @@ class Failure:
     message: str
 
 
-Study: TypeAlias = Generator[dict[Any, Task], dict[Any, Any], Result]
+Rounds: TypeAlias = Generator[dict[Any, Task], dict[Any, Any], Result]
 """Yields a round of independent tasks, receives their results under the same keys, and so on."""
 
 
@@ -42,7 +42,7 @@ def perform(task: Task) -> Any:
         return Failure(f"{task.label}: {described(error)}")
 
 
-def required(tasks: dict[Key, Task]) -> Study[dict[Key, Any]]:
+def required(tasks: dict[Key, Task]) -> Rounds[dict[Key, Any]]:
     """A round in which every task must succeed."""
     results = yield tasks
     raise_failures(results)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adversaries.scoring import unseen_bits
 from testbed.intervals import margin
 from testbed.results import COLUMNS
 
@@ -43,8 +44,9 @@ def _within(table: pd.DataFrame, column: str, limit: "pd.Series[Any]") -> "pd.Se
 def _attack_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
     excess = table["bits"] - table["designed_bits"]
     errors = margin(int(excess.notna().sum()))
-    # Beyond the sampling error, allow for events too rare to have shown in the trials, and for
-    # the designed value's own integration error.
-    allowed = errors * table["standard_error"] + errors**2 / table["trials"] + table["slack"]
+    # Beyond the sampling error, allow for events too rare to have shown in the trials, as in
+    # Bernstein's inequality, and for the designed value's own integration error.
+    unseen = errors**2 / 3 * table["trials"].map(unseen_bits)
+    allowed = errors * table["standard_error"] + unseen + table["slack"]
     verdicts = np.select([excess > allowed, excess < -allowed], ["above", "below"], "consistent")
     return pd.Series(verdicts, index=table.index).where(excess.notna(), "")

@@ -10,6 +10,7 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.compiled import compiled
+from testbed.gaussian import output_moments
 from testbed.mapping import Mapping
 from testbed.plant import Plant, covariance_root
 from testbed.recursion import recur
@@ -42,10 +43,12 @@ def simulate(
     """
     plant = system.plant
     means = _mean_states(plant, steps)
-    # Means are kept apart from noise, so an output without noise falls in the same cell as in the
-    # window law even when it lies on an edge.
+    # Means are kept apart from noise, and an output without noise gets no rounding error either.
+    # So it falls in the same cell as in the window law even when it lies on an edge.
     mean_readings = np.array([plant.C @ mean for mean in means])[..., None]
     mean_private = np.array([plant.private @ mean for mean in means])[..., None]
+    varies = output_moments(plant, steps)[1][..., None] > 0
+    D, C = np.split(np.vstack([plant.private, plant.C]) * varies, [len(plant.private)], axis=1)
     initial, process, sensor = (
         np.ascontiguousarray(covariance_root(each))
         for each in (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance)
@@ -58,9 +61,9 @@ def simulate(
         noise = np.empty((steps, process.shape[1] + sensor.shape[1], size))
         _fill_normal(random, noise.ravel())
         recur(states, np.ascontiguousarray(plant.A), process, noise, np.zeros_like(means))
-        readings = plant.C @ states + mean_readings
+        readings = C @ states + mean_readings
         readings += np.einsum("ij,kjt->kit", sensor, noise[:, process.shape[1] :])
-        private_outputs = plant.private @ states + mean_private
+        private_outputs = D @ states + mean_private
         states += means[..., None]
         quantized = system.sensor_quantizer.encode(readings.swapaxes(1, 2))
         private = system.private_quantizer.encode(private_outputs.swapaxes(1, 2))

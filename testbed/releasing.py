@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -23,6 +24,7 @@ from testbed.tables import Column, Table, read_chunks
 from testbed.tables.numbers import is_number
 from testbed.text import spreadsheet_text
 
+_ENOUGH_TO_JUDGE = 50
 _DECIMAL_COMMA = re.compile(r"(?:-?[0-9]+(?:,[0-9]+)?)?")
 
 
@@ -32,6 +34,7 @@ class Released:
 
     rows: int
     missing: int  # of those rows, the ones with a missing reading, which release nothing
+    unchanged: int  # and the ones released as their own level, with no noise
     left_out: dict[str, int]  # the log's rows that are not data, by reason
     sensors: tuple[str, ...]  # the released columns, in the mapping's order
     kept: tuple[str, ...]  # the columns copied with no protection
@@ -51,6 +54,8 @@ def release_log(
     Each row is one step of a `LiveMapping`. A sensor column is released even if it is in `keep`.
     `out` must be new, and appears whole or not at all. It has a header if the log has one.
     """
+    if str(out) == "-" or str(out).endswith(("/", os.sep)):
+        raise InputError(f"{out}: not a file's name. Name a new CSV file.")
     out = Path(out)
     _check_out(out, log, mapping)
     live = LiveMapping(mapping, seed)
@@ -59,7 +64,8 @@ def release_log(
         first = chunk = next(chunks)
         released = _sensor_positions(first, quantizer, _listed(sensors))
         kept = sorted({first.index(column) + 1 for column in _listed(keep)} - set(released))
-        order, missing = sorted(released + kept), 0
+        order, missing, unchanged = sorted(released + kept), 0, 0
+        visits = np.zeros(quantizer.size, dtype=int)
         with whole_file(out) as file:
             if first.has_header:
                 file.write(_csv([[spreadsheet_text(first.name(position)) for position in order]]))
@@ -68,17 +74,30 @@ def release_log(
                 with located(f"{log}: has too many rows: "):
                     cells = live.release_cells(readings)
                 missing += int((cells == MISSING).sum())
+                quantized = quantizer.encode(readings)[cells != MISSING]
+                unchanged += int((cells[cells != MISSING] == quantized).sum())
+                visits += np.bincount(quantized, minlength=quantizer.size)
                 columns = dict(zip(released, _level_texts(quantizer, cells), strict=True))
                 columns |= {position: _kept_texts(chunk, position) for position in kept}
                 file.write(_csv(zip(*(columns[position] for position in order), strict=True)))
             _check_out(out, log, mapping)  # It may have appeared meanwhile.
+    _warn(log, visits, unchanged)
     return Released(
         rows=live.steps,
         missing=missing,
+        unchanged=unchanged,
         left_out=chunk.left_out,
         sensors=tuple(map(first.name, released)),
         kept=tuple(map(first.name, kept)),
     )
+
+
+def _warn(log: str | PathLike[str], visits: Indices, unchanged: int) -> None:
+    warn, readings = logging.getLogger("privacy_testbed").warning, visits.sum()
+    if readings >= _ENOUGH_TO_JUDGE and max(visits[0], visits[-1]) == readings:
+        warn("%s: every reading is in one outer cell. Check the column and its units.", log)
+    if readings >= _ENOUGH_TO_JUDGE and unchanged == readings:
+        warn("%s: no reading was changed, so this release hides nothing.", log)
 
 
 def _listed(columns: Sequence[Column]) -> Sequence[Column]:
@@ -113,6 +132,11 @@ def _sensor_positions(table: Table, quantizer: Quantizer, given: Sequence[Column
     by_position = all(name.isdecimal() for name in names)
     if given:
         positions = [table.index(column) + 1 for column in given]
+    elif by_position and table.has_header and not fits:
+        raise InputError(
+            f"{table.path}: the mapping was designed on a log with no header, and this one has "
+            f"one. Pass --sensor to name the column to release: {', '.join(table.names)}."
+        )
     elif all(names) and (table.has_header or by_position or not fits):
         try:
             positions = [table.index(name) + 1 for name in names]

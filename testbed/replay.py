@@ -33,8 +33,11 @@ def replay(
     cells, side = mapping.quantizer.encode(recording.readings), context(horizon)
     released = np.empty((len(starts), 2 * side + horizon), dtype=np.int16)
     for first in range(0, len(starts), _BATCH):
-        rows = recording.around(starts[first : first + _BATCH], side, released.shape[1])
-        released[first : first + _BATCH] = mapping.release(cells[rows.T].copy(), random).T
+        batch = starts[first : first + _BATCH]
+        rows = recording.around(batch, side, released.shape[1])
+        sent = mapping.release(cells[rows.T].copy(), random).T
+        # Past the end of a stretch, repeat its last release: fresh noise could be averaged away.
+        released[first : first + _BATCH] = np.take_along_axis(sent, rows - batch[:, None] + side, 1)
     return released
 
 

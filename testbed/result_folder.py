@@ -101,11 +101,16 @@ class ResultFolder:
         owned = self._owned()
         if not owned or self.manifest() != _whole(manifest, owned, complete=True):
             return False
-        paths = {name: self.path / name for name in owned}
-        return all(owned.get(name) == _digest(content) for name, content in files.items()) and all(
-            path.is_file() and _digest(path.read_bytes()) == owned[name]
-            for name, path in paths.items()
-        )
+        same = all(owned.get(name) == _digest(content) for name, content in files.items())
+        return same and all(self._intact(name, digest) for name, digest in owned.items())
+
+    def edited(self, name: str) -> bool:
+        """Whether a file of ours is missing, or is no longer as it was written."""
+        owned = self._owned()
+        return name in owned and not self._intact(name, owned[name])
+
+    def _intact(self, name: str, digest: str) -> bool:
+        return (self.path / name).is_file() and _digest((self.path / name).read_bytes()) == digest
 
     def _owned(self) -> dict[str, str]:
         """Our files and their checksums."""

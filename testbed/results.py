@@ -1,6 +1,7 @@
 """The tables of a run, as DataFrames and as the files of a result folder."""
 
 import io
+import logging
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -115,7 +116,28 @@ def read_results(folder: str | PathLike[str]) -> Results:
         )
         for name in COLUMNS
     }
+    for name, table in tables.items():
+        if store.edited(f"{name}.csv"):
+            _check_edited(store.path / f"{name}.csv", table, manifest)
     return Results(store.path, manifest, **tables)
+
+
+def _check_edited(path: Path, table: pd.DataFrame, manifest: dict[str, Any]) -> None:
+    """A table may have been saved again by a spreadsheet, but must still have its own rows."""
+    written = manifest.get("rows", {}).get(path.stem, len(table))
+    if len(table) != written:
+        raise InputError(
+            f"{path}: damaged: it has {len(table):,} rows, and {written:,} were written."
+        )
+    known = {
+        (scenario["name"], variant["mapping"], variant["schedule"])
+        for scenario in manifest["scenarios"]
+        for variant in scenario["variants"] or [{"mapping": "", "schedule": ""}]
+    }
+    for row, key in enumerate(table[KEYS[:3]].itertuples(index=False, name=None), start=2):
+        if key not in known:
+            raise InputError(f"{path}: damaged: row {row} is of no mapping in the manifest.")
+    logging.getLogger("privacy_testbed").warning("%s has changed since the run wrote it.", path)
 
 
 def _table(name: str, path: Path | None) -> pd.DataFrame:

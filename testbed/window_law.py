@@ -30,6 +30,11 @@ class WindowLaw:
     levels: int  # N_Y
     error: float = 0.0  # estimated L1 distance from the true law
 
+    def __post_init__(self) -> None:
+        shared = self.pmf.view()  # Every design sees this one array, a user's own too.
+        shared.flags.writeable = False
+        object.__setattr__(self, "pmf", shared)
+
     @property
     def by_step(self) -> Floats:
         """[private sequence, ỹ at the first step, ..., ỹ at the last step]."""

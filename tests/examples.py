@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from scenarios.changes import changed
@@ -89,3 +90,32 @@ def write_toml(path, document):
     lines = [f"{key} = {value(item)}\n" for key, item in document.items()]
     Path(path).write_text("".join(lines), encoding="utf-8")
     return Path(path)
+
+
+FLIP = 0.1
+
+
+def recording(rows, seed, busy=0.5, rate=0.2):
+    """A two-state Markov secret, read through a binary symmetric channel as 400 or 800."""
+    random = np.random.default_rng(seed)
+    secret = (random.random(rows) < busy)[np.cumsum(random.random(rows) < rate) % rows]
+    reading = 400 + 400 * (secret ^ (random.random(rows) < FLIP))
+    times = pd.date_range(f"20{20 + seed % 70}-03-14", periods=rows, freq="min")
+    return pd.DataFrame({"time": times, "CO2": reading, "busy": secret.astype(int)})
+
+
+def log_scenario(folder, train, test=None, **keys):
+    log = {"sensors": ["CO2"], "private": ["busy"]}
+    for name, table in (("train", train), ("test", test)):
+        if table is not None:
+            table.to_csv(folder / f"{name}.csv", index=False)
+            log[name] = str(folder / f"{name}.csv")
+    return {
+        "name": "log",
+        "horizon": 2,
+        "budgets": ["50%"],
+        "views": ["window"],
+        "log": log,
+        "sensor_quantizer": [{"count": 2}],
+        "mapping": [{"kind": "identity"}],
+    } | keys

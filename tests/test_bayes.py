@@ -99,7 +99,10 @@ def test_a_noiseless_sensor_gives_the_whole_secret_away_on_every_view():
     problem = make_problem(system, 5, 2)
     for view in ("window", "past", "whole"):
         score = attack_stream(
-            Bayes(32), Target(system, identity(problem), problem.laws[2], 2, 5, view), 2000, 1
+            Bayes(32),
+            Target(system, identity(problem).mapping, problem.laws[2], 2, 5, view),
+            2000,
+            1,
         )
         assert score.accuracy == 1
         assert score.bits == pytest.approx(problem.laws[2].raw_bits, abs=3 * score.standard_error)
@@ -111,7 +114,7 @@ def test_kalman_is_as_good_as_bayes_when_the_release_is_linear_and_gaussian(view
     fine = Quantizer((make_axis((levels[1:] + levels[:-1]) / 2, levels),))
     system = replace(scalar_system(sensor_covariance=1, initial_mean=0.3), sensor_quantizer=fine)
     problem = make_problem(system, 5, 1)
-    target = Target(system, identity(problem), problem.laws[3], 3, 5, view)
+    target = Target(system, identity(problem).mapping, problem.laws[3], 3, 5, view)
     kalman, bayes = (attack_stream(each, target, 6000, 1) for each in (Kalman(), Bayes()))
     assert kalman.bits == pytest.approx(bayes.bits, abs=0.005)
 

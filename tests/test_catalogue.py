@@ -18,7 +18,7 @@ def test_the_standard_suite_holds_every_plant():
 def test_each_plant_has_a_real_secret_and_a_sensor_in_range(name):
     scenario = scenarios.load(name)
     law = integrate_window(
-        scenario.system, scenario.attack_starts[0], scenario.settings.horizon, 1e-3
+        scenario.system, scenario.attack_windows[0], scenario.settings.horizon, 1e-3
     )
     assert law.raw_bits > 0.15
     assert [text for text in scenarios.check(name)[0].warnings if "silence" not in text] == []

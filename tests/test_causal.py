@@ -62,7 +62,8 @@ def test_a_baseline_spends_its_budget_and_no_more_than_helps(kind):
     problem = make_problem(two_sensor_system(), 4, 2)
     for start in problem.starts:
         spending, saturated = (
-            deploy(Baseline(kind)(problem, b), problem.laws[start], start) for b in (0.6, 99)
+            deploy(Baseline(kind)(problem, b).mapping, problem.laws[start], start)
+            for b in (0.6, 99)
         )
         assert 0.6 * (1 - 1e-3) < spending.distortion <= 0.6
         assert 0 < spending.bits < problem.laws[start].raw_bits
@@ -72,7 +73,9 @@ def test_a_baseline_spends_its_budget_and_no_more_than_helps(kind):
 
 @pytest.mark.parametrize(("kind", "noise"), [("laplace", laplace), ("gaussian", norm)])
 def test_rounded_noise_has_the_law_of_its_name(kind, noise):
-    matrix = Baseline(kind)(make_problem(scalar_system(), 1, 1), 0.3).channels[0].probability[0]
+    matrix = (
+        Baseline(kind)(make_problem(scalar_system(), 1, 1), 0.3).mapping.channels[0].probability[0]
+    )
     scale = 0.5 / noise.ppf(matrix[0, 0])
     samples = np.arange(3)[:, None] + noise.rvs(0, scale, (3, 200_000), random_state=0)
     expected = [np.bincount(row) / len(row) for row in np.clip(samples.round(), 0, 2).astype(int)]
@@ -83,7 +86,7 @@ def test_dropout_and_randomized_response_have_their_closed_forms():
     problem = make_problem(scalar_system(), 1, 1)
     outer = 2 * norm.cdf(-0.6 / np.sqrt(1.25))
     dropout, response = (
-        Baseline(k)(problem, 0.3).channels[0].probability[0] for k in BASELINES[:2]
+        Baseline(k)(problem, 0.3).mapping.channels[0].probability[0] for k in BASELINES[:2]
     )
     assert dropout[0] == pytest.approx([1 - 0.3 / outer, 0.3 / outer, 0], abs=1e-3)
     assert response[0, 2] == pytest.approx(0.3 / (5 * outer + 2 * (1 - outer)), abs=1e-3)

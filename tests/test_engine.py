@@ -91,7 +91,7 @@ def test_measured_distortion_agrees_with_the_deployed(noisy):
 def test_the_shift_obeys_its_bound(case, designer):
     system, horizon = case.system, case.problem.horizon
     design = designer(case.problem, case.budget)
-    mapping, gain = getattr(design, "mapping", design), kalman_gain(system.plant)
+    mapping, gain = design.mapping, kalman_gain(system.plant)
     found = measure(system, gain, horizon, simulate(system, mapping, case.steps, 500, case.seed))
     bound = observer_sensitivity(system.plant, gain, horizon) * np.sqrt(found.distortion)
     assert (found.mean_shift <= found.rms_shift + 1e-12).all()
@@ -120,7 +120,7 @@ def test_one_seed_gives_one_result_and_z_stays_in_the_alphabet(case):
 def test_all_mappings_face_the_same_trajectories_and_purposes_do_not(noisy):
     system, problem, mapping = noisy
     (first,), (second,) = (
-        simulate(system, each, 5, 50, 1) for each in (mapping, identity(problem))
+        simulate(system, each, 5, 50, 1) for each in (mapping, identity(problem).mapping)
     )
     (training,) = simulate(system, mapping, 5, 50, 1, purpose="training")
     assert np.array_equal(first.readings, second.readings)

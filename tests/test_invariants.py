@@ -73,7 +73,7 @@ def running_as(kind):
 
 
 def edited_afterwards(problem, budget):
-    mapping = identity(problem)
+    mapping = identity(problem).mapping
     mapping.channels[0].probability[0, 1, 0] = 0.5
     return mapping
 
@@ -83,13 +83,13 @@ def other_levels(problem, budget):
 
 
 def impossible_promise(problem, budget):
-    return Design(identity(problem), {1: Promise(bits=-0.1, distortion=0)})
+    return Design(identity(problem).mapping, {1: Promise(bits=-0.1, distortion=0)})
 
 
 def holding_too_often(problem, budget):
     mapping = faults.hold_last(problem, 1e9)
     stuck = replace(mapping.channels[0], next_memory=np.broadcast_to([[2], [2], [0]], (3, 3, 3)))
-    return Mapping(problem.quantizer, [identity(problem).channels[0]] * 2 + [stuck], 3)
+    return Mapping(problem.quantizer, [identity(problem).mapping.channels[0]] * 2 + [stuck], 3)
 
 
 BROKEN = [

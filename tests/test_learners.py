@@ -46,7 +46,7 @@ def test_a_learner_nears_bayes_and_its_control_learns_nothing(target, name, view
 
 def test_training_tuning_and_scoring_share_no_trial(target):
     long = replace(
-        target, mapping=identity(make_problem(target.system, 2, 2)), steps=200, view="whole"
+        target, mapping=identity(make_problem(target.system, 2, 2)).mapping, steps=200, view="whole"
     )
     sets = [draw_examples(long, 100, 1, purpose) for purpose in ("training", "tuning", "scoring")]
     assert len(np.unique(np.vstack([each.observations for each in sets]), axis=0)) == 300
@@ -86,7 +86,7 @@ def test_intervals_cover_the_exact_value_about_95_percent_of_the_time(target):
 def test_no_adversary_invents_leakage_of_an_independent_secret(adversary):
     system = scalar_system(A=np.diag([0.8, 0.7]), C=[1, 0], private=[0, 1])
     problem = make_problem(system, 3, 2)
-    target = Target(system, identity(problem), problem.laws[1], 1, 3, "whole")
+    target = Target(system, identity(problem).mapping, problem.laws[1], 1, 3, "whole")
     claims = sum(attack_stream(adversary, target, 150, seed).learned for seed in range(20))
     assert claims <= binom.ppf(0.999, 20, 0.025)
 

@@ -5,45 +5,17 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from examples import SHARED, needs_shared, write_toml
+from examples import FLIP, SHARED, log_scenario, needs_shared, recording, write_toml
 
 import scenarios
 from testbed import InputError, load_mapping, read_results
 from testbed.fitting import sample_edges
 
-FLIP = 0.1
-
-
-def recording(rows, seed, busy=0.5, rate=0.2):
-    """A two-state Markov secret, read through a binary symmetric channel as 400 or 800."""
-    random = np.random.default_rng(seed)
-    secret = (random.random(rows) < busy)[np.cumsum(random.random(rows) < rate) % rows]
-    reading = 400 + 400 * (secret ^ (random.random(rows) < FLIP))
-    times = pd.date_range(f"20{20 + seed % 70}-03-14", periods=rows, freq="min")
-    return pd.DataFrame({"time": times, "CO2": reading, "busy": secret.astype(int)})
-
-
-def scenario(folder, train, test=None, **keys):
-    log = {"sensors": ["CO2"], "private": ["busy"]}
-    for name, table in (("train", train), ("test", test)):
-        if table is not None:
-            table.to_csv(folder / f"{name}.csv", index=False)
-            log[name] = str(folder / f"{name}.csv")
-    return {
-        "name": "log",
-        "horizon": 2,
-        "budgets": ["50%"],
-        "views": ["window"],
-        "log": log,
-        "sensor_quantizer": [{"count": 2}],
-        "mapping": [{"kind": "identity"}],
-    } | keys
-
 
 def test_windows_are_counted_and_never_span_a_gap_or_a_missing_value(tmp_path):
     log = recording(90, 1).drop(index=[20, 21]).astype({"CO2": float})
     log.loc[40, "CO2"] = np.nan
-    source = scenarios.load(scenario(tmp_path, log, recording(50, 2))).source
+    source = scenarios.load(log_scenario(tmp_path, log, recording(50, 2))).source
     whole = log.dropna()
     pairs = Counter(
         (2 * whole.busy[i] + whole.busy[i + 1], 2 * (whole.CO2[i] > 600) + (whole.CO2[i + 1] > 600))
@@ -59,7 +31,7 @@ def test_windows_are_counted_and_never_span_a_gap_or_a_missing_value(tmp_path):
 
 def test_without_a_test_log_the_last_third_is_held_back(tmp_path):
     log = recording(90, 1)
-    source = scenarios.load(scenario(tmp_path, log)).source
+    source = scenarios.load(log_scenario(tmp_path, log)).source
     assert source.train.readings[:, 0].tolist() == log.CO2[:60].tolist()
     assert source.test.readings[:, 0].tolist() == log.CO2[60:].tolist()
 
@@ -67,7 +39,7 @@ def test_without_a_test_log_the_last_third_is_held_back(tmp_path):
 def test_every_kind_is_designed_from_a_log_and_keeps_its_promise_on_more_of_the_same(tmp_path):
     kinds = [{"kind": kind} for kind in ("identity", "causal", "dropout", "laplace")]
     kinds += [{"kind": "additive", "schedule": each} for each in ("block", "sliding")]
-    document = scenario(tmp_path, recording(60_000, 1), recording(20_000, 2), mapping=kinds)
+    document = log_scenario(tmp_path, recording(60_000, 1), recording(20_000, 2), mapping=kinds)
     results = scenarios.run(document, tmp_path / "out", jobs=1)
     same, noise = (1 - 0.1) / 2, np.array([[1 - FLIP, FLIP], [FLIP, 1 - FLIP]])
     exact = plain.bits(np.diag([same, 0.5 - same, 0.5 - same, same]) @ np.kron(noise, noise))
@@ -86,7 +58,7 @@ def test_every_kind_is_designed_from_a_log_and_keeps_its_promise_on_more_of_the_
 
 def test_a_held_back_log_that_breaks_the_promise_is_shown(command, tmp_path):
     train, test = recording(6000, 1, busy=0.1), recording(6000, 2, busy=0.5)
-    write_toml("s.toml", scenario(tmp_path, train, test, mapping=[{"kind": "dropout"}]))
+    write_toml("s.toml", log_scenario(tmp_path, train, test, mapping=[{"kind": "dropout"}]))
     assert command("run", "s.toml", "--strict", "--jobs", 1).returncode == 1
     windows = read_results("results/log").windows
     assert (windows["budget_verdict"][0], windows["measured_verdict"][0]) == ("holds", "violated")
@@ -98,7 +70,7 @@ def test_a_held_back_log_that_breaks_the_promise_is_shown(command, tmp_path):
 def test_a_shift_in_the_shares_of_the_secret_is_not_leakage(tmp_path):
     train, test = recording(6000, 1, busy=0.5), recording(6000, 2, busy=0.05)
     train["CO2"], test["CO2"] = recording(6000, 3)["CO2"], recording(6000, 4)["CO2"]
-    attacks = scenarios.run(scenario(tmp_path, train, test), tmp_path / "out", jobs=1).attacks
+    attacks = scenarios.run(log_scenario(tmp_path, train, test), tmp_path / "out", jobs=1).attacks
     assert (attacks["bits"] < 0).all()
     assert set(attacks["status"]) == {"failed"}
 
@@ -106,7 +78,7 @@ def test_a_shift_in_the_shares_of_the_secret_is_not_leakage(tmp_path):
 def test_a_log_as_a_spreadsheet_saves_it_gives_the_same_design(tmp_path):
     log = recording(900, 1)
     log["CO2"] += np.random.default_rng(0).normal(0, 90, 900).round(1)
-    document = scenario(
+    document = log_scenario(
         tmp_path, log, sensor_quantizer=[{"count": 3}], mapping=[{"kind": "causal"}]
     )
     clean = scenarios.design(document, tmp_path / "clean", jobs=1).windows
@@ -121,7 +93,7 @@ def test_a_log_as_a_spreadsheet_saves_it_gives_the_same_design(tmp_path):
 
 
 def test_a_log_too_short_for_its_alphabet_is_a_warning(tmp_path):
-    (checked,) = scenarios.check(scenario(tmp_path, recording(300, 1), horizon=4))
+    (checked,) = scenarios.check(log_scenario(tmp_path, recording(300, 1), horizon=4))
     assert "too short for the alphabet: 197 windows for a law of 256 cells" in checked.warnings[0]
 
 
@@ -145,7 +117,7 @@ def test_fitted_cells_survive_a_value_that_is_nearly_always_zero():
 )
 def test_a_log_that_cannot_be_studied_is_refused(tmp_path, train, test, keys, message):
     with pytest.raises(InputError, match=message):
-        scenarios.load(scenario(tmp_path, train, test, **keys))
+        scenarios.load(log_scenario(tmp_path, train, test, **keys))
 
 
 def test_a_table_attack_finds_the_bits_and_risk_of_a_known_channel(command):
@@ -157,7 +129,7 @@ def test_a_table_attack_finds_the_bits_and_risk_of_a_known_channel(command):
     done = command(
         "attack", "--train", "train.csv", "--test", "test.csv", "--secret", 3, "--jobs", 1
     )
-    attacks = read_results("results/train").attacks
+    attacks = read_results("results/train-attack").attacks
     assert done.returncode == 0
     assert attacks["adversary"].tolist() == ["logistic", "boosting", "mlp", "knn"]
     # What the true posterior scores on these very rows.
@@ -165,8 +137,8 @@ def test_a_table_attack_finds_the_bits_and_risk_of_a_known_channel(command):
     assert attacks["bits"].tolist() == pytest.approx([exact] * 4, abs=0.01)
     assert attacks["bayes_risk"].tolist() == pytest.approx([flipped.mean()] * 4)
     assert attacks["control_bits"].abs().max() < 0.01
-    assert len(pd.read_csv("results/train/curves.csv")) == 12
-    assert "--observe CO2" in Path("results/train/report.html").read_text("utf-8")
+    assert len(pd.read_csv("results/train-attack/curves.csv")) == 12
+    assert "--observe CO2" in Path("results/train-attack/report.html").read_text("utf-8")
 
 
 def test_a_table_is_never_scored_on_its_own_training_rows(command):
@@ -180,7 +152,7 @@ def test_a_table_is_never_scored_on_its_own_training_rows(command):
 def test_the_occupancy_recording_has_its_published_rows_and_shares(tmp_path):
     files = {name: SHARED / f"data/occupancy_{name}.txt" for name in ("train", "test")}
     log = files | {"sensors": "co2", "private": "occupancy"}
-    source = scenarios.load(scenario(tmp_path, None, log=log)).source
+    source = scenarios.load(log_scenario(tmp_path, None, log=log)).source
     assert [source.accounts[name]["windows"] for name in files] == [8142, 2664]
     assert [round(each.private_outputs.mean(), 2) for each in (source.train, source.test)] == [
         0.21,

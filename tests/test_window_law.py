@@ -122,7 +122,7 @@ def test_cells_that_are_never_reached_have_no_mass():
 def test_law_agrees_with_simulated_counts(case):
     problem, trials = case.problem, 20_000
     start, counts = problem.starts[-1], np.zeros(problem.laws[1].pmf.shape)
-    for batch in simulate(case.system, identity(problem), case.steps, trials, case.seed):
+    for batch in simulate(case.system, identity(problem).mapping, case.steps, trials, case.seed):
         private = sequence_index(batch.private[start - 1 :].T, case.system.private_quantizer.size)
         quantized = sequence_index(batch.quantized[start - 1 :].T, problem.quantizer.size)
         np.add.at(counts, (private, quantized), 1)

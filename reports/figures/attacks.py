@@ -21,8 +21,9 @@ from reports.figures.canvas import (
 )
 from reports.figures.lettering import legible
 from reports.palette import INK, MARKERS, Look, look
-from reports.study import VIEWS, Study, records
+from reports.study import Study, records
 from reports.wording import budget_text
+from testbed.views import VIEWS
 
 _SCORES = ["label", "budget", "start", "adversary", "view", "bits", "bits_low", "bits_high"]
 _DESIGNED: dict[str, Any] = {"color": INK, "linewidth": 1.2}

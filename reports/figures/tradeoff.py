@@ -20,8 +20,9 @@ from reports.figures.canvas import (
 from reports.leakage_findings import mean_raw_bits, scope
 from reports.palette import GREY, INK, Look
 from reports.ranking import Ranking
-from reports.study import VIEWS, Study
+from reports.study import Study
 from reports.wording import number
+from testbed.views import VIEWS
 
 _SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 _RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}

@@ -18,7 +18,7 @@ from testbed.designs.noise_chain import (
     noise_channel,
 )
 from testbed.designs.noise_program import NoiseProgram, NoiseSolution
-from testbed.designs.problem import Design, Problem, Promise, buys_nothing, check_budget
+from testbed.designs.problem import Design, Problem, Promise, buys_nothing, validate_budget
 from testbed.errors import InputError, suggestion
 from testbed.information import mutual_information
 from testbed.window_law import WindowLaw
@@ -42,11 +42,13 @@ class Additive:
     tolerance: float | None = None
     solver: Solver = "interior-point"
 
-    def check(self, levels: int, private_levels: int, horizon: int) -> None:
-        """Refuse settings that do not fit a problem of this size."""
+    def __post_init__(self) -> None:
         for key, choices in (("schedule", get_args(Schedule)), ("solver", get_args(Solver))):
             if (given := getattr(self, key)) not in choices:
                 raise InputError(f"{key} {given!r} is unknown. {suggestion(given, choices)}")
+
+    def check(self, levels: int, private_levels: int, horizon: int) -> None:
+        """Refuse settings that do not fit a problem of this size."""
         noise_levels = levels if self.noise_levels is None else self.noise_levels
         if not 1 <= noise_levels <= levels:
             raise InputError(
@@ -68,7 +70,7 @@ class Additive:
 
     def __call__(self, problem: Problem, budget: float) -> Design:
         levels, horizon = problem.quantizer.size, problem.horizon
-        check_budget(budget)
+        validate_budget(budget)
         self.check(levels, round(len(problem.laws[1].pmf) ** (1 / horizon)), horizon)
         noise_levels = self.noise_levels or levels
         if self.schedule == "sliding":

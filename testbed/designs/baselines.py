@@ -8,15 +8,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from testbed.arrays import Floats
-from testbed.designs.problem import Problem, check_budget
+from testbed.designs.problem import Design, Problem, validate_budget
 from testbed.errors import InputError, suggestion
 from testbed.mapping import Channel, Mapping
 from testbed.quantizer import Quantizer
 
 
-def identity(problem: Problem, budget: float = 0) -> Mapping:
+def identity(problem: Problem, budget: float = 0) -> Design:
     """No mapping: release the quantized reading."""
-    return Mapping(problem.quantizer, (Channel.memoryless(np.eye(problem.quantizer.size)),), 1)
+    same = Channel.memoryless(np.eye(problem.quantizer.size))
+    return Design(Mapping(problem.quantizer, (same,), repeat_from=1))
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,18 @@ class Baseline:
 
     kind: str
 
-    def __call__(self, problem: Problem, budget: float) -> Mapping:
-        check_budget(budget)
+    def __post_init__(self) -> None:
         if self.kind not in _FAMILIES:
             raise InputError(f"kind {self.kind!r} is unknown. {suggestion(self.kind, _FAMILIES)}")
+
+    def __call__(self, problem: Problem, budget: float) -> Design:
+        validate_budget(budget)
         quantizer, channels = problem.quantizer, []
         for marginals in _marginals_by_step(problem):
             family = partial(_FAMILIES[self.kind], quantizer, marginals.mean(axis=0))
             matrix = _strongest(family, marginals, quantizer, budget / problem.horizon)
             channels.append(Channel.memoryless(matrix))
-        return problem.mapping(channels)
+        return Design(problem.mapping(channels))
 
 
 def _marginals_by_step(problem: Problem) -> list[Floats]:

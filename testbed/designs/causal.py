@@ -7,7 +7,7 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.designs.causal_program import CausalProgram
 from testbed.designs.mirror_descent import solve_causal
-from testbed.designs.problem import Design, Problem, Promise, buys_nothing, check_budget
+from testbed.designs.problem import Design, Problem, Promise, buys_nothing, validate_budget
 from testbed.errors import InputError
 from testbed.mapping import Channel
 from testbed.quantizer import Quantizer
@@ -34,7 +34,7 @@ class Causal:
             )
 
     def __call__(self, problem: Problem, budget: float) -> Design:
-        check_budget(budget)
+        validate_budget(budget)
         self.check(problem.quantizer.size, 1, problem.horizon)
         channels, promises = [], {}
         for start in problem.block_starts:
