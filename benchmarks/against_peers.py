@@ -51,7 +51,7 @@ def _law(name: str, system: System, horizon: int) -> Row:
     """SciPy is timed at the loosest setting that meets the error, measured from a far finer law."""
     truth = integrate_window(system, 1, horizon, LAW_ERROR / 50).pmf.ravel()
     law, ours = timed(partial(integrate_window, system, 1, horizon, LAW_ERROR), repeats=5)
-    for accuracy in (1e-4, 1e-5, 3e-6, 1e-6):
+    for accuracy in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
         masses, theirs = timed(partial(scipy_law, system, 1, horizon, accuracy))
         if (peer_error := np.abs(masses - truth).sum()) <= LAW_ERROR:
             break

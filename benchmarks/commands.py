@@ -54,7 +54,7 @@ def _apply(folder: Path, rows: int) -> Process:
         "budgets": ["50%"],
         "log": {"train": folder / "short.csv", "sensors": ["co2"], "private": ["busy"]},
         "sensor_quantizer": [{"count": 8}],
-        "mapping": [{"kind": "additive", "schedule": "sliding"}],
+        "mapping": [{"kind": "additive"}],
     }
     scenarios.design(scenario, folder / "design", jobs=1)
     (mapping,) = folder.glob("design/mappings/*.npz")

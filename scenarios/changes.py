@@ -4,7 +4,8 @@ from os import PathLike, fspath
 from typing import Any
 
 from scenarios.kinds import MAPPING_KEYS
-from scenarios.schema import ScenarioFile, keys_at
+from scenarios.schema import ScenarioFile
+from scenarios.validation import keys_at
 from testbed.errors import InputError, counted, suggestion
 
 _DISPLACED = {

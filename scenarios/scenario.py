@@ -14,7 +14,8 @@ from scenarios.kinds import AdversaryChoice, MappingChoice, adversary_choice, ma
 from scenarios.logs import Logs, read_logs
 from scenarios.model_keys import with_model
 from scenarios.plant_model import PlantModel, plant_model
-from scenarios.schema import QuantizerTable, ScenarioFile, validated
+from scenarios.schema import QuantizerTable, ScenarioFile
+from scenarios.validation import validated
 from testbed.designs.problem import Designer
 from testbed.errors import InputError, counted, located
 from testbed.system import System

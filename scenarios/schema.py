@@ -1,14 +1,12 @@
 """The keys of a scenario file and of a suite file, with their types and limits."""
 
-from collections.abc import Sequence
 from numbers import Real
-from typing import Annotated, Any, Literal, TypeVar, cast, get_args
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from testbed.errors import InputError, suggestion
+from testbed.errors import InputError
 from testbed.views import VIEWS, View
 
 FORMAT = 1
@@ -22,9 +20,9 @@ def _numbers(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple) and depth < 2:
         return [_numbers(entry, depth + 1) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"must hold numbers only, but holds {_shown(value)}")
+        raise ValueError(f"must hold numbers only, but holds {shown(value)}")
     if not abs(cast(float, value)) < 1e100:
-        raise ValueError(f"holds {_shown(value)}, but every entry must be finite, and not NaN")
+        raise ValueError(f"holds {shown(value)}, but every entry must be finite, and not NaN")
     return float(value)
 
 
@@ -42,9 +40,9 @@ def _budget(value: Any) -> Any:
     except (TypeError, ValueError, OverflowError):
         number = None
     if number is None or isinstance(value, bool):
-        raise ValueError(f'is {_shown(value)}, but must be a number, inf, or a share such as "25%"')
+        raise ValueError(f'is {shown(value)}, but must be a number, inf, or a share such as "25%"')
     if not number >= 0:
-        raise ValueError(f"is {_shown(value)}, but a budget cannot be negative or NaN")
+        raise ValueError(f"is {shown(value)}, but a budget cannot be negative or NaN")
     return f"{number!r}%" if share else number + 0.0
 
 
@@ -57,13 +55,13 @@ def _name(text: str) -> str:
 def path_text(text: str) -> str:
     """A path, unless TOML has turned a backslash in it into a control character."""
     if any(character < " " for character in text):
-        raise InputError(f"is {_shown(text)}, with a control character. Write / for a backslash")
+        raise InputError(f"is {shown(text)}, with a control character. Write / for a backslash")
     return text
 
 
 def _column(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError(f"is {_shown(value)}, but must be a column's name or position")
+        raise ValueError(f"is {shown(value)}, but must be a column's name or position")
     return value
 
 
@@ -164,71 +162,7 @@ class SuiteFile(Document):
     sweep: dict[str, Any] = {}
 
 
-File = TypeVar("File", bound=Document)
-
-
-def validated(model: type[File], document: dict[str, Any]) -> File:
-    """`document` as a `model`, or one message about its first fault."""
-    version = document.get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"format is {version}, and this release reads format {FORMAT}. "
-            "Upgrade privacy-testbed to open it."
-        )
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        # A misspelt key is also a missing one, and the misspelling is the better message.
-        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(_message(model, first)) from None
-
-
-def keys_at(model: type[BaseModel], path: Sequence[str | int]) -> list[str]:
-    """The keys of the table at `path`, or none if there is no table there."""
-    for part in path:
-        if isinstance(part, str):
-            inner = (
-                _table_in(model.model_fields[part].annotation)
-                if part in model.model_fields
-                else None
-            )
-            if inner is None:
-                return []
-            model = inner
-    return list(model.model_fields)
-
-
-def _table_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_table_in, get_args(annotation))), None)
-
-
-def _message(model: type[BaseModel], fault: ErrorDetails) -> str:
-    path, given = fault["loc"], _shown(fault["input"])
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
-    match fault["type"]:
-        case "extra_forbidden" if path == ("plant", "D"):
-            return "plant.D is an unknown key. The paper's D is called 'private' here."
-        case "extra_forbidden" if path[:-1] and path[-1] in model.model_fields:
-            return f"{key} is an unknown key. Move {path[-1]} above the file's first [table]."
-        case "extra_forbidden":
-            return (
-                f"{key} is an unknown key. {suggestion(str(path[-1]), keys_at(model, path[:-1]))}"
-            )
-        case "missing":
-            return f"{key} is missing."
-        case "value_error":
-            return f"{key} {fault['ctx']['error']}."
-        case "model_type" | "dict_type":
-            return f"{key} is {given}, but must be a table."
-        case "too_short":
-            return f"{key} is empty, but needs at least one entry."
-        case "too_long" | "string_too_long":
-            return f"{key} is too long: the limit is {fault['ctx']['max_length']}."
-    return f"{key} is {given}, but {fault['msg'].replace('Input should', 'must')}."
-
-
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
+    """A value, short enough for a message."""
     text = repr(value)
     return text if len(text) <= 40 else f"{text[:37]}..."

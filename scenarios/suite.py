@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 from scenarios.changes import parts
 from scenarios.documents import locate, read_toml
 from scenarios.scenario import Scenario, build
-from scenarios.schema import SuiteFile, validated
+from scenarios.schema import SuiteFile
+from scenarios.validation import validated
 from testbed.errors import InputError, located
 
 MOST_SCENARIOS = 1000
