@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from functools import cache, partial
 
 # Two test processes share two cores, so threads would only get in each other's way.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -72,3 +73,17 @@ def plugins(tmp_path, monkeypatch):
         + "forest = sklearn.ensemble:ExtraTreesClassifier\n"
     )
     monkeypatch.syspath_prepend(record.parent)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def blank_figures(request):
+    """Drawing takes seconds, so outside the report's own tests each figure is left empty."""
+    if "report" in request.module.__name__:
+        yield
+        return
+    from reports import publishing
+
+    with pytest.MonkeyPatch.context() as patch:
+        blank = cache(partial(publishing.render, lambda *arguments: None))
+        patch.setattr(publishing, "render", lambda paint: blank())
+        yield
