@@ -1,0 +1,101 @@
+"""The manual's examples are run as written, page by page.
+
+A block after `<!-- file: NAME -->` is saved under that name, and one after `<!-- not run -->` is
+left to another test or to the CI script.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import adversaries
+import reports
+import scenarios
+import testbed
+from scenarios import schema
+from scenarios.cli import testbed as command_line
+from testbed.results import COLUMNS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:<!-- (not run|file: \S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def examples(page):
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return [b for b in blocks if b[0].startswith("file") or (not b[0] and b[1] in {"sh", "python"})]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for note, language, text in examples(page):
+        if note:
+            (tmp_path / note.removeprefix("file: ")).write_text(text, "utf-8")
+            continue
+        runner = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
+        done = subprocess.run(
+            [*runner, text],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def missing(names, page):
+    words = set(re.findall(r"[\w-]+", (ROOT / "docs" / page).read_text("utf-8")))
+    return sorted(set(names) - words)
+
+
+def test_every_key_flag_column_and_public_name_is_documented():
+    tables = [
+        each
+        for each in vars(schema).values()
+        if isinstance(each, type) and issubclass(each, schema.Keys)
+    ]
+    assert missing([key for table in tables for key in table.model_fields], "scenarios.md") == []
+    flags = [
+        o for c in command_line.commands.values() for p in c.params for o in p.opts if o[0] == "-"
+    ]
+    assert missing([*command_line.commands, *flags], "commands.md") == []
+    assert (
+        missing([column for columns in COLUMNS.values() for column in columns], "results.md") == []
+    )
+    for package in (testbed, adversaries, reports, scenarios):
+        assert all(getattr(package, name) for name in package.__all__)
+        assert missing(package.__all__, "python.md") == []
+
+
+def test_the_readmes_table_is_that_of_make_run():
+    if not (ROOT / "results/reactor").exists() and "CI" not in os.environ:
+        pytest.skip("make run has not been run")
+    results = testbed.read_results(ROOT / "results/reactor")
+    windows = results.windows.query("start % 3 == 1")
+    attacks = results.attacks.query("start == 13")
+    rows = re.findall(r"^\| `(\w+)` \| (\d+) \|(.*)\|$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    assert len(rows) >= 5
+    for mapping, budget, cells in rows:
+        chosen = f"mapping == '{mapping}' and budget == {budget}"
+        designed, deployed, overspent, attack = cells.split("|")[:4]
+        means = windows.query(chosen)[["designed_bits", "deployed_bits"]].mean().tolist()
+        assert [float(designed), float(deployed)] == pytest.approx(means, abs=0.001)
+        assert (
+            int(overspent.split()[0])
+            == (results.windows.query(chosen)["budget_verdict"] == "violated").sum()
+        )
+        bits, half_width = map(float, attack.split("±"))
+        assert abs(attacks.query(chosen)["bits"].max() - bits) <= half_width + 0.001
