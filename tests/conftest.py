@@ -84,6 +84,6 @@ def blank_figures(request):
     from reports import publishing
 
     with pytest.MonkeyPatch.context() as patch:
-        blank = cache(partial(publishing.render, lambda *arguments: None))
+        blank = cache(partial(publishing.render, lambda figure: figure.subplots()))
         patch.setattr(publishing, "render", lambda paint: blank())
         yield
