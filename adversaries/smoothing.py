@@ -12,7 +12,7 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.cell_tree import CellTree, cell_tree
-from testbed.gaussian import narrowed, output_moments
+from testbed.gaussian import narrowed, output_moments, varying_outputs
 from testbed.integration import mixture_masses
 from testbed.plant import covariance_root
 from testbed.system import System
@@ -56,10 +56,8 @@ def stages(system: System, window: range, sensors: list[Sensor | None]) -> Itera
     sensor_root = covariance_root(plant.sensor_covariance)
     process_root = covariance_root(plant.process_covariance)
     root: Floats = np.zeros((size, 0))
-    # An output without noise must get no rounding error, which could carry it over an edge.
-    varies = output_moments(plant, len(sensors))[1][..., None] > 0
-    for step, sensor in enumerate(sensors, start=1):
-        private, C = np.split(np.vstack([plant.private, plant.C]) * varies[step - 1], [secrets])
+    outputs_by_step = zip(*varying_outputs(plant, len(sensors)), sensors, strict=True)
+    for step, (private, C, sensor) in enumerate(outputs_by_step, start=1):
         into = np.eye(size, states)  # where the plant's new state is written
         if step in window:
             into[kept + secrets * window.index(step) :][:secrets] = private

@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.compiled import compiled
-from testbed.gaussian import output_moments
+from testbed.gaussian import varying_outputs
 from testbed.mapping import Mapping
 from testbed.plant import Plant, covariance_root
 from testbed.recursion import recur
@@ -47,8 +47,7 @@ def simulate(
     # So it falls in the same cell as in the window law even when it lies on an edge.
     mean_readings = np.array([plant.C @ mean for mean in means])[..., None]
     mean_private = np.array([plant.private @ mean for mean in means])[..., None]
-    varies = output_moments(plant, steps)[1][..., None] > 0
-    D, C = np.split(np.vstack([plant.private, plant.C]) * varies, [len(plant.private)], axis=1)
+    D, C = varying_outputs(plant, steps)
     initial, process, sensor = (
         np.ascontiguousarray(covariance_root(each))
         for each in (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance)

@@ -81,3 +81,13 @@ def output_moments(plant: Plant, steps: int) -> tuple[Floats, Floats]:
     means = [np.concatenate([plant.private @ x.mean, plant.C @ x.mean]) for x in states]
     variances = [(exact_product(outputs, x.root) ** 2).sum(axis=1) + noise for x in states]
     return np.array(means), np.sqrt(variances)
+
+
+def varying_outputs(plant: Plant, steps: int) -> tuple[Floats, Floats]:
+    """`private` and `C` as [step, output, state], with zero rows where an output has no noise.
+
+    Rounding error could otherwise carry such an output over an edge.
+    """
+    varies = output_moments(plant, steps)[1][..., None] > 0
+    rows = np.vstack([plant.private, plant.C]) * varies
+    return rows[:, : len(plant.private)], rows[:, len(plant.private) :]
