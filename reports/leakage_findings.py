@@ -1,11 +1,11 @@
 """Sentences on how much leaks, which mapping leaks least, and what that costs the observer."""
 
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 from reports.ranking import Contest, Ranking, Standing, exceeds
 from reports.study import Study, records
-from reports.wording import Finding, bits, budget_text, listed, named, number
+from reports.wording import Finding, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
 
 _MOST_SEPARATE_BUDGETS = 5
@@ -21,9 +21,10 @@ def leakage_findings(study: Study, ranking: Ranking) -> list[Finding]:
     return found + _reversals(study, ranking)
 
 
-def score(attack: Any) -> str:
-    """An attack's bits with their interval."""
-    return f"{bits(attack.bits)} bits (95%: {bits(attack.bits_low)} to {bits(attack.bits_high)})"
+def score(attack: Any, beside: float = nan) -> str:
+    """An attack's bits with their interval, told apart from a value that stands `beside` them."""
+    interval = f"{bits(attack.bits_low)} to {bits(attack.bits_high)}"
+    return f"{bits(attack.bits, beside)} bits (95%: {interval})"
 
 
 def mean_raw_bits(study: Study) -> float:
@@ -96,16 +97,17 @@ def _outcome(study: Study, contests: list[Contest]) -> Finding:
         text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
         text += f" The lowest value is {_value(first, best)}." * (first is last)
     else:
-        value = _value(first, best)
+        rivals = [_ranked_bits(first, each) for each in first.ranked[1:2] if first is last]
+        value = _value(first, best, *rivals)
         if first is not last:
             value = f"from {value} to {_value(last, last.leaders[0])}"
         if len(first.ranked) == 1:
             text = f"{where}, {best.label} leaks {value} {measure}."
         else:
             second = first.ranked[1]
-            next_bits = second.attack.bits if first.by_attack else second.deployed_bits
+            next_bits = bits(_ranked_bits(first, second), _ranked_bits(first, best))
             text = f"{where}, {best.label} leaks least {measure}: {value}."
-            text += f" Next is {second.label}, with {bits(next_bits)}." * (first is last)
+            text += f" Next is {second.label}, with {next_bits}." * (first is last)
     opening = "The" if first is last else f"At budget {budget_text(last.budget)} the"
     return Finding(
         " ".join(filter(None, [text, _cost(last.leaders, opening), *_caveats(contests)]))
@@ -128,19 +130,26 @@ def _measure(study: Study, contest: Contest) -> str:
     return f"against the strongest attack on {place}"
 
 
-def _value(contest: Contest, standing: Standing) -> str:
-    return score(standing.attack) if contest.by_attack else f"{bits(standing.deployed_bits)} bits"
+def _ranked_bits(contest: Contest, standing: Standing) -> float:
+    return float(standing.attack.bits if contest.by_attack else standing.deployed_bits)
+
+
+def _value(contest: Contest, standing: Standing, beside: float = nan) -> str:
+    if contest.by_attack:
+        return score(standing.attack, beside)
+    return f"{bits(standing.deployed_bits, beside)} bits"
 
 
 def _cost(leaders: list[Standing], opening: str) -> str:
     if isnan(before := leaders[0].error_quantized):
         return ""
-    errors = {each.label: number(each.error_released) for each in leaders}
+    digits = max(digits_apart([before, each.error_released]) for each in leaders)
+    errors = {each.label: number(each.error_released, digits) for each in leaders}
     if len(set(errors.values())) == 1:
         after = errors[leaders[0].label]
     else:
         after = listed(f"{error} with {label}" for label, error in errors.items())
-    return f"{opening} observer's RMS error goes from {number(before)} to {after}."
+    return f"{opening} observer's RMS error goes from {number(before, digits)} to {after}."
 
 
 def _caveats(contests: list[Contest]) -> list[str]:

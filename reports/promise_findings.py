@@ -5,7 +5,7 @@ import pandas as pd
 from reports.leakage_findings import score
 from reports.ranking import Ranking, Standing, spent
 from reports.study import Study, records
-from reports.wording import Finding, beyond, bits, budget_text, listed, named, number
+from reports.wording import Finding, beyond, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
 from testbed.views import VIEWS
 
@@ -44,11 +44,12 @@ def bound_findings(study: Study) -> list[Finding]:
         return [Finding(text, "held")]
     broken = rows[rows["verdict"] == "violated"]
     worst = max(records(broken), key=lambda row: row.mean_shift - row.bound)
+    shift, bound = beyond(worst.mean_shift, worst.bound, limit_digits=3)
     text = (
         f"The observer bound is violated in {violated:,} of {counted(judged, 'check')}, by "
         f"{listed(broken['label'].unique())}. The worst is {worst.label} at budget "
         f"{budget_text(worst.budget)} in window {worst.start}: a mean shift of "
-        f"{beyond(worst.mean_shift, worst.bound)} against {number(worst.bound)}."
+        f"{shift} against {bound}."
     )
     return [Finding(text, "broken")]
 
@@ -79,10 +80,8 @@ def _budgets(study: Study, ranking: Ranking) -> list[Finding]:
             if violated:
                 worst = spent(each.windows[each.windows["budget_verdict"] == "violated"]).max()
                 share = "" if study.from_log else f" in {violated} of {counted(judged, 'window')}"
-                cases.append(
-                    f"at budget {budget_text(each.budget)}{share}, with a distortion of up to "
-                    f"{beyond(worst, each.budget)}"
-                )
+                distortion, budget = beyond(worst, each.budget)
+                cases.append(f"at budget {budget}{share}, with a distortion of up to {distortion}")
         if cases:
             receding = standings[0].windows["schedule"].iloc[0] == "receding"
             subject = f"{label}, on the paper's receding schedule," if receding else label
@@ -119,11 +118,12 @@ def _measured_budgets(study: Study, ranking: Ranking) -> list[Finding]:
             if len(rows):
                 worst = max(records(rows), key=lambda row: row.measured_distortion)
                 place = "" if study.from_log else f" in window {worst.start}"
+                distortion, budget = beyond(worst.measured_distortion, each.budget)
+                digits = digits_apart([worst.measured_distortion_low, each.budget])
                 cases.append(
-                    f"at budget {budget_text(each.budget)} the measured distortion{place} is "
-                    f"{beyond(worst.measured_distortion, each.budget)} (95%: "
-                    f"{number(worst.measured_distortion_low)} to "
-                    f"{number(worst.measured_distortion_high)})"
+                    f"at budget {budget} the measured distortion{place} is {distortion} (95%: "
+                    f"{number(worst.measured_distortion_low, digits)} to "
+                    f"{number(worst.measured_distortion_high, digits)})"
                 )
         if cases:
             found.append(
@@ -202,8 +202,8 @@ def _attacks(study: Study) -> list[Finding]:
             f"{where}, {len(above):,} of {counted(len(rows), 'attack')} learned more than the "
             f"designed value, against {listed(above['label'].unique())}. The widest gap is for "
             f"{worst.label} at budget {budget_text(worst.budget)}{place}: {worst.adversary} on "
-            f"the {worst.view} view learned {score(worst)} against "
-            f"{bits(worst.designed_bits)} designed."
+            f"the {worst.view} view learned {score(worst, worst.designed_bits)} against "
+            f"{bits(worst.designed_bits, worst.bits)} designed."
         )
         found.append(Finding(text, "broken" if held else "caution"))
     return found

@@ -1,7 +1,7 @@
 """Numbers and lists as they read in a sentence or a cell."""
 
 from collections.abc import Iterable
-from math import inf, isnan
+from math import inf, isnan, nan
 from typing import NamedTuple
 
 MISSING = "–"
@@ -14,11 +14,16 @@ class Finding(NamedTuple):
     tone: str = ""
 
 
-def bits(value: float) -> str:
-    """Three decimals, or four where three would hide the value. A negative score keeps its sign."""
+def bits(value: float, beside: float = nan) -> str:
+    """Three decimals, or more where three would hide the value, or its difference from `beside`.
+
+    A negative score keeps its sign.
+    """
     if isnan(value):
         return MISSING
-    return f"{value:z.{4 if 1e-4 <= abs(value) < 1e-3 else 3}f}".replace("-", "−")
+    least = 4 if 1e-4 <= abs(value) < 1e-3 else 3
+    enough = (n for n in range(least, 13) if f"{value:z.{n}f}" != f"{beside:z.{n}f}")
+    return f"{value:z.{next(enough, least)}f}".replace("-", "−")
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -34,11 +39,19 @@ def budget_text(budget: float) -> str:
     return number(budget, 4)
 
 
-def beyond(value: float, limit: float) -> str:
-    """A value past a limit, with enough digits to show that it is."""
-    shown = float(f"{limit:.4g}")
-    enough = (n for n in range(3, 12) if float(f"{value:.{n}g}") > max(limit, shown))
-    return number(value, next(enough, 12))
+def digits_apart(values: Iterable[float], least: int = 3) -> int:
+    """The significant digits at which `number` tells these values apart, if rounding can."""
+    distinct = {number(value, 12): value for value in values}.values()
+    enough = (n for n in range(least, 12) if len({number(v, n) for v in distinct}) == len(distinct))
+    return next(enough, 12)
+
+
+def beyond(value: float, limit: float, limit_digits: int = 4) -> tuple[str, str]:
+    """A value and the limit that it is past, with enough digits to show that it is."""
+    shown = number(limit, digits_apart([value, limit], limit_digits))
+    past = max(limit, float(shown.replace("∞", "inf").replace(MISSING, "nan")))
+    enough = (n for n in range(3, 12) if float(f"{value:.{n}g}") > past)
+    return number(value, next(enough, 12)), shown
 
 
 def percent(share: float) -> str:

@@ -33,6 +33,18 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def apart(first: float, second: float, digits: int = 6) -> tuple[str, str]:
+    """Two numbers with at least so many digits, and with enough to tell them apart.
+
+    Equal numbers are given in full.
+    """
+    for shown in range(digits, 18):
+        texts = f"{first:.{shown}g}", f"{second:.{shown}g}"
+        if float(texts[0]) == first if first == second else texts[0] != texts[1]:
+            break
+    return texts
+
+
 def reason(error: OSError) -> str:
     """The operating system's cause, to end a message."""
     return (error.strerror or str(error)).lower()

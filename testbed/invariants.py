@@ -15,7 +15,7 @@ from testbed.arrays import Floats, Indices
 from testbed.deployment import Deployment, deploy
 from testbed.designs.problem import Design, Designer
 from testbed.engine import simulate
-from testbed.errors import InputError
+from testbed.errors import InputError, apart
 from testbed.intervals import Moments
 from testbed.mapping import Mapping
 from testbed.mapping_file import load_mapping, save_mapping
@@ -80,7 +80,8 @@ def check_data_processing(design: Design | Mapping, case: Case) -> None:
         raw = case.problem.laws[start].raw_bits
         for bits in [each.bits for each in (deployed, promises.get(start)) if each is not None]:
             within = -_ROUNDING <= bits <= raw + _ROUNDING
-            _require(within, f"window {start}: {bits:g} bits, but the raw leakage is {raw:g}")
+            leaked, most = apart(bits, raw)
+            _require(within, f"window {start}: {leaked} bits, but the raw leakage is {most}")
 
 
 def check_budget(design: Design | Mapping, case: Case) -> None:
@@ -88,7 +89,8 @@ def check_budget(design: Design | Mapping, case: Case) -> None:
     for start, deployed in _deployments(design, case, promised_only=True):
         spent = deployed.distortion if deployed else _least_distortion(design, case, start)
         within = spent <= case.budget * (1 + _ROUNDING)
-        _require(within, f"window {start}: it spends {spent:g} of a budget of {case.budget:g}")
+        amount, budget = apart(spent, case.budget)
+        _require(within, f"window {start}: it spends {amount} of a budget of {budget}")
 
 
 def check_promises(design: Design | Mapping, case: Case) -> None:
@@ -99,7 +101,8 @@ def check_promises(design: Design | Mapping, case: Case) -> None:
             for name in ("bits", "distortion"):
                 said, found = getattr(promise, name), getattr(deployed, name)
                 kept = found <= said + _ROUNDING * max(said, 1)
-                _require(kept, f"window {start}: {name} promised {said:g}, but deployed {found:g}")
+                promised, actual = apart(said, found)
+                _require(kept, f"window {start}: {name} promised {promised}, but deployed {actual}")
 
 
 def check_simulation(design: Design | Mapping, case: Case) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, counted
+from testbed.errors import InputError, apart, counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,9 @@ def increasing(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} must be a list of finite numbers, with no NaN.")
     falls = np.flatnonzero(np.diff(vector) <= 0)
     if falls.size:
-        before, after = vector[falls[0] : falls[0] + 2]
+        before, after = apart(*vector[falls[0] : falls[0] + 2])
         raise InputError(
-            f"{name} must be sorted in strictly increasing order, but {after:g} follows {before:g}."
+            f"{name} must be sorted in strictly increasing order, but {after} follows {before}."
         )
     return vector
 
