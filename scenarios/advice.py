@@ -3,10 +3,11 @@
 import numpy as np
 
 from scenarios.logs import Logs
+from scenarios.plant_model import PlantModel
 from scenarios.row_accounts import left_out_warning
 from scenarios.scenario import Scenario
 from testbed.arrays import Floats
-from testbed.errors import counted
+from testbed.errors import apart, counted
 
 _SATURATED = 0.75
 _CONSTANT = 0.98
@@ -23,8 +24,11 @@ def advice(scenario: Scenario) -> list[str]:
         *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
         *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
         _beyond_silence(scenario),
-        *(_about_logs(scenario, source) if isinstance(source, Logs) else [_few_trials(scenario)]),
     ]
+    if isinstance(source, Logs):
+        found += _about_logs(scenario, source)
+    else:
+        found += [_no_observer(source), _few_trials(scenario)]
     return [text for text in found if text]
 
 
@@ -51,24 +55,34 @@ def _constancy(position: int, shares: Floats) -> str | None:
     certainty = float(shares.max(axis=1).mean())
     if certainty < _CONSTANT:
         return None
+    share, _ = apart(round(100 * certainty, 9), 100, 3)
     return (
         f"the secret of private_quantizer[{position}] is nearly constant: a blind guess at each "
-        f"step is right {certainty:.1%} of the time, so there is little to leak. Move the edges."
+        f"step is right {share}% of the time, so few bits can leak. That is expected of a rare "
+        "event such as an alarm. If this is not one, check the edges."
     )
 
 
 def _beyond_silence(scenario: Scenario) -> str | None:
     silence = scenario.silence
-    beyond = [f"{each:g}" for each in scenario.budgets if each > silence * (1 + 1e-5)]
-    if not beyond or all(each.kind == "identity" for each in scenario.mappings):
+    budgets = [each for each in scenario.budgets if each > silence * (1 + 1e-5)]
+    if not budgets or all(each.kind == "identity" for each in scenario.mappings):
         return None
+    beyond = [apart(each, silence)[0] for each in budgets]
+    _, limit = apart(min(budgets), silence, 3)
     subject = (
         f"budget {beyond[0]} exceeds" if len(beyond) == 1 else f"budgets {', '.join(beyond)} exceed"
     )
     return (
-        f"{subject} the mean silence distortion of {silence:.3g}: for less than that, sending a "
+        f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
         "fixed sequence leaks nothing."
     )
+
+
+def _no_observer(model: PlantModel) -> str | None:
+    if model.gain is not None:
+        return None
+    return f"{model.why_no_observer} The results have no observer rows; the rest is unaffected."
 
 
 def _few_trials(scenario: Scenario) -> str | None:

@@ -12,7 +12,7 @@ from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
 from testbed.fitting import cell_shares, centroids, equal_edges
 from testbed.gaussian import output_moments, state_laws
-from testbed.observer import checked_gain, kalman_gain, placed_gain
+from testbed.observer import NoObserverError, checked_gain, kalman_gain, placed_gain
 from testbed.plant import Plant, make_plant
 from testbed.quantizer import Axis, Quantizer, increasing, make_axis
 from testbed.system import System, check_outputs
@@ -27,8 +27,9 @@ class PlantModel:
     """A system, its observer's gain, and the length of a run."""
 
     system: System
-    gain: Floats  # [state, sensor]
+    gain: Floats | None  # [state, sensor]
     steps: int
+    why_no_observer: str = ""  # if there is no gain
 
     @property
     def sensor_quantizer(self) -> Quantizer:
@@ -53,7 +54,8 @@ class PlantModel:
     def resolved(self) -> dict[str, Any]:
         """The keys that were worked out, as they could be written in a scenario file."""
         plant = {name: array.tolist() for name, array in vars(self.system.plant).items()}
-        return {"discrete_plant": plant, "observer_gain": self.gain.tolist()}
+        observer = {} if self.gain is None else {"observer_gain": self.gain.tolist()}
+        return {"discrete_plant": plant} | observer
 
 
 def plant_model(file: ScenarioFile, plant_table: PlantTable, steps: int) -> PlantModel:
@@ -76,7 +78,11 @@ def plant_model(file: ScenarioFile, plant_table: PlantTable, steps: int) -> Plan
             with located(f"{key}[{position}]."):
                 axes.append(_axis(table, *next(laws)))
         quantizers[key] = Quantizer(tuple(axes))
-    return PlantModel(System(plant, **quantizers), _gain(plant, file.observer), steps)
+    system = System(plant, **quantizers)
+    try:
+        return PlantModel(system, _gain(plant, file.observer), steps)
+    except NoObserverError as cause:
+        return PlantModel(system, None, steps, str(cause))
 
 
 def _plant(table: PlantTable, steps: int) -> Plant:

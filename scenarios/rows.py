@@ -51,7 +51,7 @@ def observer_rows(
     scenario: Scenario, designed: dict[Variant, Designed], simulated: Simulated
 ) -> Iterator[Row]:
     source = scenario.source
-    if not isinstance(source, PlantModel):
+    if not isinstance(source, PlantModel) or source.gain is None:
         return
     theta = observer_sensitivity(source.system.plant, source.gain, scenario.settings.horizon)
     for variant, each in designed.items():

@@ -20,7 +20,7 @@ from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
 from testbed.engine import simulate
 from testbed.mapping import Mapping
-from testbed.measurement import Measurement, Spending, measure
+from testbed.measurement import Spending, measure, measure_spending
 from testbed.replay import replayed_spending
 from testbed.views import View
 
@@ -85,10 +85,10 @@ def _measuring(scenario: Scenario, variant: Variant, mapping: Mapping) -> Task:
     return Task(variant.label, _measure, (source, mapping, horizon, scenario.settings.trials, seed))
 
 
-def _measure(
-    model: PlantModel, mapping: Mapping, horizon: int, trials: int, seed: int
-) -> Measurement:
+def _measure(model: PlantModel, mapping: Mapping, horizon: int, trials: int, seed: int) -> Spending:
     batches = simulate(model.system, mapping, model.steps, trials, seed)
+    if model.gain is None:
+        return measure_spending(model.system, horizon, batches)
     return measure(model.system, model.gain, horizon, batches)
 
 

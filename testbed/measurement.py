@@ -51,13 +51,32 @@ def measure(system: System, gain: Floats, horizon: int, batches: Iterable[Trials
     )
 
 
+def measure_spending(system: System, horizon: int, batches: Iterable[Trials]) -> Spending:
+    """The distortion of every window alone, for a plant that has no observer."""
+    moments = reduce(add, (_distortion_moments(system, horizon, batch) for batch in batches))
+    return Spending(moments.mean[:, 0], moments.standard_error[:, 0])
+
+
+def _levels(system: System, trials: Trials) -> list[Floats]:
+    """[step, sensor, trial]: the quantized readings, and the released ones."""
+    return [
+        np.stack([levels.take(cells) for levels in system.sensor_quantizer.levels.T], axis=1)
+        for cells in (trials.quantized, trials.released)
+    ]
+
+
+def _distortion_moments(system: System, horizon: int, trials: Trials) -> Moments:
+    steps, _, count = trials.states.shape
+    quantized, released = _levels(system, trials)
+    mean, squares = np.empty((2, steps - horizon + 1, 1))
+    _distances(released, quantized, horizon, 0, mean, squares)
+    return Moments(count, mean, squares)
+
+
 def _moments(system: System, gain: Floats, horizon: int, trials: Trials) -> Moments:
     """[window, ·]: the distortion, both observers' squared errors, and the stack of shifts."""
     plant, (steps, states, count) = system.plant, trials.states.shape
-    quantized, released = (
-        np.stack([levels.take(cells) for levels in system.sensor_quantizer.levels.T], axis=1)
-        for cells in (trials.quantized, trials.released)
-    )
+    quantized, released = _levels(system, trials)
     on_quantized, on_released = (run_observer(plant, gain, each) for each in (quantized, released))
     mean, squares = np.empty((2, steps - horizon + 1, 3 + horizon * states))
     pairs = ((released, quantized), (on_quantized, trials.states), (on_released, trials.states))

@@ -1,6 +1,9 @@
 """Luenberger observers: their gain, their recursion, and the paper's ϑ."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
 
 import numpy as np
 from numpy.linalg import LinAlgError, matrix_power, norm
@@ -8,11 +11,16 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted
+from testbed.errors import InputError, apart, counted
+from testbed.placement import Poles, deflated_gain, observable_split
 from testbed.plant import Plant
 from testbed.recursion import recur
 
 _STABLE = 1 - 1e-9
+
+
+class NoObserverError(InputError):
+    """The plant itself allows no stable observer. Everything else can still be done with it."""
 
 
 def observer_sensitivity(plant: Plant, gain: Floats, horizon: int) -> float:
@@ -59,38 +67,29 @@ def kalman_gain(plant: Plant) -> Floats:
                 return gain * states[:, None] / sensors
         except (LinAlgError, ValueError):
             continue
-    raise InputError(
+    raise NoObserverError(
         "plant.A and plant.C give no stable observer by the Kalman equations. "
         "Give observer.gain or observer.poles."
     )
 
 
 def placed_gain(plant: Plant, poles: ArrayLike) -> Floats:
-    """[state, sensor]: the gain that puts the eigenvalues of A − LC at `poles`."""
-    from scipy.signal import place_poles  # Slow to import, and seldom needed.
+    """[state, sensor]: a gain that puts the eigenvalues of A − LC at `poles`.
 
+    No gain moves an eigenvalue of A that the sensors do not see, so `poles` must include those.
+    """
+    wanted = _checked_poles(plant, poles)
+    with warnings.catch_warnings(action="ignore"):
+        for gain in _candidate_gains(plant, wanted):
+            closed_loop = plant.A - gain @ plant.C
+            if _has_poles(closed_loop, wanted) and _radius(closed_loop) < 1:
+                return gain
     _check_detectable(plant)
-    wanted = np.atleast_1d(np.real_if_close(np.array(poles, dtype=complex)))
-    if wanted.shape != (plant.states,):
-        raise InputError(
-            f"observer.poles has {counted(wanted.size, 'value')}, "
-            f"but plant.A has {counted(plant.states, 'state')}."
-        )
-    if not (np.abs(wanted) < 1).all():
-        raise InputError("observer.poles are not stable: each must have a magnitude below 1.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            gain: Floats = place_poles(plant.A.T, plant.C.T, wanted).gain_matrix.T
-    except (LinAlgError, ValueError) as error:
-        raise InputError(f"observer.poles cannot be placed: {error}.") from None
-    if not np.allclose(np.poly(plant.A - gain @ plant.C), np.poly(wanted), atol=1e-6):
-        raise InputError("observer.poles cannot be placed: the sensors do not see every state.")
-    return gain
+    raise InputError(f"observer.poles cannot be placed: {_obstacle(plant, wanted)}")
 
 
 def checked_gain(plant: Plant, gain: ArrayLike) -> Floats:
     """`gain` as a matrix [state, sensor], if it makes a stable observer."""
-    _check_detectable(plant)
     try:
         matrix = np.array(gain, dtype=float)
     except ValueError:
@@ -104,11 +103,84 @@ def checked_gain(plant: Plant, gain: ArrayLike) -> Floats:
     if not np.isfinite(matrix).all():
         raise InputError("observer.gain holds NaN or an infinity; every entry must be finite.")
     if (radius := _radius(plant.A - matrix @ plant.C)) >= _STABLE:
+        _check_detectable(plant)
         raise InputError(
-            f"observer.gain is not stable: A − LC has an eigenvalue of magnitude {radius:.4g}, "
-            "and each must be below 1."
+            "observer.gain is not stable: A − LC has an eigenvalue of magnitude "
+            f"{apart(radius, 1, 4)[0]}, and each must be below 1"
+            f"{' by more than 1e-9' if radius < 1 else ''}."
         )
     return matrix
+
+
+def _checked_poles(plant: Plant, poles: ArrayLike) -> Poles:
+    wanted: Poles = np.atleast_1d(np.array(poles, dtype=complex))
+    if wanted.shape != (plant.states,):
+        raise InputError(
+            f"observer.poles has {counted(wanted.size, 'value')}, "
+            f"but plant.A has {counted(plant.states, 'state')}."
+        )
+    if not (np.abs(wanted) < 1).all():
+        raise InputError("observer.poles are not stable: each must have a magnitude below 1.")
+    wanted.imag[np.abs(wanted.imag) < 1e-13] = 0
+    for pole in wanted:
+        copies, conjugates = (np.sum(abs(wanted - p) < 1e-13) for p in (pole, pole.conjugate()))
+        if copies > conjugates:
+            raise InputError(
+                f"observer.poles has [{pole.real}, {pole.imag}] without its conjugate "
+                f"[{pole.real}, {-pole.imag}]. Complex poles come in pairs."
+            )
+    return wanted
+
+
+def _candidate_gains(plant: Plant, wanted: Poles) -> Iterator[Floats]:
+    """First SciPy's, whose poles are the least sensitive, but which it cannot always find."""
+    from scipy.signal import place_poles  # Slow to import, and seldom needed.
+
+    with suppress(LinAlgError, ValueError):
+        yield place_poles(plant.A.T, plant.C.T, np.real_if_close(wanted)).gain_matrix.T
+    for states, tolerance in product((_scales(plant)[0], _visible_scales(plant)), (1e-8, 1e-12)):
+        with suppress(LinAlgError, ValueError):
+            A, C, sensors = _scaled(plant, states)
+            seen, unseen = observable_split(A, C, tolerance)
+            _, free = _nearest(wanted, np.linalg.eigvals(unseen.T @ A @ unseen))
+            if np.sum(free.imag > 0) == np.sum(free.imag < 0):
+                gain = seen @ deflated_gain(seen.T @ A @ seen, C @ seen, free)
+                yield gain * states[:, None] / sensors
+
+
+def _nearest(wanted: Poles, fixed: ArrayLike) -> tuple[Poles, Poles]:
+    """The wanted pole that stands for each fixed one, and the others."""
+    taken = []
+    for pole in np.atleast_1d(fixed):
+        place = np.abs(wanted - pole).argmin()
+        taken.append(wanted[place])
+        wanted = np.delete(wanted, place)
+    return np.array(taken, dtype=complex), wanted
+
+
+def _has_poles(matrix: Floats, poles: Poles) -> bool:
+    """Compared as polynomials, since rounding scatters a repeated eigenvalue far more."""
+    return bool(np.isfinite(matrix).all()) and np.allclose(
+        np.poly(matrix), np.poly(poles), atol=1e-6
+    )
+
+
+def _obstacle(plant: Plant, wanted: Poles) -> str:
+    """Why no gain was found for a detectable plant."""
+    A, C, _ = _scaled(plant, _visible_scales(plant))
+    _, unseen = observable_split(A, C, 1e-10)
+    hidden = unseen.T @ A @ unseen
+    fixed = np.linalg.eigvals(hidden)
+    if not fixed.size or _has_poles(hidden, _nearest(wanted, fixed)[0]):
+        return (
+            "they are so sensitive to the gain that rounding moves them. Choose poles nearer to "
+            "the eigenvalues of plant.A, or leave them out for the Kalman gain."
+        )
+    texts = [f"[{p.real:.9g}, {p.imag:.9g}]" if p.imag else f"{p.real:.9g}" for p in fixed]
+    return (
+        "the sensors do not see every state, and no gain moves the eigenvalues that they miss. "
+        f"The poles must include {', '.join(texts)}."
+    )
 
 
 def _radius(matrix: Floats) -> float:
@@ -125,15 +197,40 @@ def _scales(plant: Plant) -> tuple[Floats, Floats]:
     return np.sqrt(variances), np.sqrt(np.where(readings > 0, readings, 1))
 
 
+def _visible_scales(plant: Plant) -> Floats:
+    """Sizes at which the states show equally in the readings, whatever the noise says of them."""
+    couplings, shown = np.abs(plant.A), np.abs(plant.C).max(axis=0)
+    couplings = couplings / max(_radius(couplings), 1)
+    for _ in range(plant.states):
+        shown = np.maximum(shown, shown @ couplings)
+    scales: Floats = 1 / np.where(shown > 0, shown, 1)
+    # A state that never shows must not dwarf the others through what they feed into it.
+    return np.where(shown > 0, scales, np.maximum(couplings @ (scales * (shown > 0)), 1))
+
+
+def _scaled(plant: Plant, states: Floats) -> tuple[Floats, Floats, Floats]:
+    """A and C with states of these sizes and rows of C of length 1, and the sensors' sizes."""
+    lengths = norm(plant.C * states, axis=1)
+    sensors = np.where(lengths > 0, lengths, 1)
+    return plant.A * states / states[:, None], plant.C * states / sensors[:, None], sensors
+
+
 def _check_detectable(plant: Plant) -> None:
-    """The Popov–Belevitch–Hautus test: the sensors must see each mode that does not decay."""
-    states, _ = _scales(plant)
-    A, C = plant.A * states / states[:, None], plant.C * states
-    C = C / np.maximum(norm(C, axis=1, keepdims=True), 1e-300)
-    for pole in np.linalg.eigvals(A):
-        pencil = np.vstack([A - pole * np.eye(len(A)), C])
-        if abs(pole) >= _STABLE and norm(pencil, -2) < 1e-12:
-            raise InputError(
-                f"plant.A has an eigenvalue of magnitude {abs(pole):.4g} that plant.C does not "
-                "see, so no stable observer exists: the plant is not detectable."
-            )
+    """The sensors must see each mode that does not decay.
+
+    Rounding can hide a repeated mode from the Popov–Belevitch–Hautus test, and one at the end of
+    a long chain from the staircase reduction, so both are used.
+    """
+    A, C, _ = _scaled(plant, _scales(plant)[0])
+    _, unseen = observable_split(A, C, 1e-13)
+    missed = [
+        pole
+        for pole in np.linalg.eigvals(A)
+        if abs(pole) >= _STABLE and norm(np.vstack([A - pole * np.eye(len(A)), C]), -2) < 1e-12
+    ]
+    radius = np.abs([*missed, *np.linalg.eigvals(unseen.T @ A @ unseen)]).max(initial=0)
+    if radius >= _STABLE:
+        raise NoObserverError(
+            f"plant.A has an eigenvalue of magnitude {radius:.7g} that plant.C does not "
+            "see, so no stable observer exists: the plant is not detectable."
+        )

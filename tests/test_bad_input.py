@@ -81,7 +81,6 @@ FAULTS = [
     (small({"sensor_quantizer.count": 10**12}), "cells, and the limit is 2^24"),
     (small({"plant.input": ["__import__('os').getcwd()"]}), "plant.input[1]: the formula"),
     (small({"plant.input": ["1 / (k - 3)"]}), "is NaN or infinite at k = 3"),
-    (small({"plant.A": [[0.5, 0], [0, 1.2]], "plant.C": [[1, 0]]}), "no stable observer exists"),
     (small({"observer.gain": [5, 0]}), "observer.gain is not stable"),
     (small({"observer.gain": [1, 0, 0]}), "observer.gain is 3 × 1"),
     (small({"observer.poles": [0.5, 1.5]}), "observer.poles are not stable"),
