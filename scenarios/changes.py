@@ -1,11 +1,11 @@
 """Changes to a scenario's keys, by dotted name: from flags, from Python, and from a sweep."""
 
-from os import PathLike, fspath
 from typing import Any
 
 from scenarios.kinds import MAPPING_KEYS
 from scenarios.schema import ScenarioFile
 from scenarios.validation import keys_at
+from scenarios.values import plain_value
 from testbed.errors import InputError, counted, suggestion
 
 _DISPLACED = {
@@ -23,14 +23,14 @@ def changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]
     In a repeated table, `mapping.2.tolerance` changes the second, and `mapping.tolerance` every
     one that takes that key.
     """
-    document = dict(_copy(document))
+    document = dict(plain_value(document))
     for name, value in changes.items():
         *path, key = parts(name)
         for table in _tables(document, path, key):
             for other in (key, *_DISPLACED.get(key, ())):
                 table.pop(other, None)
             if value is not None:
-                table[key] = _copy(value)
+                table[key] = plain_value(value)
     return document
 
 
@@ -65,12 +65,3 @@ def _tables(document: dict[str, Any], path: list[Any], key: str) -> list[dict[st
         if not tables:
             raise InputError(f"mapping.{key} would change nothing: no mapping here takes that key.")
     return tables
-
-
-def _copy(value: Any) -> Any:
-    """New tables and lists around the same values, with paths as text."""
-    if isinstance(value, dict):
-        return {key: _copy(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_copy(item) for item in value]
-    return fspath(value) if isinstance(value, PathLike) else value

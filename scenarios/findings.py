@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
 
-import numpy as np
+from scenarios.values import plain_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +25,16 @@ def manifest_entry(name: str, **known: Any) -> dict[str, Any]:
 
 def as_json(value: Any) -> Any:
     """`value` in JSON's types. An infinity becomes "inf", and another object its type's name."""
+    return _json(plain_value(value))
+
+
+def _json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: as_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [as_json(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return as_json(value.tolist())
+        return {key: _json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_json(item) for item in value]
+    if isinstance(value, complex):
+        return _json([value.real, value.imag])
     if isinstance(value, float):
         return value if isfinite(value) else str(value)
     return value if isinstance(value, int | str | None) else type(value).__name__

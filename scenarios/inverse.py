@@ -12,6 +12,7 @@ from scenarios.driver import Driver
 from scenarios.kinds import MappingChoice
 from scenarios.scenario import Scenario, load
 from scenarios.tasks import Failure, Rounds
+from scenarios.values import plain_value
 from scenarios.workers import open_workers
 from testbed.designs.additive import Additive
 from testbed.designs.problem import Problem
@@ -45,6 +46,7 @@ def least_distortion(
     Leakage and distortion are the deployed ones, in the mapping's worst window. A mapping that no
     budget brings so low is not `reached`, and its row shows what an unlimited budget gives.
     """
+    bits, jobs = plain_value(bits), plain_value(jobs)
     if not bits >= 0:
         raise InputError(f"bits is {bits:g}, but a leakage is 0 or more.")
     bits = max(bits, _NO_LEAKAGE)

@@ -3,7 +3,6 @@
 from numbers import Real
 from typing import Annotated, Any, Literal, TypeVar, cast
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from testbed.errors import InputError
@@ -15,15 +14,21 @@ MOST_STEPS = 10_000
 
 def _numbers(value: Any, depth: int = 0) -> Any:
     """A number, or lists of them, as floats."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, list | tuple) and depth < 2:
+    if isinstance(value, list) and depth < 2:
         return [_numbers(entry, depth + 1) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"must hold numbers only, but holds {shown(value)}")
     if not abs(cast(float, value)) < 1e100:
         raise ValueError(f"holds {shown(value)}, but every entry must be finite, and not NaN")
     return float(value)
+
+
+def _poles(value: Any) -> Any:
+    """A complex number from Python stands for the pair [real, imaginary]."""
+    poles = value if isinstance(value, list) else [value]
+    if any(isinstance(pole, complex) for pole in poles):
+        value = [[p.real, p.imag] if isinstance(p, complex) else p for p in poles]
+    return _numbers(value)
 
 
 def _signal(value: Any) -> Any:
@@ -67,7 +72,7 @@ def _column(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     """One item may stand for a list of one."""
-    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+    return value if isinstance(value, list) else [value]
 
 
 Item = TypeVar("Item")
@@ -125,7 +130,7 @@ class MappingTable(Keys):
 
 class ObserverTable(Keys):
     gain: Numbers = None
-    poles: Numbers = None
+    poles: Annotated[Any, AfterValidator(_poles)] = None
 
 
 class Document(Keys):

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from scenarios.schema import FORMAT, Document, shown
+from scenarios.values import plain_value
 from testbed.errors import InputError, suggestion
 
 File = TypeVar("File", bound=Document)
@@ -14,6 +15,7 @@ File = TypeVar("File", bound=Document)
 
 def validated(model: type[File], document: dict[str, Any]) -> File:
     """`document` as a `model`, or one message about its first fault."""
+    document = plain_value(document)
     version = document.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(

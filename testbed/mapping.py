@@ -81,6 +81,8 @@ class Mapping:
             raise InputError(
                 f"repeat_from is {self.repeat_from}, but the mapping has {counted(steps, 'step')}."
             )
+        if self.repeat_from is not None:
+            object.__setattr__(self, "repeat_from", np.asarray(self.repeat_from).item())
         for step, channel in enumerate(self.channels, start=1):
             with located(f"step {step}"):
                 _check_probability(channel, self.quantizer.size)
