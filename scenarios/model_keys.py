@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.schema import path_text
-from testbed.errors import InputError, located
+from testbed.errors import InputError, apart, located
 from testbed.model_file import Model, read_model, state_space_model
 
 
@@ -30,7 +30,10 @@ def with_model(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _timing(model: Model, plant: dict[str, Any]) -> dict[str, Any]:
-    """Whether the matrices are continuous-time. Getting that wrong would go unnoticed."""
+    """Whether the matrices are continuous-time. The scenario's word wins over the model's.
+
+    Where neither says, and either could be meant, a wrong guess would go unnoticed.
+    """
     stated = plant.get("continuous")
     if model.continuous is None:
         A = model.matrices.get("A", np.zeros((1, 1)))
@@ -42,16 +45,19 @@ def _timing(model: Model, plant: dict[str, Any]) -> dict[str, Any]:
                     "continuous-time. Add continuous = true with a sample_time, or false."
                 )
         return {}
-    kind = "continuous-time" if model.continuous else "discrete-time"
-    if stated not in (None, model.continuous):
-        raise InputError(f"plant.continuous is {str(stated).lower()}, but the model is {kind}.")
+    continuous = model.continuous if stated is None else stated
     wanted = plant.get("sample_time")
+    if continuous is True and wanted is None:
+        return {"continuous": True, "sample_time": model.sample_time}
     if (
-        model.sample_time
+        continuous is False
+        and model.sample_time
         and isinstance(wanted, float | int)
         and not np.isclose(wanted, model.sample_time, atol=0)
     ):
+        ours, theirs = apart(wanted, model.sample_time)
         raise InputError(
-            f"plant.sample_time is {wanted:g}, but the model is {kind}, with {model.sample_time:g}."
+            f"plant.sample_time is {ours}, but the model is discrete-time, with {theirs}. "
+            "If its A and B are continuous-time, set plant.continuous = true."
         )
-    return {"continuous": model.continuous}
+    return {"continuous": continuous}

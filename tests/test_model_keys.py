@@ -36,13 +36,29 @@ def test_a_continuous_object_is_discretised_and_a_discrete_one_is_not(library):
         assert found == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("dt", [0, 0.1, 0.5])
+def test_continuous_in_the_scenario_wins_over_the_dt_of_a_file_or_an_object(tmp_path, dt):
+    savemat(tmp_path / "p.mat", {"A": FLOW, "B": B, "C": C, "dt": dt})
+    for source in (
+        {"plant.file": tmp_path / "p.mat"},
+        {"plant.model": control.ss(FLOW, B, C, 0, dt)},
+    ):
+        for step in filter(None, (0.1, dt)):
+            held = control.c2d(control.ss(FLOW, B, C, 0), step)
+            keys = {"plant.continuous": np.True_, "plant.sample_time": None if step == dt else step}
+            found = matrices(small(WITHOUT | source | keys))
+            assert found == pytest.approx(np.hstack([held.A, held.B, C.T]))
+        found = matrices(small(WITHOUT | source | {"plant.continuous": False}))
+        assert np.array_equal(found, np.hstack([FLOW, B, C.T]))
+
+
 @pytest.mark.parametrize(
     ("variables", "keys", "message"),
     [
         ({"A": FLOW}, {}, "plant.continuous is missing"),
         ({"A": FLOW / 100}, {}, "plant.continuous is missing"),
         ({"A": FLOW, "Ts": 0}, {}, "plant.sample_time is missing"),
-        ({"A": A, "Ts": 0.1}, {"plant.continuous": True}, "but the model is discrete-time"),
+        ({"A": A, "Ts": -1}, {"plant.continuous": True}, "plant.sample_time is missing"),
         ({"A": A, "Ts": 0.1}, {"plant.sample_time": 0.2}, "plant.sample_time is 0.2"),
         ({"A": A, "D": 1}, {}, "plant.file: .*p.mat: .*D"),
         ({}, {}, "plant.A is missing"),
