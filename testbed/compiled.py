@@ -1,9 +1,12 @@
 """Numba compilation for the few loops that NumPy cannot vectorise."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from testbed.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,7 +20,8 @@ _OPTIONS: dict[str, Any] = {
 
 def compiled(function: Function) -> Function:
     """Compile `function` on its first call, and keep the machine code on disk if possible."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable folder for the cache.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    kernel = numba.njit(**_OPTIONS)(function)
+    if kernel is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        with suppress(RuntimeError):  # No writable folder for the cache.
+            kernel._cache = KernelCache(kernel)
+    return cast(Function, kernel)
