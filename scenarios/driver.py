@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from dataclasses import dataclass, field
+from threading import RLock
 from typing import Any, Generic
 
 from tqdm import tqdm
@@ -62,6 +63,7 @@ class Driver:
                     job = flying.pop(future)
                     self._deliver(job, _result(future, job.task))
                     bar.n += 1
+                self._workers.check()
                 bar.total = bar.n + len(flying) + len(self._queue)
                 bar.update(0)
         return [each.outcome for each in running]
@@ -115,9 +117,15 @@ def _result(future: "Future[Any]", task: Task) -> Any:
         return Failure(f"{task.label}: it could not be run on a worker: {described(error)}")
 
 
+class _Bar(tqdm):  # type: ignore[type-arg]
+    """Only this process draws it. tqdm's own lock is a semaphore, with a process to track it."""
+
+    _lock = RLock()
+
+
 def _progress_bar(title: str, shown: bool) -> "tqdm[Any]":
     """It appears only once the work proves long, and in a log file it is drawn seldom."""
     interval = 0.2 if sys.stderr.isatty() else 5
-    return tqdm(
+    return _Bar(
         desc=title, unit="task", delay=1, mininterval=interval, miniters=0, disable=not shown
     )

@@ -38,7 +38,7 @@ def versions() -> dict[str, str]:
 def code_version() -> str:
     """A digest of those versions and of this project's source, so an edit counts as a version."""
     digest = hashlib.sha256(json.dumps(versions()).encode())
-    root = Path(__file__).parent.parent
+    root = Path(__file__).parents[__name__.count(".")]
     for package in _PACKAGES:
         for path in sorted((root / package).rglob("*")):
             if path.suffix in {".py", ".html", ".css"}:

@@ -1,11 +1,9 @@
 """Where tasks run: in this process, on the local cores, or on a Dask cluster."""
 
-import logging
 import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -15,12 +13,13 @@ from typing import Any
 
 import loky
 
-from scenarios.encoding import code_version
-from scenarios.tasks import Failure, Task, perform
+from scenarios.cluster import open_cluster
+from scenarios.tasks import Task, perform
 from testbed.errors import InputError
 
 _CONNECT_SECONDS = 8
-_WORKER_SECONDS = 30
+_PATIENCE_SECONDS = 30
+_SAFE_PATH = "PYTHONSAFEPATH"
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -30,6 +29,7 @@ class Workers:
 
     submit: Callable[[Task], "Future[Any]"]
     slots: int
+    check: Callable[[], None] = lambda: None  # raises if they are lost for good
 
 
 def open_workers(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
@@ -52,17 +52,20 @@ def _perform_now(task: Task) -> "Future[Any]":
 
 @contextmanager
 def _local(jobs: int) -> Iterator[Workers]:
+    arguments = (os.getpid(), os.environ.get(_SAFE_PATH))
     with ExitStack() as stack:
+        stack.callback(_join_feeders, set(threading.enumerate()))
 
         @cache  # A run that finds everything in the cache starts no process.
         def pool() -> Any:
             limits = dict.fromkeys(_THREAD_VARIABLES, "1")
             executor = loky.ProcessPoolExecutor(
-                jobs, initializer=_serve, initargs=(os.getpid(),), env=limits
+                jobs, initializer=_serve, initargs=arguments, env=limits | {_SAFE_PATH: "1"}
             )
             stack.callback(executor.shutdown, kill_workers=True)
             return executor
 
+        @_safe_path()
         def submit(task: Task) -> "Future[Any]":
             try:
                 future: Future[Any] = pool().submit(perform, task)
@@ -74,9 +77,43 @@ def _local(jobs: int) -> Iterator[Workers]:
         yield Workers(submit, 2 * jobs)
 
 
-def _serve(parent: int) -> None:
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """A Python that is started inside does not look for modules in the working folder.
+
+    There a user's `signal.py` would hide the real one from the workers and from the processes that
+    track their semaphores. Once a worker is up, it takes over this process's `sys.path`.
+    """
+    before = os.environ.get(_SAFE_PATH)
+    _set_safe_path("1")
+    try:
+        yield
+    finally:
+        _set_safe_path(before)
+
+
+def _set_safe_path(value: str | None) -> None:
+    if value is None:
+        os.environ.pop(_SAFE_PATH, None)
+    else:
+        os.environ[_SAFE_PATH] = value
+
+
+def _join_feeders(earlier: set[threading.Thread]) -> None:
+    """Wait for the threads that fed the workers, which loky leaves running.
+
+    Each frees its queue's semaphores as it ends. If Python exits in the middle of that, as it can
+    straight after an error, they are reported as leaked. One that is stuck frees nothing.
+    """
+    for thread in set(threading.enumerate()) - earlier:
+        if thread.name == "QueueFeederThread":
+            thread.join(1)
+
+
+def _serve(parent: int, safe_path: str | None) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _set_safe_path(safe_path)  # A user's task sees the user's own setting.
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -89,42 +126,5 @@ def _serve(parent: int) -> None:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'scheduler needs Dask. Install the "cluster" extra of privacy-testbed.'
-        ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"scheduler {address} cannot be reached ({error}). Is `dask scheduler` running there?"
-        ) from None
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # No file system is shared.
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"scheduler {address} has had no worker for {_WORKER_SECONDS} seconds. "
-                "Start one with `dask worker`."
-            ) from None
-        executor, version = client.get_executor(pure=False), code_version()
-        slots = 2 * max(sum(client.nthreads().values()), 4)
-        yield Workers(lambda task: executor.submit(_perform_remotely, task, version), slots)
-
-
-_one_at_a_time = threading.Lock()
-
-
-def _perform_remotely(task: Task, version: str) -> Any:
-    if code_version() != version:
-        return Failure(
-            f"{task.label}: a worker has other versions of privacy-testbed or its libraries. "
-            "Install the same ones everywhere."
-        )
-    # Thread limits and warning filters belong to the process, so its threads must take turns.
-    with _one_at_a_time:
-        return perform(task)
+    with open_cluster(address, _CONNECT_SECONDS, _PATIENCE_SECONDS) as cluster:
+        yield Workers(cluster.submit, cluster.slots, cluster.check)

@@ -7,12 +7,17 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from examples import small, write_toml
+
+from scenarios.cache import Cache
+from scenarios.tasks import Task
+from scenarios.workers import open_workers
 
 TABLES = ["windows.csv", "observers.csv", "attacks.csv", "curves.csv"]
 
@@ -94,34 +99,27 @@ def test_a_run_that_is_interrupted_and_then_killed_resumes_to_the_same_tables(
     assert tables(tmp_path) == one_job
 
 
+def cluster(stack, folder, size):
+    """The address of a new cluster on loopback, its scheduler, and its workers."""
+    dask, contact = Path(sys.executable).with_name("dask"), folder / "scheduler.json"
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    elsewhere = {"cwd": folder, "stderr": subprocess.DEVNULL}
+    listening = ["--port", "0", "--scheduler-file", contact]
+    scheduler = started(stack, dask, "scheduler", *private, *listening, **elsewhere)
+    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    worker = [dask, "worker", address, *private, "--nthreads", "1", "--no-nanny"]
+    return address, scheduler, [started(stack, *worker, **elsewhere) for _ in range(size)]
+
+
 def test_a_cluster_that_loses_one_of_its_two_workers_gives_the_same_tables(
     study, one_job, tmp_path
 ):
     from distributed import Client
 
-    dask, contact, out = (
-        Path(sys.executable).with_name("dask"),
-        tmp_path / "scheduler.json",
-        tmp_path / "out",
-    )
-    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    elsewhere = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
+    out = tmp_path / "out"
     with ExitStack() as stack:
-        started(
-            stack,
-            dask,
-            "scheduler",
-            *private,
-            "--port",
-            "0",
-            "--scheduler-file",
-            contact,
-            **elsewhere,
-        )
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        worker = [dask, "worker", address, *private, "--nthreads", "1", "--no-nanny"]
-        workers = [started(stack, *worker, **elsewhere) for _ in range(2)]
+        address, _, workers = cluster(stack, tmp_path, 2)
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             run = started(stack, *study, out, "--scheduler", address)
@@ -130,6 +128,52 @@ def test_a_cluster_that_loses_one_of_its_two_workers_gives_the_same_tables(
             assert run.wait(300) == 0
             assert len(client.nthreads()) == 1
     assert tables(out) == one_job
+
+
+@pytest.mark.parametrize(
+    ("victim", "blow", "cause"),
+    [
+        ("scheduler", "SIGKILL", "was lost"),
+        ("scheduler", "SIGSTOP", "was lost"),
+        ("worker", "SIGKILL", "has had no worker for 2 seconds"),
+    ],
+)
+def test_a_lost_cluster_is_a_clear_error_and_the_finished_tasks_are_kept(
+    victim, blow, cause, command, tmp_path, monkeypatch
+):
+    from distributed import Client
+
+    monkeypatch.setattr("scenarios.workers._PATIENCE_SECONDS", 2)
+    design = ["design", write_toml("s.toml", small(budgets=[0.2, 0.4, 0.6])), "--out", "out"]
+    with ExitStack() as stack, monkeypatch.context() as patch:
+        address, scheduler, (worker,) = cluster(stack, tmp_path, 1)
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        put = Cache.put
+
+        def put_and_strike(*arguments):
+            put(*arguments)
+            (worker if victim == "worker" else scheduler).send_signal(getattr(signal, blow))
+
+        patch.setattr(Cache, "put", put_and_strike)
+        lost = command(*design, "--scheduler", address)
+    assert lost.returncode == 2
+    assert f"error: scheduler {address} {cause}" in lost.stderr
+    assert lost.stderr.endswith("run the same command again to go on.\n")
+    kept = cached(tmp_path / "out")
+    assert int(re.search(r"(\d+) reused", command(*design, "--jobs", 1).stderr)[1]) >= kept > 0
+
+
+def test_an_error_leaves_no_thread_to_free_semaphores_while_python_exits():
+    def fail():
+        with open_workers(2, None) as workers:
+            workers.submit(Task("nothing", int, ()))
+            raise KeyError
+
+    before = set(threading.enumerate())
+    with pytest.raises(KeyError):
+        fail()
+    assert set(threading.enumerate()) <= before
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch):
