@@ -6,6 +6,7 @@ from typing import Any
 
 from scenarios.encoding import code_version, decode, encode, fingerprint
 from scenarios.tasks import Task
+from testbed.errors import InputError
 from testbed.files import pack_arrays, read_arrays, whole_file
 
 
@@ -29,5 +30,10 @@ class Cache:
         return result if stored_key == key else None
 
     def put(self, key: str, result: Any) -> None:
-        with whole_file(self.folder / f"{key}.npz") as file:
-            file.write(pack_arrays(encode((key, result)), compress=False))
+        try:
+            with whole_file(self.folder / f"{key}.npz") as file:
+                file.write(pack_arrays(encode((key, result)), compress=False))
+        except InputError:
+            # Another run may have stored it and be reading it, and then Windows refuses.
+            if self.get(key) is None:
+                raise

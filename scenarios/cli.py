@@ -5,7 +5,6 @@ The packages import their parts only on first use, so that `--help` and `list` a
 
 from __future__ import annotations
 
-import io
 import logging
 import shlex
 import signal
@@ -16,7 +15,8 @@ import click
 
 import reports
 import scenarios
-from testbed.errors import InputError, counted
+from scenarios.console import forgiving_output
+from testbed.errors import InputError, counted, described
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -193,7 +193,7 @@ class _Messages(logging.Handler):
         from tqdm import tqdm
 
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+        tqdm.write(prefix + record.getMessage(), file=sys.stderr, nolock=True)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -202,17 +202,18 @@ def main(arguments: list[str] | None = None) -> int:
     log.handlers = [_Messages()]
     log.setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        return int(testbed.main(arguments, "testbed", standalone_mode=False) or 0)
-    except click.ClickException as error:
-        error.show()
-        return 2
-    except InputError as error:
-        click.echo(f"error: {error}", err=True)
-        return 2
-    except click.Abort:
-        click.echo("Interrupted. Run the same command again to go on.", err=True)
-        return 130
+    with forgiving_output():
+        try:
+            return int(testbed.main(arguments, "testbed", standalone_mode=False) or 0)
+        except click.ClickException as error:
+            error.show()
+            return 2
+        except InputError as error:
+            click.echo(f"error: {error}", err=True)
+            return 2
+        except click.Abort as abort:
+            if isinstance(abort.__cause__, EOFError):  # Click takes any for Ctrl-D at a prompt.
+                click.echo(f"error: {described(abort.__cause__)}", err=True)
+                return 2
+            click.echo("Interrupted. Run the same command again to go on.", err=True)
+            return 130

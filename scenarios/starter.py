@@ -1,10 +1,12 @@
 """A commented scenario file to start from."""
 
 import json
+import os
 from os import PathLike
 from pathlib import Path
 
 from testbed.errors import InputError, reason
+from testbed.text import names_device
 
 _TEMPLATE = Path(__file__).with_name("starter.toml")
 
@@ -15,6 +17,9 @@ def new(name: str | PathLike[str]) -> Path:
     title = given.name.removesuffix(".toml")
     if not title.strip(". ") or not title.isprintable() or len(title) > 200:
         raise InputError(f"{str(name)!r} cannot be a scenario's name. Give one line of text.")
+    # On Windows, a colon would write into a hidden stream of another file.
+    if names_device(title) or (os.name == "nt" and ":" in title):
+        raise InputError(f"{title!r} cannot be a file's name on Windows. Choose another name.")
     path = given.with_name(f"{title}.toml")
     text = _TEMPLATE.read_text("utf-8").replace('"NAME"', json.dumps(title, ensure_ascii=False))
     try:

@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
+_DEVICES = re.compile(r"con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]", re.IGNORECASE)
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -26,10 +26,17 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def names_device(file_name: str) -> bool:
+    """Whether Windows takes this name for a device, as it does `aux` with any extension."""
+    return bool(_DEVICES.fullmatch(file_name.partition(".")[0].rstrip(" ")))
+
+
 def file_stem(name: str) -> str:
     """A safe file name for any text. Different texts get different names on any file system."""
     plain = re.sub(r"[^a-z0-9_-]+", "-", name.lower()).strip("-")[:48]
-    if plain == name and plain and not _DEVICES.fullmatch(plain):
+    if names_device(plain):
+        plain = f"_{plain}"
+    if plain == name and plain:
         return plain
     return f"{plain or 'name'}.{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
