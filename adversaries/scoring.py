@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from adversaries.interrupts import interruptible
 from adversaries.protocol import Examples, Predictor, checked_probabilities
 from testbed.arrays import Floats, Indices
 from testbed.intervals import margin, standard_error
@@ -67,7 +68,8 @@ def score(
         return max(spread(bits), unseen_bits(len(bits)))
 
     def attempt(training: Examples, tuning: Examples) -> tuple[Floats, Floats]:
-        return _outcomes(prepare(training, tuning, random), scoring, prior)
+        with interruptible():
+            return _outcomes(prepare(training, tuning, random), scoring, prior)
 
     bits, right = attempt(training, tuning)
     control: Floats = np.zeros(len(scoring))

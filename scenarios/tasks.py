@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from adversaries.interrupts import interruptible
 from testbed.errors import InputError, described
 
 Result = TypeVar("Result")
@@ -34,12 +35,16 @@ Rounds: TypeAlias = Generator[dict[Any, Task], dict[Any, Any], Result]
 
 
 def perform(task: Task) -> Any:
-    """Run a task on one thread, so that neither its result nor its speed depends on the others."""
-    try:
-        with threadpool_limits(1):
-            return task.function(*task.arguments)
-    except (Exception, SystemExit) as error:
-        return Failure(f"{task.label}: {described(error)}")
+    """Run a task on one thread, so that neither its result nor its speed depends on the others.
+
+    A task that was interrupted has no result, whatever its code made of the interrupt.
+    """
+    with interruptible():  # Again, since a handler that exits is no failure of the task's.
+        try:
+            with threadpool_limits(1), interruptible():
+                return task.function(*task.arguments)
+        except (Exception, SystemExit) as error:
+            return Failure(f"{task.label}: {described(error)}")
 
 
 def required(tasks: dict[Key, Task]) -> Rounds[dict[Key, Any]]:
