@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from os import PathLike
 from typing import overload
 
@@ -23,9 +24,10 @@ class LiveMapping:
 
     Every draw comes from the operating system's secure source, unless a test gives a `seed`.
 
-    A step at which any sensor's reading is NaN releases NaN for every sensor. It still counts as
-    a step, so that the noise stays aligned with time: the mapping is shown a fixed cell, the middle
-    one of each axis, and its answer goes into its memory but is not sent.
+    A step at which any sensor's reading is missing (NaN, None, masked or `pandas.NA`) releases NaN
+    for every sensor. It still counts as a step, so that the noise stays aligned with time: the
+    mapping is shown a fixed cell, the middle one of each axis, and its answer goes into its memory
+    but is not sent.
     """
 
     def __init__(self, mapping: Mapping | str | PathLike[str], seed: int | None = None) -> None:
@@ -50,19 +52,17 @@ class LiveMapping:
     def step(self, reading: ArrayLike) -> float | Floats: ...
     def step(self, reading: ArrayLike) -> float | Floats:
         """The level released for a number, or the levels for one value from each sensor."""
-        try:
-            values = np.array(reading, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"the reading {reading!r} is not a number for each sensor.") from None
+        values = _readings(reading)
         (cell,) = self.release_cells(np.atleast_1d(values)[None])
         levels: Floats = np.where(cell == MISSING, np.nan, self.mapping.quantizer.levels[cell])
         return levels if values.ndim else float(levels[0])
 
-    def release_cells(self, readings: Floats) -> Indices:
+    def release_cells(self, readings: ArrayLike) -> Indices:
         """The released cell, or `MISSING`, for each of the next `readings[step, sensor]`.
 
         Readings that are refused take no step.
         """
+        readings = _readings(readings)
         self._check(readings)
         missing = np.isnan(readings).any(axis=1)
         cells = self.mapping.quantizer.encode(readings)
@@ -98,6 +98,34 @@ class LiveMapping:
                 f"{counted(len(self.mapping.channels), 'step')}. Design one with more steps, or "
                 "design from a log, which gives one that runs for ever."
             )
+
+
+def _readings(given: object) -> Floats:
+    try:
+        return _floats(given)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"the reading {given!r} is not a number for each sensor.") from None
+
+
+def _floats(given: object) -> Floats:
+    """Numbers, with NaN for each one marked as missing. NumPy alone would drop a mask."""
+    if isinstance(given, np.ma.MaskedArray):
+        present, floats = ~np.ma.getmaskarray(given), np.full(given.shape, np.nan)
+        floats[present] = _floats(np.asarray(given)[present])
+        return floats
+    if isinstance(given, Sequence) and not isinstance(given, str | bytes):
+        return np.array([_floats(each) for each in given], dtype=float)
+    values = np.asarray(given)
+    if values.dtype.kind in "cmM":
+        raise TypeError("complex numbers and times are no readings")
+    if values.dtype != object:
+        return values.astype(float, copy=False)
+    if values.ndim:
+        return _floats(values.tolist())
+    from pandas import isna  # Slow to import, and plain numbers do not need it.
+
+    value = values.item()
+    return np.array(np.nan if value is np.ma.masked or isna(value) else float(value))
 
 
 def secure_uniform(count: int) -> Floats:

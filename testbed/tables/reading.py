@@ -12,12 +12,13 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from testbed.errors import InputError, counted, located, reason
+from testbed.tables.formulas import UNSAVED, refuse_unsaved
 from testbed.tables.layout import Layout, find_layout
 from testbed.tables.limits import CHUNK_CELLS, HEAD_ROWS, MOST_BYTES, MOST_CELLS
 from testbed.tables.numbers import decimal_marks
 from testbed.tables.sheet_rows import SHEET, sheet_rows
 from testbed.tables.table import Table
-from testbed.tables.text_rows import Row, text_rows
+from testbed.tables.text_rows import Row, is_value, text_rows
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password. Save it as xlsx or CSV",
@@ -79,7 +80,7 @@ def _chunks(path: Path, separator: str, rows: Iterator[Row]) -> Iterator[Table]:
     if not filled:
         raise InputError(f"{path}: is empty.")
     with located(f"{path}: "):
-        layout = find_layout(filled, separator)
+        layout = _sheet_layout(filled) if separator == SHEET else find_layout(filled, separator)
     marks = decimal_marks(cell for n, cells in head if n not in layout.skipped for cell in cells)
 
     def table(numbers: list[int], fields: list[str]) -> Table:
@@ -106,6 +107,21 @@ def _chunks(path: Path, separator: str, rows: Iterator[Row]) -> Iterator[Table]:
     if not numbers:
         raise InputError(f"{path}: has a header but no rows of data.")
     yield table(numbers, fields)
+
+
+def _sheet_layout(head: list[Row]) -> Layout:
+    """A formula with no saved value stands for a number, or among words above the data for one."""
+    first = next((number for number, cells in head if any(map(is_value, cells))), head[-1][0] + 1)
+
+    def guessed(number: int, cells: list[str]) -> Row:
+        if number < first and any(cell and not cell.startswith(UNSAVED) for cell in cells):
+            return number, cells
+        return number, ["0" if cell.startswith(UNSAVED) else cell for cell in cells]
+
+    layout = find_layout([guessed(*row) for row in head], SHEET)
+    above = (cells for number, cells in head if number < first and number not in layout.skipped)
+    refuse_unsaved(layout.header[1] if layout.header else chain.from_iterable(above))
+    return layout
 
 
 def _head(rows: Iterator[Row], left_out: Counter[str]) -> list[Row]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
+from testbed.tables.formulas import UNSAVED, unsaved_formulas
 from testbed.tables.limits import HEAD_ROWS, MOST_BYTES
 from testbed.tables.numbers import depends_on_mark
 from testbed.tables.text_rows import Row, is_value
@@ -58,12 +59,12 @@ def _as_workbook(path: Path) -> Iterator[None]:
 
 def _holds_values(sheet: Any, path: Path) -> bool:
     head = islice(_rows(sheet, path), HEAD_ROWS)
-    return sum(any(map(is_value, cells)) for _, cells in head) > 1
+    return sum(any(is_value(c) or c.startswith(UNSAVED) for c in cells) for _, cells in head) > 1
 
 
 def _rows(sheet: Any, path: Path) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
-    numbered = enumerate(sheet.iter_rows(values_only=True), start=1)
+    numbered = _marked_rows(sheet)
     while True:
         with _as_workbook(path):
             rows = list(islice(numbered, HEAD_ROWS))
@@ -74,6 +75,19 @@ def _rows(sheet: Any, path: Path) -> Iterator[Row]:
             while cells and not cells[-1].strip():
                 cells.pop()
             yield number, cells
+
+
+def _marked_rows(sheet: Any) -> Iterator[tuple[int, list[object]]]:
+    """Each row's number and values, with a marker for each formula that has no saved value."""
+    with sheet._get_source() as source:  # openpyxl has no public way to a sheet's XML.
+        formulas = unsaved_formulas(source, sheet.title)
+        reached, markers = 0, dict[int, str]()
+        for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+            if None in values:  # So a sheet with no blank is parsed only once.
+                while reached < number:
+                    reached, markers = next(formulas, (number, {}))
+            found = markers if reached == number else {}
+            yield number, [found.get(column, value) for column, value in enumerate(values)]
 
 
 def _text(value: object) -> str:

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, counted, suggestion
+from testbed.errors import InputError, counted, located, suggestion
 from testbed.tables.dates import Moment, moment
+from testbed.tables.formulas import UNSAVED, refuse_unsaved
 from testbed.tables.limits import HEAD_ROWS
 from testbed.tables.numbers import (
     NO_NUMBER,
@@ -88,6 +89,9 @@ class Table:
     def text(self, column: Column) -> list[str]:
         """A column's cells as they are written, trimmed."""
         cells: list[str] = self.cells[:, self.index(column)].tolist()
+        if UNSAVED in "".join(cells):
+            with located(f"{self.path}: "):
+                refuse_unsaved(cells)
         return cells
 
     def numbers(self, column: Column) -> Floats:
@@ -135,20 +139,24 @@ class Table:
                 return name
         return None
 
+    def time_parts(self, column: Column) -> list[str]:
+        """The names of the columns that make up one time: this, and any read together with it."""
+        index = self.index(column)
+        parts = [index, *self._partners(index)[:1]]
+        if self._kind(index) == "date" and any(each.clock for each in self._first_moments(index)):
+            parts = [index]
+        return [self.names[each] for each in sorted(parts)]
+
     def times(self, column: Column) -> Floats:
         """Seconds since 1970 for dates, or a column's plain numbers; NaN where missing.
 
-        A column of dates and a column of times of day beside it are read together.
+        A column of dates and a column of times of day are read together.
         """
         index = self.index(column)
         kind = self._kind(index)
         if kind is None:
             return self.numbers(column)
-        partners = [
-            beside
-            for beside in (index + 1, index - 1)
-            if 0 <= beside < len(self.names) and self._kind(beside) not in {kind, None}
-        ]
+        partners = self._partners(index)
         if kind == "clock" and partners:
             index, partners = partners[0], [index]
         elif kind == "clock":
@@ -183,11 +191,27 @@ class Table:
         default = frozenset("." if self.points_by_default and "," not in doubtful else "")
         return decimal_marks(distinct) or self.marks or default
 
+    def _partners(self, index: int) -> list[int]:
+        """The columns of times of day for one of dates, nearest first; or the dates beside them."""
+        kind = self._kind(index)
+        others = range(len(self.names)) if kind == "date" else (index + 1, index - 1)
+        return [
+            other
+            for other in sorted(others, key=lambda other: (abs(other - index), -other))
+            if kind and 0 <= other < len(self.names) and self._kind(other) not in {kind, None}
+        ]
+
+    def _first_cells(self, index: int) -> list[str]:
+        cells = self.cells[:, index]
+        head = cells[cells != ""][:HEAD_ROWS].tolist()
+        return [c for c in head if c.lower() not in NO_NUMBER and not c.startswith(UNSAVED)]
+
+    def _first_moments(self, index: int) -> list[Moment]:
+        return [each for each in map(moment, self._first_cells(index)) if each]
+
     def _kind(self, index: int) -> str | None:
         """'date' or 'clock' if most of a column's first cells are such."""
-        cells = self.cells[:, index]
-        head = [c for c in cells[cells != ""][:HEAD_ROWS].tolist() if c.lower() not in NO_NUMBER]
-        found = [each for each in map(moment, head) if each]
+        head, found = self._first_cells(index), self._first_moments(index)
         if 2 * len(found) < len(head) or not found:
             return None
         return "date" if any(each.dated for each in found) else "clock"
