@@ -56,6 +56,17 @@ def _edges(column: Floats) -> Floats:
     return np.unique(np.quantile(column, np.arange(1, 8) / 8))
 
 
+class Bins(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Each feature as the number of its value or quantile bin, from 0."""
+
+    def fit(self, features: Floats, secrets: Indices | None = None) -> Self:
+        self.edges_ = [_edges(column) for column in features.T]
+        return self
+
+    def transform(self, features: Floats) -> Indices:
+        return np.column_stack(list(map(np.searchsorted, self.edges_, features.T)))
+
+
 class Relevance(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Each feature standardised, then scaled by the share of its spread that the secret explains.
 

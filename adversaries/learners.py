@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils import get_tags
 
 from adversaries.calibration import calibrated
-from adversaries.features import stream_features
+from adversaries.features import Bins, stream_features
 from adversaries.protocol import Examples, Predictor, Target, checked_probabilities
+from adversaries.units import Standardiser
 from testbed.arrays import Floats, Indices
 
 
@@ -26,6 +29,8 @@ class Learner:
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
+        if (training.observations == training.observations[:1]).all():  # A silent mapping.
+            return partial(_blind, target.law.prior)
         features = partial(stream_features, target)
         training, tuning = (
             Examples(features(e.observations), e.secrets) for e in (training, tuning)
@@ -36,15 +41,18 @@ class Learner:
     def fit(
         self, secrets: int, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
-        """A predictor of `secrets` possible secrets, from examples with numeric features."""
-        counts = np.bincount(training.secrets, minlength=secrets)
-        known = np.flatnonzero(counts)
-        # The secrets that never occurred share about the mass of those that occurred once.
-        unseen = (counts == 0) * ((counts == 1).sum() + 0.5) / max(secrets - len(known), 1)
-        base = (counts + unseen) / (counts + unseen).sum()
-        familiar = tuning[np.flatnonzero(counts[tuning.secrets])]
-        if len(known) < 2 or not len(familiar):
-            return lambda features: np.tile(base, (len(features), 1))
+        """A predictor of `secrets` possible secrets, from examples with numeric features.
+
+        No candidate sees a column's unit or offset, or a column that is constant in `training`.
+        """
+        base, standard = blind_guess(training, secrets), Standardiser.of(training.observations)
+        known = np.unique(training.secrets)
+        familiar = np.flatnonzero(np.isin(tuning.secrets, known))
+        if len(known) < 2 or not len(familiar) or not standard.scales:
+            return partial(_blind, base)
+        training, tuning = (
+            Examples(standard(e.observations), e.secrets) for e in (training, tuning)
+        )
 
         def renumbered(examples: Examples) -> Examples:
             return Examples(examples.observations, np.searchsorted(known, examples.secrets))
@@ -54,9 +62,22 @@ class Learner:
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.filterwarnings("ignore", "The number of unique classes")
             seed = int(random.integers(2**31))
-            models = self.candidates(renumbered(training), renumbered(familiar), seed)
+            models = self.candidates(renumbered(training), renumbered(tuning[familiar]), seed)
             fits = [calibrated(partial(_widened, m, known, secrets), tuning, base) for m in models]
-        return min(fits, key=lambda fit: fit.loss).predict
+        best = min(fits, key=lambda fit: fit.loss)
+        return lambda features: best.predict(standard(features))
+
+
+def blind_guess(training: Examples, secrets: int) -> Floats:
+    """[secret]: its share in training. Those never seen share about the mass of those seen once."""
+    counts = np.bincount(training.secrets, minlength=secrets)
+    unseen = (counts == 0) * ((counts == 1).sum() + 0.5) / max((counts == 0).sum(), 1)
+    shares: Floats = (counts + unseen) / (counts + unseen).sum()
+    return shares
+
+
+def _blind(guess: Floats, observations: Floats) -> Floats:
+    return np.tile(guess, (len(observations), 1))
 
 
 def classifier_learner(classifier: Any) -> Learner:
@@ -72,8 +93,16 @@ def _fitted_clone(
     for name, value in settings.items():
         if name.endswith("random_state") and value is None:
             model.set_params(**{name: seed})
+    if _needs_counts(model):
+        model = make_pipeline(Bins(), model)
     model.fit(training.observations, training.secrets)
     yield model
+
+
+def _needs_counts(model: Any) -> bool:
+    """Whether it refuses negative features, as the naive Bayes models of counts do."""
+    first = model.steps[0][1] if isinstance(model, Pipeline) else model
+    return isinstance(first, BaseEstimator) and get_tags(first).input_tags.positive_only
 
 
 def _widened(model: Any, known: Indices, secrets: int, features: Floats) -> Floats:
