@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from adversaries.learners import Learner
-from adversaries.protocol import Adversary, Examples, Target
+from adversaries.learners import Learner, blind_guess
+from adversaries.protocol import Adversary, Examples, Predictor, Target
 from adversaries.scoring import Prepare, Samples, Score, score
+from testbed.arrays import Floats
 from testbed.mapping import Mapping
 from testbed.quantizer import Quantizer
 from testbed.recording import Recording
@@ -52,15 +53,50 @@ def attack_log(
 
 
 def attack_examples(
-    learner: Learner, train: Examples, test: Examples, secrets: int, in_time: bool, seed: int
+    learner: Learner,
+    train: Examples,
+    test: Examples,
+    secrets: int,
+    in_time: bool,
+    seed: int,
+    shifted: bool = False,
 ) -> Score:
-    """Score a learner on examples with numeric features, which may be ordered `in_time`."""
+    """Score a learner on examples with numeric features, which may be ordered `in_time`.
+
+    If the secret's shares have `shifted`, the learner is told those of `test`.
+    """
     random = stream(seed, "adversary")
     if not in_time:  # The rows may be sorted by their secret.
         train = train[random.permutation(len(train))]
         if np.count_nonzero(np.diff(test.secrets)) < len(np.unique(test.secrets)):
             test = test[random.permutation(len(test))]
-    return _score(partial(learner.fit, secrets), train, test, secrets, random, learns=True)
+    prepare: Prepare = partial(learner.fit, secrets)
+    if shifted:
+        prepare = partial(_at_shares, prepare, _shares(test, secrets))
+    return _score(prepare, train, test, secrets, random, learns=True)
+
+
+def _at_shares(
+    prepare: Prepare,
+    shares: Floats,
+    training: Examples,
+    tuning: Examples,
+    random: np.random.Generator,
+) -> Predictor:
+    """The predictor with `shares` for its prior, by Bayes' rule. A blind one then scores 0."""
+    predict = prepare(training, tuning, random)
+    weights = shares / blind_guess(training, len(shares))
+
+    def reweighted(features: Floats) -> Floats:
+        odds = predict(features) * weights
+        probabilities: Floats = odds / odds.sum(axis=1, keepdims=True)
+        return probabilities
+
+    return reweighted
+
+
+def _shares(examples: Examples, secrets: int) -> Floats:
+    return np.bincount(examples.secrets, minlength=secrets) / len(examples)
 
 
 def _score(
@@ -79,6 +115,4 @@ def _score(
     samples = Samples(
         train[np.flatnonzero(~tunes)], train[np.flatnonzero(tunes)], test, dependent=True
     )
-    return score(
-        prepare, samples, np.bincount(test.secrets, minlength=secrets) / len(test), random, learns
-    )
+    return score(prepare, samples, _shares(test, secrets), random, learns)

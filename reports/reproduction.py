@@ -47,6 +47,8 @@ def data_findings(study: Study) -> list[Finding]:
             f"The secret is {source['secret']}, with {counted(source['secrets'], 'value')}. "
             f"The adversaries see {listed(source['observations'], most=30)}."
         )
+        if left_out := [f"{n} ({why})" for n, why in source.get("columns_left_out", {}).items()]:
+            text += f" Left out: {listed(left_out, most=30)}."
         found.append(Finding(text))
     elif not study.from_log and (error := study.windows["integration_error"].max()) >= 0:
         text = f"The estimated integration error of a window law is at most {number(error, 2)}."

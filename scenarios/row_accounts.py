@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.copies import copied_rows
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted
 from testbed.tables import Table
-
-_A_DATE = 1e8
-"""Seconds since 1970 pass this, and the time since a recording began does not."""
 
 
 def usable_rows(table: Table, values: Floats) -> tuple[Indices, dict[str, Any]]:
@@ -33,20 +31,9 @@ def left_out_warning(account: dict[str, Any]) -> str | None:
 
 
 def check_apart(train: Floats, test: Floats, times: Sequence[Floats] | None) -> None:
-    """Refuse two tables [row, ·] that share rows, as far as their content can show it.
-
-    Equal rows may be chance, unless they bear the same date, or one table is the beginning or
-    the end of the other.
-    """
-    shorter = min(len(train), len(test))
-    ends = (slice(shorter), slice(-shorter, None))
-    shared = shorter * any(np.array_equal(train[part], test[part]) for part in ends)
-    if times and not shared and min(each.min() for each in times) > _A_DATE:
-        dated = [np.column_stack(pair) for pair in zip(times, (train, test), strict=True)]
-        rows = {row.tobytes() for row in dated[0]}
-        shared = sum(row.tobytes() in rows for row in dated[1])
-    if shared:
+    """Refuse two tables [row, ·] that share rows, as far as their content can show it."""
+    if shared := copied_rows(train, test, times):
         raise InputError(
-            f"train and test share {counted(shared, 'row')}, and no row may serve both for "
-            "training and for scoring. Give separate recordings."
+            f"train and test share {counted(shared, 'row')}, alike or nearly so, and no row may "
+            "serve both for training and for scoring. Give separate recordings."
         )

@@ -12,7 +12,7 @@ def summary(results: Results) -> str:
     """One line for each mapping and budget, compared on the windows that all mappings have."""
     windows, attacks = results.windows, results.attacks
     if windows.empty:
-        return _attack_summary(attacks) if len(attacks) else "No scenario finished."
+        return _attack_summary(results) if len(attacks) else "No scenario finished."
     sharing = windows.groupby(["scenario", "start"])["start"].transform("size")
     shared = windows[sharing == sharing.groupby(windows["scenario"]).transform("max")]
     columns = ["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]
@@ -61,9 +61,16 @@ def inverse_summary(table: pd.DataFrame) -> str:
     return f"{_text(table.drop(columns='scenario'))}\n\n{note}"
 
 
-def _attack_summary(attacks: pd.DataFrame) -> str:
+def _attack_summary(results: Results) -> str:
     columns = ["adversary", "bits", "bits_low", "bits_high", "control_bits", "bayes_risk", "status"]
-    return _text(attacks[columns])
+    table = results.manifest["scenarios"][0]["table"]
+    left_out = [f"{name} ({why})" for name, why in table.get("columns_left_out", {}).items()]
+    return (
+        f"{_text(results.attacks[columns])}\n\n"
+        f"Secret: {table['secret']}\n"
+        f"Columns used: {', '.join(table['observations'])}\n"
+        f"Columns left out: {', '.join(left_out) or 'none'}"
+    )
 
 
 def _violations(verdicts: "pd.Series[str]") -> str:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,12 @@ from scenarios.labels import holds_numbers, label_codes
 from scenarios.publishing import claim, publish
 from scenarios.row_accounts import check_apart, left_out_warning, usable_rows
 from scenarios.rows import curve_columns, score_columns
+from scenarios.table_advice import column_advice, counts_rows, shift_advice
+from scenarios.table_columns import choose_columns
 from scenarios.tasks import Task, required
 from scenarios.workers import open_workers
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted, suggestion
+from testbed.errors import InputError, counted, located, suggestion
 from testbed.result_folder import ResultFolder
 from testbed.results import Results
 from testbed.tables import Column, Table, read_table
@@ -32,6 +35,16 @@ FEWEST_ROWS = 10
 MOST_ENTRIES = 2**25
 """Training rows × classes of the secret: the learners hold arrays of that size."""
 _MOST_CATEGORIES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class _Usable:
+    """The complete rows of the training and the test table."""
+
+    examples: list[Examples]
+    accounts: list[dict[str, Any]]
+    labels: list[str]  # of the secret's classes
+    warnings: list[str]
 
 
 def attack(
@@ -57,15 +70,16 @@ def attack(
         if name not in LEARNERS:
             raise InputError(f"adversary {name!r} is not a learner. {suggestion(name, LEARNERS)}")
     tables = [read_table(train), read_table(test)]
-    columns = _observed(tables, secret, observe)
-    examples, accounts, classes = _examples(tables, secret, columns)
-    name = Path(train).stem
-    warnings = [text for text in map(left_out_warning, accounts) if text]
+    columns = choose_columns(tables, secret, observe)
+    usable = _usable(tables, secret, columns.observed)
+    name, classes = Path(train).stem, len(usable.labels)
+    shift = shift_advice(tables, [each.secrets for each in usable.examples], usable.labels)
+    warnings = [*usable.warnings, *([shift] if shift else [])]
     for text in warnings:
         logging.getLogger("privacy_testbed").warning("%s", text)
 
     folder = ResultFolder(Path("results", f"{file_stem(name)}-attack") if out is None else out)
-    arguments = (*examples, classes, tables[0].time_column() is not None, seed)
+    arguments = (*usable.examples, classes, columns.in_time, seed, bool(shift))
     tasks = {
         each: Task(f"adversary {each!r}", attack_examples, (LEARNERS[each], *arguments))
         for each in adversaries or LEARNERS
@@ -74,9 +88,10 @@ def attack(
         claim(folder, "attack")
         driver = Driver(workers, Cache(folder.cache), progress)
         scores: dict[str, Score] = driver.finish(required(tasks), name)
-        table = dict(zip(("train", "test"), accounts, strict=True)) | {
+        table = dict(zip(("train", "test"), usable.accounts, strict=True)) | {
             "secret": tables[0].name(secret),
-            "observations": [tables[0].name(column) for column in columns],
+            "observations": columns.observed,
+            "columns_left_out": columns.left_out,
             "secrets": classes,
             "adversaries": list(scores),
         }
@@ -97,43 +112,17 @@ def _rows(name: str, scores: dict[str, Score]) -> dict[str, list[dict[str, Any]]
     }
 
 
-def _observed(tables: list[Table], secret: Column, observe: Sequence[Column]) -> list[str]:
-    """The names of the observed columns, by which they are found in both tables."""
-    train, test = tables
-    hidden = train.name(secret)
-    if train.has_header != test.has_header:
-        raise InputError(f"{train.path} and {test.path} must both have a header, or neither.")
-    if test.index(hidden) != test.index(secret):
-        raise InputError(
-            f"{test.path}: column {secret} is {test.name(secret)!r}, but in {train.path} it is "
-            f"{hidden!r}. Give the secret by its name."
-        )
-    if len(set(train.names)) < len(train.names) and not observe:
-        raise InputError(f"{train.path}: two columns have one name. Give each its own.")
-    if observe:
-        columns = list(dict.fromkeys(map(train.name, observe)))
-    else:
-        unseen = (hidden, train.time_column())
-        columns = [name for name in train.names if name not in unseen]
-    if hidden in columns or not columns:
-        raise InputError(f"{train.path}: the observations must be columns other than the secret.")
-    return columns
-
-
-def _examples(
-    tables: list[Table], secret: Column, columns: list[str]
-) -> tuple[list[Examples], list[dict[str, Any]], int]:
-    """The usable rows of both tables, their accounts, and the number of secrets."""
+def _usable(tables: list[Table], secret: Column, columns: list[str]) -> _Usable:
     secrets, labels = label_codes(tables, secret)
     if len(tables[0]) * len(labels) > MOST_ENTRIES:
         raise InputError(
             f"{tables[0].path}: {len(tables[0]):,} rows × {len(labels):,} classes pass the limit "
             f"of {MOST_ENTRIES:,}. Use fewer rows, or group the secret's values."
         )
-    features = [_features(tables, column) for column in columns]
-    kept, accounts = [], []
+    features = {column: _features(tables, column) for column in columns}
+    kept, rows, accounts = [], [], []
     for i, table in enumerate(tables):
-        values = np.column_stack([secrets[i], *(each[i] for each in features)])
+        values = np.column_stack([secrets[i], *(each[i] for each in features.values())])
         usable, account = usable_rows(table, values)
         if len(usable) < FEWEST_ROWS:
             raise InputError(
@@ -141,10 +130,30 @@ def _examples(
                 f"{FEWEST_ROWS} are needed."
             )
         kept.append(values[usable])
+        rows.append(usable)
         accounts.append(account)
-    check_apart(kept[0], kept[1], None)
+    observed = {
+        column: [part[usable] for part, usable in zip(parts, rows, strict=True)]
+        for column, parts in features.items()
+    }
+    _check_no_copies(tables, [each[:, 0] for each in kept], list(observed.values()))
+    warnings = [text for text in map(left_out_warning, accounts) if text]
+    for column, parts in observed.items():
+        if parts[0].ndim == 1:
+            warnings += column_advice(tables, column, parts, rows)
     _check_learnable(tables, secret, [each[:, 0] for each in kept], labels)
-    return [Examples(each[:, 1:], each[:, 0].astype(int)) for each in kept], accounts, len(labels)
+    examples = [Examples(each[:, 1:], each[:, 0].astype(int)) for each in kept]
+    return _Usable(examples, accounts, labels, warnings)
+
+
+def _check_no_copies(
+    tables: list[Table], codes: list[Floats], observed: list[list[Floats]]
+) -> None:
+    """Row numbers are not compared, since a copy may have been numbered anew."""
+    readings = [parts for parts in observed if parts[0].ndim > 1 or not counts_rows(parts)]
+    train, test = map(np.column_stack, zip(codes, *(readings or observed), strict=True))
+    with located(f"{tables[0].path} and {tables[1].path}: "):
+        check_apart(train, test, None)
 
 
 def _check_learnable(
