@@ -15,6 +15,7 @@ _CHANCE = 1e-5
 _GROUP_SIZES = (2, 6)
 """Rows that repeat more often than the last of these are taken to repeat by nature."""
 _SHORTEST_RUN = 16
+_FEWEST_COUNTS = 10
 _NEARER = (2, 8)
 """Twins are so many times nearer each other than any third row: rough copies, and close ones."""
 _MOST_AXES = 5
@@ -33,7 +34,11 @@ def copied_rows(train: Floats, test: Floats, times: Sequence[Floats] | None) -> 
     rounded = np.column_stack([_rounded_alike(column, split) for column in pool.T])
     for rows in [pool] if np.array_equal(pool, rounded) else [pool, rounded]:
         kinds = _kinds(rows)
-        if shared := _in_runs(kinds, split) or _beyond_chance(kinds, split):
+        if (
+            shared := _reordered(kinds, split)
+            or _in_runs(kinds, split)
+            or _beyond_chance(kinds, split)
+        ):
             return shared
     return next(filter(None, (_beyond_chance(groups, split) for groups in _twins(pool))), 0)
 
@@ -69,6 +74,15 @@ def _rounded_alike(column: Floats, split: int) -> Floats:
         if same[:split].all() or same[split:].all():
             return np.where(ordinary, rounded, column)
     return column
+
+
+def _reordered(kinds: Indices, split: int) -> int:
+    """All the test rows, if each kind is as frequent as in training, and the counts are many.
+
+    A few counts may agree by chance, and those of a balanced experiment agree by design.
+    """
+    train, test = (np.bincount(each) for each in (kinds[:split], kinds[split:]))
+    return split * (np.array_equal(train, test) and len(np.unique(train)) >= _FEWEST_COUNTS)
 
 
 def _beyond_chance(groups: Indices, split: int) -> int:

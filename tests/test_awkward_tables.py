@@ -146,6 +146,13 @@ def test_rows_that_repeat_by_nature_are_no_copies(columns, decimals):
             assert copied_rows(rows[:split].to_numpy(), rows[split:].to_numpy(), None) == 0
 
 
+def test_a_shuffled_table_of_common_rows_is_a_copy_and_a_balanced_experiment_is_not():
+    random, train = np.random.default_rng(0), sample(600, 1).to_numpy()
+    assert copied_rows(train, random.permutation(train).round(1), None) == 600
+    balanced = np.tile(np.arange(20.0), (2, 10)).T
+    assert copied_rows(random.permutation(balanced), random.permutation(balanced), None) == 0
+
+
 def test_copies_that_were_numbered_anew_are_refused_with_their_count(attack):
     train = sample(200, 1, columns=3)
     test = pd.concat([sample(100, 2, columns=3), train[150:50:-1]])
