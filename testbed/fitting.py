@@ -11,19 +11,35 @@ from scipy.special import ndtr
 from testbed.arrays import Floats
 from testbed.errors import InputError
 
+_ROUNDING = 1e-15
+_MOST_ITERATIONS = 5000
+"""Enough to halve a bracket from the largest scale of a float to the smallest."""
+
 
 def equal_edges(means: Floats, deviations: Floats, count: int) -> Floats:
-    """The edges of `count` cells in which the output spends equal time."""
+    """The edges of `count` cells in which the output spends equal time.
+
+    Each is found to the precision of the narrowest step, however wide the others are.
+    """
     low, high = (means - 9 * deviations).min(), (means + 9 * deviations).max()
-    low -= (high - low) / 100 or 1
+    low -= max((high - low) / 100, abs(low)) or 1
+    scales = np.concatenate([deviations, np.diff(np.sort(means)), [high - low]])
+    precision = max(_ROUNDING * scales[scales > 0].min(), 1e-300)
+    certain = means[deviations == 0]
 
-    def excess(edge: float, share: float) -> float:
-        return float(cell_shares(means, deviations, np.array([edge]))[:, 0].mean() - share)
+    def excess(edge: float, steps: float) -> float:
+        """The time spent up to `edge`, less `steps`. Tails are summed apart, so none is lost."""
+        scores = _scores(means, deviations, np.array([edge]))[:, 1]
+        tails = ndtr(-np.abs(scores))
+        return float((scores >= 0).sum() - steps + np.where(scores >= 0, -tails, tails).sum())
 
-    precision = 1e-15 * (high - low)
-    shares = np.arange(1, count) / count
-    edges = np.array([brentq(excess, low, high, (p,), precision, maxiter=500) for p in shares])
-    if (np.diff(edges) <= 10 * precision).any():
+    def edge_after(steps: float) -> float:
+        edge = brentq(excess, low, high, (steps,), precision, _ROUNDING, _MOST_ITERATIONS)
+        beside = certain[np.abs(certain - edge) <= 2 * (precision + _ROUNDING * abs(edge))]
+        return float(beside[0] if beside.size else edge)
+
+    edges = np.array([edge_after(len(means) * cell / count) for cell in range(1, count)])
+    if (np.diff(edges) <= 4 * (precision + _ROUNDING * np.abs(edges[1:]))).any():
         raise InputError(
             f"count is {count}, but the output takes too few values to fill so many cells. "
             "Give edges instead."
@@ -36,8 +52,12 @@ def centroids(means: Floats, deviations: Floats, edges: Floats) -> Floats:
     scores = _scores(means, deviations, edges)
     masses = cell_shares(means, deviations, edges)
     densities = np.exp(-(np.clip(scores, -40, 40) ** 2) / 2) / np.sqrt(2 * np.pi)
-    moments = (means[:, None] * masses - deviations[:, None] * np.diff(densities)).sum(axis=0)
-    return _levels(moments, masses.sum(axis=0), edges, deviations.max())
+    shifts = np.divide(-np.diff(densities), masses, out=np.zeros_like(masses), where=masses > 0)
+    # For a step far wider than a cell the shift is mostly rounding, but its mean is in the cell.
+    by_step = np.clip(
+        means[:, None] + deviations[:, None] * shifts, [-np.inf, *edges], [*edges, np.inf]
+    )
+    return _levels((masses * by_step).sum(axis=0), masses.sum(axis=0), edges, deviations.max())
 
 
 def sample_edges(values: Floats, count: int) -> Floats:
@@ -75,12 +95,14 @@ def _levels(sums: Floats, visits: Floats, edges: Floats, spread: float) -> Float
 
 def cell_shares(means: Floats, deviations: Floats, edges: Floats) -> Floats:
     """[step, cell]: the probability of each cell at each step."""
-    shares: Floats = np.diff(ndtr(_scores(means, deviations, edges)))
+    scores = _scores(means, deviations, edges)
+    shares: Floats = np.where(scores[:, :-1] > 0, -np.diff(ndtr(-scores)), np.diff(ndtr(scores)))
     return shares
 
 
 def _scores(means: Floats, deviations: Floats, edges: Floats) -> Floats:
     distances = np.concatenate([[-np.inf], edges, [np.inf]]) - means[:, None]
     scores: Floats = np.where(distances >= 0, np.inf, -np.inf)
-    np.divide(distances, deviations[:, None], out=scores, where=deviations[:, None] > 0)
+    with np.errstate(over="ignore"):
+        np.divide(distances, deviations[:, None], out=scores, where=deviations[:, None] > 0)
     return scores

@@ -52,3 +52,27 @@ def test_fitted_cells_of_a_moving_output_agree_with_samples():
 def test_cells_that_are_never_visited_get_levels_inside_them():
     levels = centroids(np.zeros(2), np.ones(2), np.array([-90.0, -80.0, 80.0]))
     assert levels[0] < -90 < levels[1] < -80 < levels[2] < 80 < levels[3]
+
+
+@pytest.mark.parametrize("growth", [1.2, 1 / 1.2, 2.0])
+@pytest.mark.parametrize("centre", [0.0, 3.0])
+def test_the_median_of_steps_of_very_different_widths_is_their_common_centre(growth, centre):
+    deviations = growth ** np.arange(250.0)
+    (edge,) = equal_edges(np.full(250, centre), deviations, 2)
+    assert abs(edge - centre) <= 1e-9 * deviations.min() + 1e-14 * centre
+
+
+@pytest.mark.parametrize("drift", [0.0, 0.5, 12.0])
+def test_cells_fitted_over_twenty_orders_of_magnitude_agree_with_samples(drift):
+    deviations = 1.2 ** np.arange(250.0)
+    samples = np.random.default_rng(0).normal(drift * deviations, deviations, (8000, 250)).ravel()
+    edges = equal_edges(drift * deviations, deviations, 7)
+    cells = np.searchsorted(edges, samples)
+    assert np.bincount(cells) / len(samples) == pytest.approx([1 / 7] * 7, abs=0.001)
+    expected = np.bincount(cells, samples) / np.bincount(cells)
+    spread = np.sqrt(np.bincount(cells, samples**2)) / np.bincount(cells)
+    assert (np.abs(centroids(drift * deviations, deviations, edges) - expected) < 5 * spread).all()
+
+
+def test_an_edge_that_meets_a_certain_step_lies_exactly_on_it():
+    assert equal_edges(np.full(3, 0.3), np.array([0.0, 1.0, 2.0]), 2).tolist() == [0.3]
