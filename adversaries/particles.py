@@ -41,7 +41,7 @@ class ParticleFilter:
 
     def __init__(self, target: Target, particles: int, stops: Collection[int]) -> None:
         system, mapping = target.model(), target.mapping
-        self._target, self._particles = target, particles
+        self._target, self._particles = target, int(particles)
         self._edges = [axis.edges for axis in system.sensor_quantizer.axes]
         # Steps before the view matter only back to where the memory is independent of the plant.
         known = zip(range(1, target.seen.start + 1), memory_laws(mapping), strict=False)

@@ -6,7 +6,7 @@ from typing import Any
 from scenarios.designing import Designed, Variant
 from scenarios.scenario import Scenario
 from testbed.designs.problem import Problem
-from testbed.errors import counted
+from testbed.errors import apart, counted
 from testbed.window_law import integration_tolerance
 
 _LONG_SPELL = 100
@@ -19,9 +19,16 @@ def shortfalls(
     found = []
     tolerance = scenario.settings.integration_tolerance or integration_tolerance(scenario.cells)
     if errors := [law.error for law in problem.laws.values() if law.error > tolerance]:
+        wanted, worst = apart(tolerance, max(errors), 2)
         found.append(
             f"{counted(len(errors), 'window law')} missed the integration tolerance of "
-            f"{tolerance:.2g}, with an error of up to {max(errors):.2g}."
+            f"{wanted}, with an error of up to {worst}."
+        )
+    if doubts := {start: law.doubt for start, law in problem.laws.items() if law.doubt}:
+        start = max(doubts, key=lambda start: problem.laws[start].bits_error)
+        found.append(
+            f"the leakage of {counted(len(doubts), 'window')} could not be integrated closely. "
+            f"The worst is window {start}: {doubts[start]}"
         )
     for variant, each in designed.items():
         if gaps := [p.gap for p in (each.design.promises or {}).values() if not p.converged]:

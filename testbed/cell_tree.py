@@ -7,6 +7,7 @@ a prefix share that work, and a branch gets points in proportion to the root of 
 """
 
 from collections.abc import Sequence
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -30,37 +31,53 @@ class CellTree(NamedTuple):
     signs: Floats  # [level]: −1 where the output is negated, to make its slope positive
     edges: Floats  # [level, most edges], padded
     sizes: Indices  # [level]: the number of cells
-    strides: Indices  # [level]: the step in the flat cell index from one cell to the next
-    origin: int  # the flat index of the tree's first leaf
+    offsets: Indices  # [level, cell]: its term in the grid's flat index; −1 outside the box
+    grid_size: int
     latent: Indices  # [level]: the latent that the level's cells constrain
     slopes: Floats  # [level, latent]
     loose: Floats  # [level, source]: noise that no cell constrains, to be added to the centres
 
 
-def cell_tree(root: Floats, edges: Sequence[Floats], priority: Sequence[int]) -> CellTree:
+def cell_tree(
+    root: Floats, edges: Sequence[Floats], priority: Sequence[int], box: Floats | None = None
+) -> CellTree:
     """Arrange the grid with these `edges` for a Gaussian with covariance root · rootᵀ.
 
     Outputs are walked in the order of `priority`, which matters only for the speed of convergence.
+    With `box[output] = (low, high)`, the walk covers only the part of each cell that lies in it.
     """
     latent_of, slopes, loose = _triangular(root, priority)
     order, latent = np.array(list(latent_of)), np.array(list(latent_of.values()))
     signs = np.where(slopes[order, latent] < 0, -1.0, 1.0)
-    shape = np.array([len(each) + 1 for each in edges])
-    strides = (np.cumprod(shape[::-1])[::-1] // shape)[order]
-    padded = np.zeros((len(order), shape.max()))
+    shape = [len(each) + 1 for each in edges]
+    padded = np.zeros((len(order), max(shape) + 1))
+    offsets = np.full((len(order), max(shape) + 2), -1)
+    sizes = np.empty(len(order), dtype=int)
     for level, output in enumerate(order):
-        padded[level, : shape[output] - 1] = np.sort(signs[level] * edges[output])
+        cuts, cells = _boxed(edges[output], *((-np.inf, np.inf) if box is None else box[output]))
+        direction, sizes[level] = int(signs[level]), len(cells)
+        padded[level, : len(cuts)] = direction * cuts[::direction]
+        offsets[level, : len(cells)] = np.maximum(cells * prod(shape[output + 1 :]), -1)[
+            ::direction
+        ]
     return CellTree(
         order=order,
         signs=signs,
         edges=padded,
-        sizes=shape[order],
-        strides=strides * signs.astype(int),
-        origin=int((strides * (shape[order] - 1))[signs < 0].sum()),
+        sizes=sizes,
+        offsets=offsets,
+        grid_size=prod(shape),
         latent=latent,
         slopes=signs[:, None] * slopes[order],
         loose=signs[:, None] * loose[order],
     )
+
+
+def _boxed(edges: Floats, low: float, high: float) -> tuple[Floats, Indices]:
+    """One axis cut to (low, high]: its edges, and the grid's cell between each two, or else −1."""
+    ends = np.array([low, *edges[(low < edges) & (edges < high)], high])
+    below, above = [-1] * int(low > -np.inf), [-1] * int(high < np.inf)
+    return ends[np.isfinite(ends)], np.array([*below, *np.searchsorted(edges, ends[1:]), *above])
 
 
 def _triangular(root: Floats, priority: Sequence[int]) -> tuple[dict[int, int], Floats, Floats]:
@@ -104,7 +121,7 @@ def _triangular(root: Floats, priority: Sequence[int]) -> tuple[dict[int, int], 
 def walk(
     tree: CellTree, centres: Floats, points: Indices, effort: float, seed: int, masses: Floats
 ) -> int:
-    """Fill `masses[cell]` for the even mixture of Gaussians at `centres[level, point]`.
+    """Add to `masses[cell]` those of the even mixture of Gaussians at `centres[level, point]`.
 
     `points[latent, point]` is a quasi-random sequence. A branch of mass m uses about its first
     effort · √m points, under a digital shift of its own. Returns the number of CDFs evaluated.
@@ -117,7 +134,7 @@ def walk(
     centre, floor, ceiling = np.empty(most), np.zeros(most), np.ones(most)
     counts, cells = np.empty(levels, np.int64), np.empty(levels, np.int64)
 
-    level, count, mass, index, work = 0, most, 1.0, tree.origin, 0
+    level, count, mass, index, work = 0, most, 1.0, 0, 0
     while True:
         # Split the present branch among the cells of this level.
         latent, size = tree.latent[level], tree.sizes[level]
@@ -161,14 +178,16 @@ def walk(
                 level -= 1
                 if level < 0:
                     return int(work)
-                index -= cells[level] * tree.strides[level]
+                index -= tree.offsets[level, cells[level]]
+            elif tree.offsets[level, cell] < 0:
+                continue
             elif level == levels - 1:
-                masses[index + cell * tree.strides[level]] = shares[level, cell]
+                masses[index + tree.offsets[level, cell]] += shares[level, cell]
             elif shares[level, cell] > _NEGLIGIBLE_MASS:
                 break
         mass = shares[level, cell]
         count = _enough(weights[level], bounds[level], cell, counts[level], effort * mass**0.5)
-        index += cell * tree.strides[level]
+        index += tree.offsets[level, cell]
         level += 1
 
 

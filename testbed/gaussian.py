@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import count, islice
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from testbed.arrays import Floats
 from testbed.plant import Plant, covariance_root
@@ -59,7 +58,7 @@ def _lifted(plant: Plant, state: Gaussian, start: int, horizon: int) -> Gaussian
     states = np.vstack([np.pad(root, ((0, 0), (0, sources - root.shape[1]))) for root in roots])
 
     outputs = np.vstack([np.kron(np.eye(horizon), rows) for rows in (plant.private, plant.C)])
-    sensor_noise = block_diag(*[covariance_root(plant.sensor_covariance)] * horizon)
+    sensor_noise = np.kron(np.eye(horizon), covariance_root(plant.sensor_covariance))
     noise = np.pad(sensor_noise, ((horizon * len(plant.private), 0), (0, 0)))
     mean = np.concatenate([rows @ mean for rows in (plant.private, plant.C) for mean in means])
     return Gaussian(mean, np.hstack([exact_product(outputs, states), noise]))

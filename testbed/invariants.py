@@ -118,7 +118,7 @@ def check_simulation(design: Design | Mapping, case: Case) -> None:
                 sequence_index(released[window].T, levels),
             )
             np.add.at(counts, cells, 1)
-            allowed = _bernstein(deployed.pmf, 1) + 4 * case.problem.laws[start].error
+            allowed = _bernstein(deployed.pmf, 1) + case.problem.laws[start].error
             excess = np.abs(counts / _TRIALS - deployed.pmf) - allowed
             worst = np.unravel_index(excess.argmax(), excess.shape)
             _require(

@@ -1,7 +1,7 @@
 """The standard normal CDF and its inverse for compiled loops, both fitted to SciPy's.
 
 They are several times as fast as the special functions. The CDF is within 2e-8 of the true one,
-and the quantile within 3e-6.
+and within 0.6% of it in tails down to 1e-12. The quantile is within 3e-6.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from testbed.compiled import compiled
 
+CDF_ERROR = 2e-8
 _REACH = 8.0
 
 

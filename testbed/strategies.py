@@ -101,5 +101,5 @@ def cases(draw: st.DrawFn) -> Case:
     horizon = draw(st.sampled_from([k for k in (2, 1, 3) if per_step**k <= _MOST_CELLS]))
     steps = horizon + draw(st.integers(0, 3))
     budget = draw(st.sampled_from([0.25, 0.05, 1.0, 0.001, 3.0, 0.0, inf]))
-    problem = make_problem(system, steps, horizon, tolerance=2e-3)
+    problem = make_problem(system, steps, horizon, tolerance=6e-3)
     return Case(system, problem, steps, budget, draw(st.integers(0, 2**16)))

@@ -1,24 +1,36 @@
 """The joint law of a window's private and quantized sequences: all that a design sees."""
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from math import log2, log10
+from operator import index
 
 import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.cell_tree import cell_tree
 from testbed.errors import InputError
+from testbed.fitting import cell_shares
 from testbed.gaussian import Gaussian, lifted_outputs
-from testbed.information import mutual_information
-from testbed.integration import cell_masses
+from testbed.information import entropy, mutual_information
+from testbed.integration import Integral, cell_masses
 from testbed.quantizer import Quantizer
+from testbed.strata import NEGLIGIBLE, RARE, Stratum, strata
 from testbed.streams import stream
 from testbed.system import System
 
 MOST_CELLS = 2**24
 MOST_HORIZON = 24
 MOST_SENSOR_LEVELS = 256
+
+_BITS_SHARE = 0.01
+"""The leakage is integrated to within this share of itself."""
+_NO_LEAKAGE = 1e-3
+"""A leakage below this share of the secret's entropy is held to the accuracy of that much."""
+_LEAST_BITS = 1e-10
+_MANY_CELLS = 4096
+"""Over so many cells the estimates of their errors average out, and need no widening."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +41,7 @@ class WindowLaw:
     horizon: int
     levels: int  # N_Y
     error: float = 0.0  # estimated L1 distance from the true law
+    bits_error: float = 0.0  # how far `raw_bits` may be from the true leakage
 
     def __post_init__(self) -> None:
         shared = self.pmf.view()  # Every design sees this one array, a user's own too.
@@ -55,6 +68,16 @@ class WindowLaw:
     def raw_bits(self) -> float:
         """I[S̃; Ỹ]: the leakage with no mapping."""
         return mutual_information(self.pmf)
+
+    @property
+    def doubt(self) -> str | None:
+        """A warning if the leakage is not known to within 1% of itself."""
+        if self.bits_error <= _allowed_bits(self.raw_bits, self.prior):
+            return None
+        return (
+            f"its leakage of {self.raw_bits:.3g} bits is known only to within "
+            f"{self.bits_error:.1g}, which is more than {_BITS_SHARE:.0%} of it."
+        )
 
     def silence_distortion(self, quantizer: Quantizer) -> float:
         """The least distortion of a fixed sequence, which leaks nothing."""
@@ -97,15 +120,20 @@ def integrate_window(
 ) -> WindowLaw:
     """The law of the window that starts at step `start`, counted from 1.
 
-    The result's `error` is at most `tolerance`, unless the limit on work was reached first.
+    The result's `error` is at most `tolerance`, unless the limit on work was reached first. Its
+    leakage is right to 1% of itself, however rare the secret, or else a warning is logged.
     The same arguments always give the same law.
     """
     sensors, private = system.sensor_quantizer, system.private_quantizer
+    start, horizon = index(start), index(horizon)
     check_size(sensors.size, private.size, horizon)
     if start < 1 or horizon < 1:
         raise InputError(f"start and horizon count from 1, but they are {start} and {horizon}.")
     outputs = lifted_outputs(system.plant, [start], horizon)[start]
-    return integrate_outputs(outputs, sensors, private, horizon, tolerance)
+    law = integrate_outputs(outputs, sensors, private, horizon, tolerance)
+    if law.doubt:
+        logging.getLogger("privacy_testbed").warning("window %d: %s", start, law.doubt)
+    return law
 
 
 def integrate_outputs(
@@ -115,11 +143,50 @@ def integrate_outputs(
     edges = [axis.edges for axis in private.axes * horizon + sensors.axes * horizon]
     secrets, readings = np.split(np.arange(len(edges)), [len(private.axes) * horizon])
     by_step = np.hstack([readings.reshape(horizon, -1), secrets.reshape(horizon, -1)])
-    tree = cell_tree(outputs.root, edges, by_step[outwards(horizon)].ravel().tolist())
-    if tolerance is None:
-        tolerance = integration_tolerance((sensors.size * private.size) ** horizon)
-    masses, error = cell_masses(outputs.mean, tree, tolerance, stream(0, "window law"))
-    return WindowLaw(masses.reshape(private.size**horizon, -1), horizon, sensors.size, error)
+    priority = by_step[outwards(horizon)].ravel().tolist()
+    cells = (sensors.size * private.size) ** horizon
+    usual = integration_tolerance(cells)
+    allowed = usual if tolerance is None else tolerance
+    rare = _hinges_on_rare_cells(outputs, edges, by_step, len(sensors.axes))
+    whole = [Stratum(cell_tree(outputs.root, edges, priority), 1.0)]
+
+    def law(integral: Integral) -> WindowLaw:
+        pmf = integral.masses.reshape(private.size**horizon, -1)
+        bits_error = _bits_error(pmf, integral.replicates)
+        return WindowLaw(pmf, horizon, sensors.size, integral.error, bits_error)
+
+    def excess(integral: Integral) -> float:
+        """A caller who loosens the tolerance loosens that of the leakage with it."""
+        found = law(integral)
+        bits = _allowed_bits(found.raw_bits, found.prior) * max(allowed / usual, 1)
+        return max(found.error / allowed, found.bits_error / bits)
+
+    parts = strata(outputs, edges, priority) if rare else whole
+    careful = rare or cells < _MANY_CELLS
+    return law(cell_masses(outputs.mean, parts, excess, careful, stream(0, "window law")))
+
+
+def _hinges_on_rare_cells(
+    outputs: Gaussian, edges: list[Floats], by_step: Indices, sensors: int
+) -> bool:
+    """Whether, over the window, a private cell is rare or a sensor seldom leaves one cell."""
+    shares = [
+        cell_shares(outputs.mean[steps], outputs.deviations[steps], edges[steps[0]]).mean(axis=0)
+        for steps in by_step.T
+    ]
+    masses = np.concatenate([*shares[sensors:], [1 - each.max() for each in shares[:sensors]]])
+    return bool(((masses > NEGLIGIBLE) & (masses < RARE)).any())
+
+
+def _bits_error(pmf: Floats, replicates: Floats) -> float:
+    """Five standard errors of the leakage, and the jackknife's estimate of its bias."""
+    bits = np.array([mutual_information(r.reshape(pmf.shape) / r.sum()) for r in replicates])
+    bias = abs(bits.mean() - mutual_information(pmf)) / (len(bits) - 1)
+    return float(5 * bits.std(ddof=1) / len(bits) ** 0.5 + bias)
+
+
+def _allowed_bits(bits: float, prior: Floats) -> float:
+    return max(_BITS_SHARE * max(bits, _NO_LEAKAGE * min(entropy(prior), 1)), _LEAST_BITS)
 
 
 def outwards(horizon: int) -> Indices:

@@ -128,7 +128,7 @@ def test_law_agrees_with_simulated_counts(case):
         np.add.at(counts, (private, quantized), 1)
     law = problem.laws[start]
     assert law.pmf.sum() == pytest.approx(1)
-    allowed = 5.5 * np.sqrt(law.pmf / trials) + 6 / trials + 3 * law.error
+    allowed = 5.5 * np.sqrt(law.pmf / trials) + 6 / trials + law.error
     assert (np.abs(counts / trials - law.pmf) <= allowed).all()
 
 

@@ -18,7 +18,14 @@ from testbed.designs.noise_chain import (
     noise_channel,
 )
 from testbed.designs.noise_program import NoiseProgram, NoiseSolution
-from testbed.designs.problem import Design, Problem, Promise, buys_nothing, validate_budget
+from testbed.designs.problem import (
+    Design,
+    Problem,
+    Promise,
+    aimed_gap,
+    buys_nothing,
+    validate_budget,
+)
 from testbed.errors import InputError, suggestion
 from testbed.information import mutual_information
 from testbed.window_law import WindowLaw
@@ -102,7 +109,7 @@ class Additive:
             solution = NoiseSolution(no_noise, float(np.mean([law.raw_bits for law in laws])))
         else:
             solver = solve_cvxpy if self.solver == "cvxpy" else solve_interior_point
-            solution = solver(program, tolerance)
+            solution = solver(program, aimed_gap(tolerance, laws))
 
         noise_laws = markov_laws(solution.noise_laws, noise_levels, problem.horizon)
         noise_laws = program.within_budget(noise_laws) if budget > 0 else noise_laws

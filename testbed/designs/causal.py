@@ -7,7 +7,14 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.designs.causal_program import CausalProgram
 from testbed.designs.mirror_descent import solve_causal
-from testbed.designs.problem import Design, Problem, Promise, buys_nothing, validate_budget
+from testbed.designs.problem import (
+    Design,
+    Problem,
+    Promise,
+    aimed_gap,
+    buys_nothing,
+    validate_budget,
+)
 from testbed.errors import InputError
 from testbed.mapping import Channel
 from testbed.quantizer import Quantizer
@@ -55,7 +62,7 @@ class Causal:
                 law.raw_bits, 0.0, 0.0
             )
         program = CausalProgram(law, quantizer)
-        solution = solve_causal(program, budget, self.tolerance)
+        solution = solve_causal(program, budget, aimed_gap(self.tolerance, [law]))
         gap = max(solution.bits - solution.lower_bound, 0.0)
         promise = Promise(
             solution.bits, program.distortion(solution.channel), gap, gap <= self.tolerance

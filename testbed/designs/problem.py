@@ -1,6 +1,6 @@
 """What a design is given, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import nan
 from typing import TypeAlias
@@ -9,6 +9,7 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
+from testbed.information import entropy
 from testbed.mapping import Channel, Mapping
 from testbed.quantizer import Quantizer
 from testbed.system import System
@@ -111,6 +112,14 @@ def _check_alike(mapping: Mapping, horizon: int) -> None:
             f"it repeats steps {first} to {len(mapping.channels)}. On a log one window stands for "
             f"all, so the cycle must begin within the horizon of {horizon}, and divide it."
         )
+
+
+def aimed_gap(tolerance: float, laws: Iterable[WindowLaw]) -> float:
+    """The gap for a solver to aim at: `tolerance`, or less for a secret of under half a bit.
+
+    All that a rare secret can leak may be less than the tolerance itself.
+    """
+    return tolerance * min(max(2 * max(entropy(law.prior) for law in laws), 1e-4), 1)
 
 
 def validate_budget(budget: float) -> None:
