@@ -90,7 +90,8 @@ def open_cluster(address: str, connect_seconds: float, patience: float) -> Itera
         raise InputError(
             'scheduler needs Dask. Install the "cluster" extra of privacy-testbed.'
         ) from None
-    for name in ("distributed", "tornado.application"):  # They log a lost connection at length.
+    # Each of these has its own level, and logs a lost connection with a traceback.
+    for name in ("distributed", "distributed.client", "tornado.application"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=connect_seconds, set_as_default=False)

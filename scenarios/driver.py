@@ -122,6 +122,11 @@ class _Bar(tqdm):  # type: ignore[type-arg]
 
     _lock = RLock()
 
+    def display(self, *arguments: Any, **options: Any) -> Any:
+        """A warning draws the bar before its delay is over, and it must still end its line."""
+        self.delay = 0
+        return super().display(*arguments, **options)
+
 
 def _progress_bar(title: str, shown: bool) -> "tqdm[Any]":
     """It appears only once the work proves long, and in a log file it is drawn seldom."""

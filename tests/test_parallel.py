@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import re
 import signal
 import socket
@@ -139,7 +140,7 @@ def test_a_cluster_that_loses_one_of_its_two_workers_gives_the_same_tables(
     ],
 )
 def test_a_lost_cluster_is_a_clear_error_and_the_finished_tasks_are_kept(
-    victim, blow, cause, command, tmp_path, monkeypatch
+    victim, blow, cause, command, tmp_path, monkeypatch, caplog
 ):
     from distributed import Client
 
@@ -156,7 +157,9 @@ def test_a_lost_cluster_is_a_clear_error_and_the_finished_tasks_are_kept(
             (worker if victim == "worker" else scheduler).send_signal(getattr(signal, blow))
 
         patch.setattr(Cache, "put", put_and_strike)
+        patch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
         lost = command(*design, "--scheduler", address)
+    assert "Traceback" not in lost.stderr + caplog.text
     assert lost.returncode == 2
     assert f"error: scheduler {address} {cause}" in lost.stderr
     assert lost.stderr.endswith("run the same command again to go on.\n")

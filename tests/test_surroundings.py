@@ -1,5 +1,6 @@
 """The command among a user's own files, settings and pipes, and by the rules of Windows."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -129,3 +130,13 @@ def test_a_link_in_the_place_of_the_lock_does_not_empty_its_target(tmp_path):
     with pytest.raises(InputError, match="cannot be written"), folder.locked():
         pass
     assert mine.read_text() == "mine"
+
+
+def test_an_error_after_a_warning_starts_its_own_line(command, monkeypatch):
+    def study(*arguments):
+        logging.getLogger("privacy_testbed").warning("careful")
+        raise InputError("stopped")
+
+    monkeypatch.setattr("scenarios.driver.Driver._advance", study)
+    done = command("design", write_toml("s.toml", small()), "--jobs", 1)
+    assert done.stderr.splitlines()[-1] == "error: stopped"
