@@ -1,13 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 
-.PHONY: run test lint bench install
+.PHONY: run test test-wheel test-lowest lint bench install repair
 
 run: install
 	$(BIN)/testbed run reactor
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-wheel:
+	$(PYTHON) .ci/plain_install.py
+
+# pip cannot choose the lowest versions, so uv does.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python \
+		--resolution lowest-direct --editable '.[test]'
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -20,7 +32,10 @@ bench: install
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+# An environment is made afresh only if its pip does not run. Otherwise what is in it is kept.
+.venv/installed: pyproject.toml $(shell test -x $(BIN)/python && test -x $(BIN)/testbed || echo repair)
+	rm -f $@
+	$(BIN)/python -m pip install --help >/dev/null 2>&1 || $(PYTHON) -m venv --clear .venv
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@

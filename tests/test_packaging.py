@@ -1,8 +1,13 @@
 import os
+import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from zipfile import ZipFile
+
+import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 
@@ -39,3 +44,40 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     imported, page = done.stdout.splitlines()
     assert Path(imported).is_relative_to(tmp_path / "site")
     assert "dropout" in (tmp_path / page).read_text("utf-8")
+
+
+def required(name, **machine):
+    """The requirements on `name` of a plain install."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    named = [each for each in map(Requirement, project["dependencies"]) if each.name == name]
+    return [each for each in named if not each.marker or each.marker.evaluate(machine)]
+
+
+def test_a_plain_install_can_stop_its_workers_without_pgrep():
+    assert required("psutil")
+
+
+@pytest.mark.parametrize(
+    ("processor", "allowed"), [("x86_64", [True, False]), ("arm64", [True] * 2)]
+)
+def test_only_an_intel_mac_is_held_to_the_last_numba_with_wheels_for_it(processor, allowed):
+    needs = required("numba", sys_platform="darwin", platform_machine=processor)
+    assert [all(v in each.specifier for each in needs) for v in ("0.62.1", "0.63.0")] == allowed
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="there is no make")
+@pytest.mark.parametrize(
+    ("files", "whole"),
+    [
+        (["bin/python", "bin/testbed", "installed"], True),
+        (["bin/python", "bin/testbed"], False),
+        (["bin/python", "installed"], False),
+        (["bin/testbed", "installed"], False),
+    ],
+)
+def test_make_installs_again_unless_the_environment_is_whole(files, whole, tmp_path):
+    (tmp_path / ".venv/bin").mkdir(parents=True)
+    for path in [tmp_path / "pyproject.toml", *(tmp_path / ".venv" / name for name in files)]:
+        path.touch(0o755)
+    plan = ["make", "--dry-run", "--file", ROOT / "Makefile", "install"]
+    assert ("--editable" not in subprocess.check_output(plan, cwd=tmp_path, text=True)) == whole
