@@ -27,8 +27,9 @@ MOST_SENSOR_LEVELS = 256
 _BITS_SHARE = 0.01
 """The leakage is integrated to within this share of itself."""
 _NO_LEAKAGE = 1e-3
-"""A leakage below this share of the secret's entropy is held to the accuracy of that much."""
+"""A leakage below this share of a step's private entropy is held to the accuracy of that much."""
 _LEAST_BITS = 1e-10
+_MUCH_RARER = 4
 _MANY_CELLS = 4096
 """Over so many cells the estimates of their errors average out, and need no widening."""
 
@@ -72,7 +73,7 @@ class WindowLaw:
     @property
     def doubt(self) -> str | None:
         """A warning if the leakage is not known to within 1% of itself."""
-        if self.bits_error <= _allowed_bits(self.raw_bits, self.prior):
+        if self.bits_error <= _allowed_bits(self):
             return None
         return (
             f"its leakage of {self.raw_bits:.3g} bits is known only to within "
@@ -158,7 +159,7 @@ def integrate_outputs(
     def excess(integral: Integral) -> float:
         """A caller who loosens the tolerance loosens that of the leakage with it."""
         found = law(integral)
-        bits = _allowed_bits(found.raw_bits, found.prior) * max(allowed / usual, 1)
+        bits = _allowed_bits(found) * max(allowed / usual, 1)
         return max(found.error / allowed, found.bits_error / bits)
 
     parts = strata(outputs, edges, priority) if rare else whole
@@ -169,13 +170,18 @@ def integrate_outputs(
 def _hinges_on_rare_cells(
     outputs: Gaussian, edges: list[Floats], by_step: Indices, sensors: int
 ) -> bool:
-    """Whether, over the window, a private cell is rare or a sensor seldom leaves one cell."""
+    """Whether a private cell is rare or a sensor seldom leaves one cell.
+
+    That is so over the window as a whole, or much more so at one of its steps.
+    """
     shares = [
-        cell_shares(outputs.mean[steps], outputs.deviations[steps], edges[steps[0]]).mean(axis=0)
+        cell_shares(outputs.mean[steps], outputs.deviations[steps], edges[steps[0]])
         for steps in by_step.T
     ]
-    masses = np.concatenate([*shares[sensors:], [1 - each.max() for each in shares[:sensors]]])
-    return bool(((masses > NEGLIGIBLE) & (masses < RARE)).any())
+    elsewhere = [1 - each.max(axis=1, keepdims=True) for each in shares[:sensors]]
+    masses = np.hstack([*elsewhere, *shares[sensors:]])  # [step, ·]
+    scarce = np.vstack([masses.mean(axis=0), masses * _MUCH_RARER])
+    return bool(((scarce > NEGLIGIBLE) & (scarce < RARE)).any())
 
 
 def _bits_error(pmf: Floats, replicates: Floats) -> float:
@@ -185,8 +191,12 @@ def _bits_error(pmf: Floats, replicates: Floats) -> float:
     return float(5 * bits.std(ddof=1) / len(bits) ** 0.5 + bias)
 
 
-def _allowed_bits(bits: float, prior: Floats) -> float:
-    return max(_BITS_SHARE * max(bits, _NO_LEAKAGE * min(entropy(prior), 1)), _LEAST_BITS)
+def _allowed_bits(law: WindowLaw) -> float:
+    """The step with the least to give away may be the only one that leaks, so it sets the scale."""
+    cells = round(len(law.pmf) ** (1 / law.horizon))
+    entropies = map(entropy, step_marginals(law.prior, cells, law.horizon))
+    scale = min([1, *(each for each in entropies if each > _LEAST_BITS)])
+    return max(_BITS_SHARE * max(law.raw_bits, _NO_LEAKAGE * scale), _LEAST_BITS)
 
 
 def outwards(horizon: int) -> Indices:

@@ -109,3 +109,14 @@ def test_a_leakage_that_cannot_be_resolved_is_a_warning(tmp_path, monkeypatch, c
     caplog.clear()
     integrate_window(scenarios.load(document).system, 1, 2)
     assert "is known only to within" in caplog.text
+
+
+@pytest.mark.parametrize(("sensor_edge", "noise"), [(0.0, 0.1), (4.2, 0.05)])
+def test_a_secret_that_is_common_at_one_step_and_rare_at_the_next(sensor_edge, noise):
+    """The first step is a coin that no sensor sees, and the steps are independent."""
+    start = {"initial_mean": 4.2, "initial_covariance": 1e-14}
+    system = scalar_system(
+        [sensor_edge], [4.2], A=0, process_covariance=1, sensor_covariance=noise, **start
+    )
+    expected = plain.bits(chain_law(0, noise, [sensor_edge], [4.2], 1))
+    assert integrate_window(system, 1, 2).raw_bits == pytest.approx(expected, rel=0.01)
