@@ -96,8 +96,10 @@ def test_no_file_is_named_after_a_device_of_windows(command):
     stems = {file_stem(name) for name in [*names, "_aux"]}
     assert len(stems) == len(names) + 1
     assert [stem for stem in stems if PureWindowsPath(f"{stem}.npz").is_reserved()] == []
-    assert {command("new", name).returncode for name in names} == {2}
-    assert list(Path().iterdir()) == []
+    for name in names:
+        command("new", name)
+    assert Path("_aux.toml").exists()
+    assert [path for path in Path().iterdir() if PureWindowsPath(path).is_reserved()] == []
 
 
 def test_no_file_is_removed_or_renamed_while_open(tmp_path, monkeypatch):
