@@ -8,9 +8,9 @@ import numpy as np
 from adversaries.protocol import Examples, Target
 from adversaries.registry import as_adversary
 from adversaries.scoring import Samples, Score, score
-from testbed.engine import simulate
-from testbed.quantizer import sequence_index
-from testbed.streams import stream
+from testbed.model.quantizer import sequence_index
+from testbed.numerics.random_streams import stream
+from testbed.simulation.engine import simulate
 
 
 def attack_stream(adversary: Any, target: Target, trials: int, seed: int) -> Score:

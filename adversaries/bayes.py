@@ -9,9 +9,9 @@ from adversaries.particles import ParticleFilter
 from adversaries.protocol import Examples, Predictor, Target
 from adversaries.scoring import trial_bits
 from testbed.arrays import Floats
-from testbed.deployment import deploy
-from testbed.intervals import Moments, margin
-from testbed.quantizer import sequence_index
+from testbed.mappings.deployment import deploy
+from testbed.model.quantizer import sequence_index
+from testbed.numerics.intervals import Moments, margin
 
 _SHORT_LAG = 16
 """Up to this many steps past the window, the smoother keeps enough distinct histories."""

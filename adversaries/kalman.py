@@ -9,9 +9,9 @@ from adversaries.calibration import calibrated
 from adversaries.protocol import Examples, Predictor, Target
 from adversaries.smoothing import Sensor, private_cells, stages
 from testbed.arrays import Floats, Indices
-from testbed.engine import simulate
-from testbed.gaussian import output_moments
-from testbed.plant import covariance_root
+from testbed.model.gaussian import output_moments
+from testbed.model.plant import covariance_root
+from testbed.simulation.engine import simulate
 
 _FITTING_TRIALS = 20_000
 _POINTS = 128

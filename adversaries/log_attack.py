@@ -8,13 +8,13 @@ from adversaries.learners import Learner, blind_guess
 from adversaries.protocol import Adversary, Examples, Predictor, Target
 from adversaries.scoring import Prepare, Samples, Score, score
 from testbed.arrays import Floats
-from testbed.mapping import Mapping
-from testbed.quantizer import Quantizer
-from testbed.recording import Recording
-from testbed.replay import context, replay
-from testbed.streams import stream
-from testbed.views import View
-from testbed.window_law import WindowLaw
+from testbed.laws.counting import Recording
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.mapping import Mapping
+from testbed.model.quantizer import Quantizer
+from testbed.numerics.random_streams import stream
+from testbed.simulation.replay import context, replay
+from testbed.simulation.views import View
 
 _PARTS = 40
 _TUNING_EVERY = 5

@@ -15,12 +15,12 @@ import numpy as np
 from adversaries.protocol import Target
 from adversaries.smoothing import Sensor, private_cells, stages
 from testbed.arrays import Floats, Indices
-from testbed.compiled import compiled
-from testbed.deployment import memory_laws
-from testbed.gaussian import output_moments
-from testbed.mapping import Channel
-from testbed.normal import normal_cdf, normal_quantile
-from testbed.recursion import add_product
+from testbed.mappings.deployment import memory_laws
+from testbed.mappings.mapping import Channel
+from testbed.model.gaussian import output_moments
+from testbed.numerics.compiled import compiled
+from testbed.numerics.normal import normal_cdf, normal_quantile
+from testbed.numerics.recursion import add_product
 
 _CHUNK = 2**14
 """Trials × particles filtered at once, to stay in the processor's cache."""

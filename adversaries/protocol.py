@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, suggestion
-from testbed.mapping import Mapping
-from testbed.system import System
-from testbed.views import VIEWS, View
-from testbed.window_law import WindowLaw
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.mapping import Mapping
+from testbed.model.system import System
+from testbed.simulation.views import VIEWS, View
 
 Predictor: TypeAlias = Callable[[NDArray[Any]], Floats]
 """From observations [trial, ·] to probabilities [trial, private sequence]."""

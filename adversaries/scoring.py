@@ -11,7 +11,7 @@ import numpy as np
 from adversaries.interrupts import interruptible
 from adversaries.protocol import Examples, Predictor, checked_probabilities
 from testbed.arrays import Floats, Indices
-from testbed.intervals import margin, standard_error
+from testbed.numerics.intervals import margin, standard_error
 
 Prepare: TypeAlias = Callable[[Examples, Examples, np.random.Generator], Predictor]
 """From training and tuning examples to a predictor."""

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.arrays import Floats
-from testbed.cell_tree import CellTree, cell_tree
-from testbed.gaussian import narrowed, output_moments, varying_outputs
-from testbed.integration import mixture_masses
-from testbed.plant import covariance_root
-from testbed.system import System
-from testbed.window_law import outwards
+from testbed.laws.cell_tree import CellTree, cell_tree
+from testbed.laws.integration import mixture_masses
+from testbed.laws.window_law import outwards
+from testbed.model.gaussian import narrowed, output_moments, varying_outputs
+from testbed.model.plant import covariance_root
+from testbed.model.system import System
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ import scenarios
 from benchmarks.peers import numpy_simulation, scipy_law
 from benchmarks.timing import Row, python, timed
 from testbed import Additive, System, deploy, integrate_window, kalman_gain, make_problem, simulate
-from testbed.designs.cvxpy_solver import cvxpy_noise_laws
-from testbed.designs.interior_point import solve_interior_point
-from testbed.designs.noise_leakage import NoiseLeakage
-from testbed.designs.noise_program import NoiseProgram
-from testbed.measurement import measure
+from testbed.designs.additive.cvxpy_solver import cvxpy_noise_laws
+from testbed.designs.additive.interior_point import solve_interior_point
+from testbed.designs.additive.noise_leakage import NoiseLeakage
+from testbed.designs.additive.noise_program import NoiseProgram
+from testbed.simulation.measurement import measure
 
 LAW_ERROR, GAP, TRIALS = 2e-4, 1e-6, 200_000
 PLANTS = {"reactor": (5, [2, 3, 7, inf]), "quadruple-tank": (15, [0.02])}

@@ -8,7 +8,7 @@ from adversaries import Adversary, Bayes, Kalman, Score, Target, attack_stream
 from adversaries.registry import LEARNERS
 from benchmarks.timing import Row
 from testbed import Additive, Quantizer, System, deploy, make_axis, make_plant, make_problem
-from testbed.intervals import margin
+from testbed.numerics.intervals import margin
 
 RUNS, TRIALS = 200, 500
 

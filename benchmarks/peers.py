@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 from testbed import Mapping, System
 from testbed.arrays import Floats
-from testbed.gaussian import lifted_outputs
+from testbed.model.gaussian import lifted_outputs
 
 
 def scipy_law(system: System, start: int, horizon: int, accuracy: float) -> Floats:

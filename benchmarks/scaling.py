@@ -13,7 +13,7 @@ from adversaries import Bayes, Target, attack_stream
 from benchmarks.against_peers import design_row
 from benchmarks.timing import OUT, Row, python, timed
 from testbed import Additive, integrate_window, make_problem
-from testbed.designs.noise_program import NoiseProgram
+from testbed.designs.additive.noise_program import NoiseProgram
 
 _ONE_WINDOW = """
 import sys, time, scenarios, testbed
@@ -28,7 +28,7 @@ print([middle - begun, time.perf_counter() - middle, law.error, promise.gap])
 """
 _ENGINE = """
 import sys, time, scenarios, testbed
-from testbed.measurement import measure
+from testbed.simulation.measurement import measure
 system, steps, trials = scenarios.load("reactor").system, int(sys.argv[1]), int(sys.argv[2])
 laws, gain = {1: testbed.integrate_window(system, 1, 3)}, testbed.kalman_gain(system.plant)
 problem = testbed.Problem(system.sensor_quantizer, laws, None)

@@ -6,7 +6,7 @@ from reports.leakage_findings import score
 from reports.study import Study, records
 from reports.wording import Finding, bits, budget_text, listed, percent
 from testbed.errors import counted
-from testbed.views import VIEWS
+from testbed.simulation.views import VIEWS
 
 _VERDICTS = {"above": "above", "consistent": "consistent with", "below": "below"}
 

@@ -7,7 +7,7 @@ from reports.ranking import Ranking, Standing, spent
 from reports.study import Study, records
 from reports.wording import Finding, beyond, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
-from testbed.views import VIEWS
+from testbed.simulation.views import VIEWS
 
 _MOST_CASES = 4
 _VISIBLE_BITS = 1e-3

@@ -14,8 +14,8 @@ from reports.scenario_page import scenario_page
 from reports.study import studies
 from reports.suite_page import suite_pages
 from reports.table import latex, markdown
-from testbed.result_folder import ResultFolder
-from testbed.results import Results, read_results
+from testbed.results.folder import ResultFolder
+from testbed.results.reading import Results, read_results
 
 DrawAll: TypeAlias = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 """Calls each drawing, perhaps in other processes, and returns their results in order."""

@@ -16,7 +16,7 @@ from reports.reproduction import data_findings, reproduction
 from reports.study import Study
 from reports.wording import Finding, budget_text, listed, number
 from testbed.errors import counted
-from testbed.results import Results
+from testbed.results.reading import Results
 
 _TERMS = (
     "Leakage is the mutual information between the private sequence of a window and what is "

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from reports.palette import Look, look
-from testbed.results import COLUMNS, Results
+from testbed.results.reading import COLUMNS, Results
 
 _MOST_PICTURED_BUDGETS = 4
 

@@ -16,8 +16,8 @@ from reports.study import Study
 from reports.table import Cell, tabulate
 from reports.wording import Finding, bits, budget_text, listed
 from testbed.errors import counted
-from testbed.results import Results
-from testbed.text import file_stem
+from testbed.io.text import file_stem
+from testbed.results.reading import Results
 
 
 def suite_pages(results: Results, rankings: dict[Study, Ranking | None]) -> list[Page]:

@@ -7,7 +7,7 @@ from typing import Any
 from scenarios.encoding import code_version, decode, encode, fingerprint
 from scenarios.tasks import Task
 from testbed.errors import InputError
-from testbed.files import pack_arrays, read_arrays, whole_file
+from testbed.io.files import pack_arrays, read_arrays, whole_file
 
 
 def task_key(task: Task) -> str:

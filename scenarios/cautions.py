@@ -7,7 +7,7 @@ from scenarios.designing import Designed, Variant
 from scenarios.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.errors import apart, counted
-from testbed.window_law import integration_tolerance
+from testbed.laws.window_law import integration_tolerance
 
 _LONG_SPELL = 100
 

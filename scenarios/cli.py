@@ -19,7 +19,7 @@ from scenarios.console import forgiving_output
 from testbed.errors import InputError, counted, described
 
 if TYPE_CHECKING:
-    from testbed.results import Results
+    from testbed.results.reading import Results
 
 _out = click.option("--out", metavar="DIR", help="The result folder.  [default: results/NAME]")
 _jobs = click.option(
@@ -129,7 +129,7 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
 def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     """Release a LOG through a saved MAPPING."""
     from scenarios.row_accounts import left_out_warning
-    from testbed.releasing import release_log
+    from testbed.mappings.releasing import release_log
 
     released = release_log(mapping, log, out, **options)
     if warning := left_out_warning({"file": log, "left_out": released.left_out}):

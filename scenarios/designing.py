@@ -8,13 +8,13 @@ from scenarios.kinds import MappingChoice
 from scenarios.logs import Logs
 from scenarios.scenario import Scenario
 from scenarios.tasks import Rounds, Task, required
-from testbed.deployment import deploy_from, memory_laws
 from testbed.designs.problem import Design, Problem, Promise, run_designer
-from testbed.gaussian import lifted_outputs
-from testbed.information import bayes_risk, min_entropy_leakage
-from testbed.mapping import Mapping
-from testbed.replay import context
-from testbed.window_law import WindowLaw, integrate_outputs
+from testbed.laws.information import bayes_risk, min_entropy_leakage
+from testbed.laws.window_law import WindowLaw, integrate_outputs
+from testbed.mappings.deployment import deploy_from, memory_laws
+from testbed.mappings.mapping import Mapping
+from testbed.model.gaussian import lifted_outputs
+from testbed.simulation.replay import context
 
 
 @dataclass(frozen=True)

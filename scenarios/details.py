@@ -10,11 +10,11 @@ from scenarios.designing import Designed, Variant
 from scenarios.logs import Logs
 from scenarios.scenario import Scenario
 from testbed.arrays import Arrays, Floats
-from testbed.deployment import deploy
 from testbed.designs.problem import Problem
-from testbed.engine import simulate
-from testbed.mapping import Mapping
-from testbed.streams import stream
+from testbed.mappings.deployment import deploy
+from testbed.mappings.mapping import Mapping
+from testbed.numerics.random_streams import stream
+from testbed.simulation.engine import simulate
 
 _LOG_ROWS = 120
 _MOST_POINTS = 2**16

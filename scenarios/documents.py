@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, reason, suggestion
-from testbed.text import marked_encoding
+from testbed.io.text import marked_encoding
 
 CATALOGUE = Path(__file__).parent / "catalogue"
 MOST_BYTES = 2**24

@@ -14,7 +14,7 @@ from scenarios.scenario import Scenario, load
 from scenarios.tasks import Failure, Rounds
 from scenarios.values import plain_value
 from scenarios.workers import open_workers
-from testbed.designs.additive import Additive
+from testbed.designs.additive.kind import Additive
 from testbed.designs.problem import Problem
 from testbed.errors import InputError, suggestion
 

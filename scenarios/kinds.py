@@ -6,9 +6,9 @@ from typing import Any
 
 from adversaries.registry import NAMES
 from scenarios.schema import MappingTable
-from testbed.designs.additive import Additive
+from testbed.designs.additive.kind import Additive
 from testbed.designs.baselines import Baseline, identity
-from testbed.designs.causal import Causal
+from testbed.designs.causal.kind import Causal
 from testbed.designs.problem import Designer
 from testbed.errors import InputError, described, suggestion
 

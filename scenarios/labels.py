@@ -6,8 +6,8 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
-from testbed.tables import Column, Table
-from testbed.tables.numbers import is_number
+from testbed.io.tables import Column, Table
+from testbed.io.tables.numbers import is_number
 
 MOST_LABELS = 4096
 

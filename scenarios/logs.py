@@ -12,11 +12,11 @@ from scenarios.row_accounts import check_apart, usable_rows
 from scenarios.schema import LogTable, QuantizerTable, ScenarioFile
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
-from testbed.fitting import sample_centroids, sample_edges
-from testbed.quantizer import Axis, Quantizer, increasing, make_axis
-from testbed.recording import Recording, count_window_law, stretches
-from testbed.tables import Column, Table, read_table
-from testbed.window_law import WindowLaw
+from testbed.io.tables import Column, Table, read_table
+from testbed.laws.counting import Recording, count_window_law, stretches
+from testbed.laws.window_law import WindowLaw
+from testbed.model.fitting import sample_centroids, sample_edges
+from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
 
 FEWEST_WINDOWS = 10
 _MOST_OWN_CELLS = 16

@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.schema import path_text
 from testbed.errors import InputError, apart, located
-from testbed.model_file import Model, read_model, state_space_model
+from testbed.io.model_file import Model, read_model, state_space_model
 
 
 def with_model(document: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -10,12 +10,12 @@ from scenarios.formula import evaluate_formula
 from scenarios.schema import ObserverTable, PlantTable, QuantizerTable, ScenarioFile
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
-from testbed.fitting import cell_shares, centroids, equal_edges
-from testbed.gaussian import output_moments, state_laws
-from testbed.observer import NoObserverError, checked_gain, kalman_gain, placed_gain
-from testbed.plant import Plant, make_plant
-from testbed.quantizer import Axis, Quantizer, increasing, make_axis
-from testbed.system import System, check_outputs
+from testbed.model.fitting import cell_shares, centroids, equal_edges
+from testbed.model.gaussian import output_moments, state_laws
+from testbed.model.observer import NoObserverError, checked_gain, kalman_gain, placed_gain
+from testbed.model.plant import Plant, make_plant
+from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
+from testbed.model.system import System, check_outputs
 
 MOST_STATES = 200
 MOST_STATE_STEPS = 50_000

@@ -10,8 +10,8 @@ from scenarios.findings import Findings
 from scenarios.tasks import Task, required
 from scenarios.verdicts import judged_table
 from testbed.errors import InputError
-from testbed.result_folder import MANIFEST, ResultFolder
-from testbed.results import COLUMNS, Results, read_results, table_bytes
+from testbed.results.folder import MANIFEST, ResultFolder
+from testbed.results.reading import COLUMNS, Results, read_results, table_bytes
 
 
 def claim(folder: ResultFolder, command: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.copies import copied_rows
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted
-from testbed.tables import Table
+from testbed.io.tables import Table
 
 
 def usable_rows(table: Table, values: Floats) -> tuple[Indices, dict[str, Any]]:

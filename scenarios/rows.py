@@ -11,9 +11,9 @@ from scenarios.plant_model import PlantModel
 from scenarios.scenario import Scenario
 from scenarios.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
-from testbed.intervals import margin
-from testbed.measurement import Measurement
-from testbed.observer import observer_sensitivity
+from testbed.model.observer import observer_sensitivity
+from testbed.numerics.intervals import margin
+from testbed.simulation.measurement import Measurement
 
 Row: TypeAlias = dict[str, Any]
 """A table's columns, and `standard_error` and `slack` for the row's verdict."""

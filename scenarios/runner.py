@@ -15,9 +15,9 @@ from scenarios.suite import Refused, Source, load_suite
 from scenarios.tasks import Failure
 from scenarios.workers import open_workers
 from testbed.errors import InputError, counted
-from testbed.result_folder import ResultFolder
-from testbed.results import Results
-from testbed.text import file_stem
+from testbed.io.text import file_stem
+from testbed.results.folder import ResultFolder
+from testbed.results.reading import Results
 
 log = logging.getLogger("privacy_testbed")
 

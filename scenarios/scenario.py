@@ -18,8 +18,8 @@ from scenarios.schema import QuantizerTable, ScenarioFile
 from scenarios.validation import validated
 from testbed.designs.problem import Designer
 from testbed.errors import InputError, counted, located
-from testbed.system import System
-from testbed.window_law import check_size
+from testbed.laws.window_law import check_size
+from testbed.model.system import System
 
 MOST_CELLS_IN_ALL = 2**28
 """Over the laws of all windows, which are held together."""

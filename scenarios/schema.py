@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar, cast
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from testbed.errors import InputError
-from testbed.views import VIEWS, View
+from testbed.simulation.views import VIEWS, View
 
 FORMAT = 1
 MOST_STEPS = 10_000

@@ -18,11 +18,11 @@ from scenarios.scenario import Scenario
 from scenarios.tasks import Failure, Rounds, Task, raise_failures
 from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
-from testbed.engine import simulate
-from testbed.mapping import Mapping
-from testbed.measurement import Spending, measure, measure_spending
-from testbed.replay import replayed_spending
-from testbed.views import View
+from testbed.mappings.mapping import Mapping
+from testbed.simulation.engine import simulate
+from testbed.simulation.measurement import Spending, measure, measure_spending
+from testbed.simulation.replay import replayed_spending
+from testbed.simulation.views import View
 
 UNPROTECTED = Variant(IDENTITY, 0.0)
 """Every attack is also tried on no mapping: one that fails there proves nothing."""

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from testbed.errors import InputError, reason
-from testbed.text import names_device
+from testbed.io.text import names_device
 
 _TEMPLATE = Path(__file__).with_name("starter.toml")
 

@@ -14,9 +14,9 @@ from scenarios.scenario import Scenario
 from scenarios.simulating import simulations
 from scenarios.tasks import Failure, Rounds
 from testbed.errors import located
-from testbed.files import pack_arrays
-from testbed.mapping_file import mapping_bytes
-from testbed.text import file_stem
+from testbed.io.files import pack_arrays
+from testbed.io.text import file_stem
+from testbed.mappings.mapping_file import mapping_bytes
 
 log = logging.getLogger("privacy_testbed")
 

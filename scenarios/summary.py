@@ -3,7 +3,7 @@
 import pandas as pd
 
 from scenarios.checking import Checked
-from testbed.results import Results
+from testbed.results.reading import Results
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
 

@@ -8,7 +8,7 @@ from scipy.special import chdtrc, rel_entr
 from adversaries.units import Bulk
 from testbed.arrays import Floats, Indices
 from testbed.errors import counted
-from testbed.tables import Table
+from testbed.io.tables import Table
 
 _FAR_SPREADS = 1000
 _SHIFT_CHANCE = 1e-3

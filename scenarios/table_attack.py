@@ -26,10 +26,10 @@ from scenarios.tasks import Task, required
 from scenarios.workers import open_workers
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, suggestion
-from testbed.result_folder import ResultFolder
-from testbed.results import Results
-from testbed.tables import Column, Table, read_table
-from testbed.text import file_stem
+from testbed.io.tables import Column, Table, read_table
+from testbed.io.text import file_stem
+from testbed.results.folder import ResultFolder
+from testbed.results.reading import Results
 
 FEWEST_ROWS = 10
 MOST_ENTRIES = 2**25

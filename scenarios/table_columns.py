@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.tables import Column, Table
+from testbed.io.tables import Column, Table
 
 _ONE_WAY = 0.9
 """The share of its steps that a time takes in one direction. It may start again now and then."""

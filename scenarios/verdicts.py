@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from adversaries.scoring import unseen_bits
-from testbed.intervals import margin
-from testbed.results import COLUMNS
+from testbed.numerics.intervals import margin
+from testbed.results.reading import COLUMNS
 
 _ROUNDING = 1e-9
 

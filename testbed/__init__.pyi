@@ -1,22 +1,22 @@
 from . import invariants, strategies
-from .deployment import Deployment, deploy
-from .designs.additive import Additive
+from .designs.additive.kind import Additive
 from .designs.baselines import Baseline, identity
-from .designs.causal import Causal
+from .designs.causal.kind import Causal
 from .designs.problem import Design, Problem, Promise, make_problem
-from .engine import Trials, simulate
 from .errors import InputError
-from .information import mutual_information
-from .live import LiveMapping
-from .mapping import Channel, Mapping
-from .mapping_file import load_mapping, save_mapping
-from .observer import kalman_gain, observer_sensitivity
-from .plant import Plant, make_plant
-from .quantizer import Axis, Quantizer, make_axis
-from .releasing import Released, release_log
-from .results import Results, read_results
-from .system import System
-from .window_law import WindowLaw, integrate_window
+from .laws.information import mutual_information
+from .laws.window_law import WindowLaw, integrate_window
+from .mappings.deployment import Deployment, deploy
+from .mappings.live import LiveMapping
+from .mappings.mapping import Channel, Mapping
+from .mappings.mapping_file import load_mapping, save_mapping
+from .mappings.releasing import Released, release_log
+from .model.observer import kalman_gain, observer_sensitivity
+from .model.plant import Plant, make_plant
+from .model.quantizer import Axis, Quantizer, make_axis
+from .model.system import System
+from .results.reading import Results, read_results
+from .simulation.engine import Trials, simulate
 
 __all__ = [
     "Additive",

@@ -12,16 +12,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.deployment import Deployment, deploy
 from testbed.designs.problem import Design, Designer
-from testbed.engine import simulate
 from testbed.errors import InputError, apart
-from testbed.intervals import Moments
-from testbed.mapping import Mapping
-from testbed.mapping_file import load_mapping, save_mapping
-from testbed.quantizer import sequence_index
+from testbed.mappings.deployment import Deployment, deploy
+from testbed.mappings.mapping import Mapping
+from testbed.mappings.mapping_file import load_mapping, save_mapping
+from testbed.model.quantizer import sequence_index
+from testbed.numerics.intervals import Moments
+from testbed.numerics.random_streams import stream
+from testbed.simulation.engine import simulate
 from testbed.strategies import Case
-from testbed.streams import stream
 
 __all__ = [
     "check_all",

@@ -13,9 +13,9 @@ from hypothesis.extra.numpy import arrays
 
 from testbed.arrays import Floats
 from testbed.designs.problem import Problem, make_problem
-from testbed.plant import Plant, make_plant
-from testbed.quantizer import Quantizer, make_axis
-from testbed.system import System
+from testbed.model.plant import Plant, make_plant
+from testbed.model.quantizer import Quantizer, make_axis
+from testbed.model.system import System
 
 __all__ = ["Case", "cases", "noise_laws", "plants", "quantizers", "systems"]
 

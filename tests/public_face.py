@@ -76,7 +76,7 @@ def keys():
 
 
 def columns():
-    from testbed.results import COLUMNS
+    from testbed.results.reading import COLUMNS
 
     return {name: list(each) for name, each in COLUMNS.items()}
 

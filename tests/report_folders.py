@@ -3,8 +3,8 @@
 import pandas as pd
 
 from reports.publishing import plan_pages
-from testbed.result_folder import ResultFolder
-from testbed.results import COLUMNS, read_results, table_bytes
+from testbed.results.folder import ResultFolder
+from testbed.results.reading import COLUMNS, read_results, table_bytes
 
 AWKWARD = "_<b>Réacteur 反应器 $x_1$ 50% ../x"
 LOG = {

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed import Additive, deploy, kalman_gain, make_problem, observer_sensitivity, strategies
-from testbed.convolution import noise_costs
-from testbed.designs import interior_point
-from testbed.designs.noise_leakage import NoiseLeakage
+from testbed.designs.additive import interior_point
+from testbed.designs.additive.noise_leakage import NoiseLeakage
+from testbed.mappings.convolution import noise_costs
 
 # start, budget, raw, designed and deployed bits, deployed distortion. They were computed without
 # this project, by SciPy and CVXPY, a separate Newton solver, and 20 million simulated runs.

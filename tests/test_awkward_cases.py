@@ -23,7 +23,7 @@ from testbed import (
     release_log,
     simulate,
 )
-from testbed.replay import context, replay
+from testbed.simulation.replay import context, replay
 
 
 def test_errors_too_rare_to_show_do_not_make_a_sound_mapping_fail():

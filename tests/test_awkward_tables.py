@@ -19,7 +19,7 @@ from adversaries.learners import classifier_learner
 from adversaries.registry import LEARNERS
 from scenarios.copies import copied_rows
 from testbed import InputError, identity, make_problem, read_results
-from testbed.mapping import Channel, Mapping
+from testbed.mappings.mapping import Channel, Mapping
 
 EVERY_LEARNER = LEARNERS | {"own": classifier_learner(KNeighborsClassifier(15))}
 

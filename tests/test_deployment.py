@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed import Additive, Causal, Channel, Mapping, deploy, make_problem, strategies
-from testbed.deployment import forward_pass, memory_laws
-from testbed.information import bayes_risk, min_entropy_leakage, mutual_information
+from testbed.laws.information import bayes_risk, min_entropy_leakage, mutual_information
+from testbed.mappings.deployment import forward_pass, memory_laws
 
 
 def random_mapping(quantizer, steps, memories, seed):

@@ -18,7 +18,7 @@ import scenarios
 import testbed
 from scenarios import schema
 from scenarios.cli import testbed as command_line
-from testbed.results import COLUMNS
+from testbed.results.reading import COLUMNS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -20,9 +20,9 @@ from testbed import (
     simulate,
     strategies,
 )
-from testbed.intervals import Moments, standard_error
-from testbed.measurement import measure
-from testbed.observer import placed_gain
+from testbed.model.observer import placed_gain
+from testbed.numerics.intervals import Moments, standard_error
+from testbed.simulation.measurement import measure
 
 
 @pytest.fixture(scope="module")

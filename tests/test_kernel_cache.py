@@ -7,7 +7,7 @@ from importlib import import_module, invalidate_caches
 
 import pytest
 
-HEADER = "import numpy as np\nfrom testbed.compiled import compiled\n"
+HEADER = "import numpy as np\nfrom testbed.numerics.compiled import compiled\n"
 SOURCES = {
     "constants.py": "OFFSET = 100.0\nUNUSED = 1\n",
     "records.py": "from collections import namedtuple\nPair = namedtuple('Pair', 'left right')\n",

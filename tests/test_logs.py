@@ -9,7 +9,7 @@ from examples import FLIP, SHARED, log_scenario, needs_shared, recording, write_
 
 import scenarios
 from testbed import InputError, load_mapping, read_results
-from testbed.fitting import sample_edges
+from testbed.model.fitting import sample_edges
 
 
 def test_windows_are_counted_and_never_span_a_gap_or_a_missing_value(tmp_path):

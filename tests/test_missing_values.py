@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from testbed.errors import InputError
-from testbed.live import MISSING, LiveMapping
-from testbed.mapping import Channel, Mapping
-from testbed.quantizer import Quantizer, make_axis
-from testbed.tables import read_table
+from testbed.io.tables import read_table
+from testbed.mappings.live import MISSING, LiveMapping
+from testbed.mappings.mapping import Channel, Mapping
+from testbed.model.quantizer import Quantizer, make_axis
 
 
 def unchanged(sensors):

@@ -6,9 +6,9 @@ from scipy import signal, sparse
 from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 
-from testbed import model_file
 from testbed.errors import InputError
-from testbed.model_file import read_model, state_space_model
+from testbed.io import model_file
+from testbed.io.model_file import read_model, state_space_model
 
 A, B, C = np.array([[0, 1], [-2, -3]]), np.array([[0], [1]]), np.array([[1, 0]])
 PLAIN = {"A": A, "B": B, "C": C}

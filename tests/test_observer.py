@@ -10,8 +10,8 @@ from scipy.signal import place_poles
 
 import scenarios
 from testbed import Baseline, InputError, kalman_gain, make_plant, make_problem, simulate
-from testbed.measurement import measure_spending
-from testbed.observer import placed_gain
+from testbed.model.observer import placed_gain
+from testbed.simulation.measurement import measure_spending
 
 CHAIN = np.array([[0.8, 0.3], [0, 0.7]])
 BLIND = {"plant.A": [[1, 0.1], [0, 0.9]], "plant.C": [[0, 1]]}

@@ -7,7 +7,7 @@ from examples import grid, small, write_toml
 
 import scenarios
 from testbed import Channel, InputError, Mapping, load_mapping, save_mapping
-from testbed.files import pack_arrays, read_arrays
+from testbed.io.files import pack_arrays, read_arrays
 
 EYE = np.eye(2)[None]
 ZEROS = np.zeros((1, 2, 2), dtype=int)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm, truncnorm
 
 from testbed import strategies
-from testbed.fitting import centroids, equal_edges
+from testbed.model.fitting import centroids, equal_edges
 
 
 @given(st.integers(1, 3).flatmap(strategies.quantizers))

@@ -101,8 +101,8 @@ def test_designs_for_a_rare_secret_are_optimal_to_a_hundredth_of_its_leakage(kin
 
 
 def test_a_leakage_that_cannot_be_resolved_is_a_warning(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("testbed.window_law._BITS_SHARE", 1e-9)
-    monkeypatch.setattr("testbed.integration._MOST_WORK", 1)
+    monkeypatch.setattr("testbed.laws.window_law._BITS_SHARE", 1e-9)
+    monkeypatch.setattr("testbed.laws.integration._MOST_WORK", 1)
     document = small({"private_quantizer.edges": [4.0]}, steps=2)
     results = scenarios.design(document, tmp_path, jobs=1)
     assert "could not be integrated" in " ".join(results.manifest["scenarios"][0]["warnings"])

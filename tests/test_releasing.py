@@ -8,12 +8,12 @@ from numpy.testing import assert_array_equal
 from scipy.stats import chisquare
 
 from testbed.errors import InputError
-from testbed.live import LiveMapping
-from testbed.mapping import Channel, Mapping
-from testbed.mapping_file import save_mapping
-from testbed.quantizer import Quantizer, make_axis
-from testbed.releasing import release_log
-from testbed.tables import reading
+from testbed.io.tables import reading
+from testbed.mappings.live import LiveMapping
+from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.mapping_file import save_mapping
+from testbed.mappings.releasing import release_log
+from testbed.model.quantizer import Quantizer, make_axis
 
 CO2 = make_axis([500, 900], [400, 700, 1100], "CO2")
 HEAT = make_axis([0], [-1.5, 1.5], "heat")

@@ -30,8 +30,8 @@ import scenarios
 from reports import write_report
 from reports.publishing import plan_pages, publish_report
 from testbed.errors import InputError
-from testbed.result_folder import ResultFolder
-from testbed.results import read_results
+from testbed.results.folder import ResultFolder
+from testbed.results.reading import read_results
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

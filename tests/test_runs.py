@@ -19,8 +19,8 @@ from testbed import (
     load_mapping,
     read_results,
 )
-from testbed.designs import interior_point
-from testbed.text import file_stem
+from testbed.designs.additive import interior_point
+from testbed.io.text import file_stem
 
 KEYS = ["scenario", "mapping", "schedule", "budget", "start"]
 MAPPINGS = [
@@ -152,7 +152,7 @@ def test_an_unconverged_design_is_never_passed_off_as_optimal(command, monkeypat
 
 
 def test_a_missed_integration_tolerance_is_a_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr("testbed.integration._MOST_WORK", 1e6)
+    monkeypatch.setattr("testbed.laws.integration._MOST_WORK", 1e6)
     found = scenarios.design(small(integration_tolerance=1e-12), tmp_path, jobs=1)
     assert (
         "missed the integration tolerance of 1e-12" in found.manifest["scenarios"][0]["warnings"][0]

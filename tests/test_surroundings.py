@@ -11,9 +11,9 @@ import pytest
 from examples import small, write_toml
 
 from testbed.errors import InputError
-from testbed.files import whole_file
-from testbed.result_folder import ResultFolder
-from testbed.text import file_stem
+from testbed.io.files import whole_file
+from testbed.io.text import file_stem
+from testbed.results.folder import ResultFolder
 
 TESTBED = Path(sys.executable).with_name("testbed")
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from testbed.errors import InputError
-from testbed.tables import read_chunks, read_table, reading
+from testbed.io.tables import read_chunks, read_table, reading
 
 CLEAN = "step,CO2,état\n1,400.5,vide\n2,-1200.25,occupé\n3,7,vide\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

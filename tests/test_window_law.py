@@ -16,9 +16,9 @@ from testbed import (
     simulate,
     strategies,
 )
-from testbed.gaussian import lifted_outputs
-from testbed.normal import normal_cdf, normal_quantile
-from testbed.quantizer import sequence_index
+from testbed.model.gaussian import lifted_outputs
+from testbed.model.quantizer import sequence_index
+from testbed.numerics.normal import normal_cdf, normal_quantile
 
 
 def test_normal_tables_are_as_accurate_as_stated():

@@ -23,7 +23,7 @@ from reports.figures.lettering import legible
 from reports.palette import INK, MARKERS, Look, look
 from reports.study import Study, records
 from reports.wording import budget_text
-from testbed.views import VIEWS
+from testbed.simulation.views import VIEWS
 
 _SCORES = ["label", "budget", "start", "adversary", "view", "bits", "bits_low", "bits_high"]
 _DESIGNED: dict[str, Any] = {"color": INK, "linewidth": 1.2}

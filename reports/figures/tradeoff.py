@@ -22,7 +22,7 @@ from reports.palette import GREY, INK, Look
 from reports.ranking import Ranking
 from reports.study import Study
 from reports.wording import number
-from testbed.views import VIEWS
+from testbed.simulation.views import VIEWS
 
 _SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 _RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}

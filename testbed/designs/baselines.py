@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from testbed.arrays import Floats
 from testbed.designs.problem import Design, Problem, validate_budget
 from testbed.errors import InputError, suggestion
-from testbed.mapping import Channel, Mapping
-from testbed.quantizer import Quantizer
+from testbed.mappings.mapping import Channel, Mapping
+from testbed.model.quantizer import Quantizer
 
 
 def identity(problem: Problem, budget: float = 0) -> Design:

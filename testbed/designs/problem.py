@@ -9,11 +9,11 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
-from testbed.information import entropy
-from testbed.mapping import Channel, Mapping
-from testbed.quantizer import Quantizer
-from testbed.system import System
-from testbed.window_law import WindowLaw, integrate_window
+from testbed.laws.information import entropy
+from testbed.laws.window_law import WindowLaw, integrate_window
+from testbed.mappings.mapping import Channel, Mapping
+from testbed.model.quantizer import Quantizer
+from testbed.model.system import System
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The paper's additive noise, with its program and solvers."""

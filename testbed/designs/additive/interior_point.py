@@ -1,0 +1,117 @@
+"""Our solver for noise programs: a primal–dual interior-point method with a proven gap.
+
+The leakage lies above each of its tangent planes. So for any multipliers, the least value of the
+linearised Lagrangian over the simplex is a lower bound on the optimum, whether or not the
+iteration has converged. The gap is the distance from a feasible point's leakage to that bound.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.designs.additive.newton_system import Constraints, Step, newton_step
+from testbed.designs.additive.noise_leakage import NoiseLeakage, Tangent
+from testbed.designs.additive.noise_program import NoiseProgram, NoiseSolution
+
+_MOST_STEPS = 200
+_MOST_HALVINGS = 20
+_TO_BOUNDARY = 0.995
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    x: Floats  # [window, noise sequences + 1]: each noise law, then its budget's unspent share
+    tangents: list[Tangent]
+
+    @property
+    def bits(self) -> float:
+        return sum(tangent.bits for tangent in self.tangents)
+
+    @property
+    def gradient(self) -> Floats:
+        return np.array([np.append(tangent.gradient, 0) for tangent in self.tangents])
+
+    def barrier(self, weight: float) -> float:
+        return self.bits - weight * float(np.log(self.x).sum())
+
+
+def solve_interior_point(program: NoiseProgram, tolerance: float) -> NoiseSolution:
+    """Minimise the mean leakage until it is proven within `tolerance` bits of the optimum."""
+    leakages = [NoiseLeakage(law, program.noise_levels) for law in program.laws]
+    constraints = program.constraints()
+    point = _at(leakages, program.with_slack(program.interior()))
+    weight = max(point.bits, tolerance) / point.x.size
+    duals = weight / point.x
+    lower = 0.0
+    # Once rounding stops the linear algebra, the point and the bound reached so far still hold.
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(_MOST_STEPS):
+            if point.bits - lower <= tolerance * len(leakages):
+                break
+            force = weight / point.x - point.gradient
+            step = _newton_step(leakages, constraints, point, duals / point.x, force)
+            dual_step = (weight - duals * step.x) / point.x - duals
+            point, length = _line_search(leakages, point, step.x, weight)
+            dual_length = _longest(duals, dual_step)
+            duals = duals + dual_length * dual_step
+            lower = max(lower, _lower_bound(constraints, point.gradient, step.multipliers))
+            weight = _next_weight(point, duals, min(length, dual_length), point.bits - lower)
+    return NoiseSolution(point.x[:, :-1], lower / len(leakages))
+
+
+def _lower_bound(constraints: Constraints, gradient: Floats, multipliers: Floats) -> float:
+    """A bound on the summed leakage, from tangents [window, unknown] and any multipliers."""
+    reduced = gradient + constraints.transpose(multipliers)
+    least = reduced[:, :-1].min(axis=1) + np.minimum(reduced[:, -1], 0)
+    return float(least.sum() - constraints.target @ multipliers)
+
+
+def _at(leakages: list[NoiseLeakage], x: Floats) -> _Point:
+    return _Point(x, [leakage.at(part[:-1]) for leakage, part in zip(leakages, x, strict=True)])
+
+
+def _newton_step(
+    leakages: list[NoiseLeakage],
+    constraints: Constraints,
+    point: _Point,
+    stiffness: Floats,
+    force: Floats,
+) -> Step:
+    pairs = zip(leakages, point.tangents, strict=True)
+    curvatures = [leakage.curvature(tangent.joint) for leakage, tangent in pairs]
+    diagonal = stiffness.copy()
+    diagonal[:, :-1] += [curvature.diagonal for curvature in curvatures]
+
+    def times(direction: Floats) -> Floats:
+        response = stiffness * direction
+        for row, curvature, part in zip(response, curvatures, direction, strict=True):
+            row[:-1] += curvature.times(part[:-1])
+        return response
+
+    residual = constraints.target - constraints.apply(point.x)
+    return newton_step(times, diagonal, force, constraints, residual)
+
+
+def _longest(values: Floats, step: Floats) -> float:
+    """The longest share of `step`, up to all of it, that keeps `values` positive."""
+    return _TO_BOUNDARY / max(float((-step / values).max()), _TO_BOUNDARY)
+
+
+def _line_search(
+    leakages: list[NoiseLeakage], point: _Point, step: Floats, weight: float
+) -> tuple[_Point, float]:
+    length = _longest(point.x, step)
+    for _ in range(_MOST_HALVINGS):
+        trial = _at(leakages, point.x + length * step)
+        if trial.barrier(weight) <= point.barrier(weight) + 1e-14 * len(leakages):
+            return trial, length
+        length /= 2
+    return point, 0.0
+
+
+def _next_weight(point: _Point, duals: Floats, length: float, gap: float) -> float:
+    """Lower the barrier quickly after a full step, but never far below the proven gap."""
+    share = min(max((1 - length) ** 2, 0.1), 0.8)
+    return max(share * float((point.x * duals).mean()), 0.01 * gap / duals.size)

@@ -1,0 +1,135 @@
+"""The paper's additive noise, on the block, receding and sliding schedules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.designs.additive.cvxpy_solver import MOST_COEFFICIENTS, solve_cvxpy
+from testbed.designs.additive.interior_point import solve_interior_point
+from testbed.designs.additive.noise_chain import (
+    block_channels,
+    conditional,
+    markov_channels,
+    markov_laws,
+    noise_channel,
+)
+from testbed.designs.additive.noise_program import NoiseProgram, NoiseSolution
+from testbed.designs.problem import (
+    Design,
+    Problem,
+    Promise,
+    aimed_gap,
+    buys_nothing,
+    validate_budget,
+)
+from testbed.errors import InputError, suggestion
+from testbed.laws.information import mutual_information
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.convolution import Convolution
+
+Schedule: TypeAlias = Literal["block", "receding", "sliding"]
+Solver: TypeAlias = Literal["interior-point", "cvxpy"]
+
+_MOST_CHANNEL_ENTRIES = 2**24
+
+
+@dataclass(frozen=True)
+class Additive:
+    """Add noise V to each level's index, modulo N_Y, with the law of V optimised.
+
+    `noise_levels` is N_V, and all N_Y shifts by default. `tolerance` is the gap to prove, in bits:
+    1e-5 by default, and 1e-4 on the mean over windows for the sliding schedule.
+    """
+
+    schedule: Schedule = "block"
+    noise_levels: int | None = None
+    tolerance: float | None = None
+    solver: Solver = "interior-point"
+
+    def __post_init__(self) -> None:
+        for key, choices in (("schedule", get_args(Schedule)), ("solver", get_args(Solver))):
+            if (given := getattr(self, key)) not in choices:
+                raise InputError(f"{key} {given!r} is unknown. {suggestion(given, choices)}")
+
+    def check(self, levels: int, private_levels: int, horizon: int) -> None:
+        """Refuse settings that do not fit a problem of this size."""
+        noise_levels = levels if self.noise_levels is None else self.noise_levels
+        if not 1 <= noise_levels <= levels:
+            raise InputError(
+                f"noise_levels is {noise_levels}, but it must be from 1 to the number of sensor "
+                f"levels, which is {levels}."
+            )
+        sizes = {"noise_levels": (noise_levels ** (horizon - 1) * levels**2, _MOST_CHANNEL_ENTRIES)}
+        if self.solver == "cvxpy":
+            sizes["solver"] = (
+                (levels * private_levels * noise_levels) ** horizon,
+                MOST_COEFFICIENTS,
+            )
+        for key, (size, limit) in sizes.items():
+            if size > limit:
+                raise InputError(
+                    f"{key} = {getattr(self, key) or noise_levels} needs a table of {size:,} "
+                    f"numbers, and the limit is {limit:,}. Reduce noise_levels or the horizon."
+                )
+
+    def __call__(self, problem: Problem, budget: float) -> Design:
+        levels, horizon = problem.quantizer.size, problem.horizon
+        validate_budget(budget)
+        self.check(levels, round(len(problem.laws[1].pmf) ** (1 / horizon)), horizon)
+        noise_levels = self.noise_levels or levels
+        if self.schedule == "sliding":
+            promises = self._solve(problem, problem.starts, budget)
+            channels = markov_channels(_noise_laws(promises), noise_levels, levels, horizon)
+            return Design(problem.mapping(channels, repeat_from=horizon), promises)
+
+        starts = problem.block_starts if self.schedule == "block" else problem.step_starts
+        promises = {start: self._solve(problem, [start], budget)[start] for start in starts}
+        channels = []
+        for law in _noise_laws(promises):
+            if self.schedule == "block":
+                channels += block_channels(law, noise_levels, levels, horizon)
+            else:  # The receding scheme applies the first sample and discards the rest.
+                channels.append(noise_channel(conditional(law, noise_levels, 0), levels, 1))
+        return Design(problem.mapping(channels), promises)
+
+    def _solve(self, problem: Problem, starts: Sequence[int], budget: float) -> dict[int, Promise]:
+        """One program over the windows at `starts`, which are consecutive."""
+        sliding = self.schedule == "sliding"
+        tolerance = self.tolerance or (1e-4 if sliding else 1e-5)
+        laws = [problem.laws[start] for start in starts]
+        noise_levels = self.noise_levels or problem.quantizer.size
+        program = NoiseProgram(
+            laws, problem.quantizer, noise_levels, budget, sliding and problem.steps is None
+        )
+        if noise_levels == 1 or buys_nothing(budget, problem.quantizer):
+            no_noise = np.tile(np.eye(1, noise_levels**problem.horizon), (len(laws), 1))
+            solution = NoiseSolution(no_noise, float(np.mean([law.raw_bits for law in laws])))
+        else:
+            solver = solve_cvxpy if self.solver == "cvxpy" else solve_interior_point
+            solution = solver(program, aimed_gap(tolerance, laws))
+
+        noise_laws = markov_laws(solution.noise_laws, noise_levels, problem.horizon)
+        noise_laws = program.within_budget(noise_laws) if budget > 0 else noise_laws
+        bits = [_leakage(law, q, noise_levels) for law, q in zip(laws, noise_laws, strict=True)]
+        gap = max(float(np.mean(bits)) - solution.lower_bound, 0.0)
+        return {
+            start: Promise(leakage, float(costs @ q), gap, gap <= tolerance, q)
+            for start, leakage, costs, q in zip(
+                starts, bits, program.costs, noise_laws, strict=True
+            )
+        }
+
+
+def _noise_laws(promises: dict[int, Promise]) -> Floats:
+    return np.array([promise.noise_law for promise in promises.values()])
+
+
+def _leakage(law: WindowLaw, noise_law: Floats, noise_levels: int) -> float:
+    if noise_law[0] == 1:
+        return law.raw_bits
+    return mutual_information(
+        np.maximum(Convolution(law.by_step, noise_levels).apply(noise_law), 0)
+    )

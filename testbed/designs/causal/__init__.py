@@ -1,0 +1,1 @@
+"""The best causal channel of each block, with its program and solver."""

@@ -1,0 +1,88 @@
+"""The best channel for each block among all that can run in real time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.designs.causal.mirror_descent import solve_causal
+from testbed.designs.causal.program import CausalProgram
+from testbed.designs.problem import (
+    Design,
+    Problem,
+    Promise,
+    aimed_gap,
+    buys_nothing,
+    validate_budget,
+)
+from testbed.errors import InputError
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.mapping import Channel
+from testbed.model.quantizer import Quantizer
+
+MOST_ENTRIES = 2**22
+
+
+@dataclass(frozen=True)
+class Causal:
+    """The channel p(z_i | ỹ_1..i, z_1..i−1) of least leakage, block by block.
+
+    `tolerance` is the gap to prove, in bits.
+    """
+
+    tolerance: float = 2e-4
+
+    def check(self, levels: int, private_levels: int, horizon: int) -> None:
+        """Refuse a problem that is too large."""
+        if (entries := levels ** (2 * horizon)) > MOST_ENTRIES:
+            raise InputError(
+                f"kind 'causal' needs a channel of {levels}^(2 × {horizon}) = {entries:,} entries, "
+                f"and the limit is 2^22 = {MOST_ENTRIES:,}. Reduce the horizon or the levels."
+            )
+
+    def __call__(self, problem: Problem, budget: float) -> Design:
+        validate_budget(budget)
+        self.check(problem.quantizer.size, 1, problem.horizon)
+        channels, promises = [], {}
+        for start in problem.block_starts:
+            block, promises[start] = self._block(problem.laws[start], problem.quantizer, budget)
+            channels += block
+        return Design(problem.mapping(channels), promises)
+
+    def _block(
+        self, law: WindowLaw, quantizer: Quantizer, budget: float
+    ) -> tuple[list[Channel], Promise]:
+        silence, levels = law.silence_distortion(quantizer), quantizer.size
+        if budget > 0 and budget >= silence:
+            fixed = (law.step_marginals @ quantizer.squared_distances).argmin(axis=1)
+            rows = [np.eye(levels)[np.full(levels, level)] for level in fixed]
+            return [Channel.memoryless(each) for each in rows], Promise(0.0, silence, 0.0)
+        if buys_nothing(budget, quantizer):
+            return [Channel.memoryless(np.eye(levels))] * law.horizon, Promise(
+                law.raw_bits, 0.0, 0.0
+            )
+        program = CausalProgram(law, quantizer)
+        solution = solve_causal(program, budget, aimed_gap(self.tolerance, [law]))
+        gap = max(solution.bits - solution.lower_bound, 0.0)
+        promise = Promise(
+            solution.bits, program.distortion(solution.channel), gap, gap <= self.tolerance
+        )
+        return _channels(solution.channel, levels, law.horizon), promise
+
+
+def _channels(channel: Floats, levels: int, horizon: int) -> list[Channel]:
+    """Factor Q[z, ỹ] into steps. The memory is the block's history, [earlier z, earlier ỹ]."""
+    channels = []
+    for step in range(horizon):
+        earlier = levels**step
+        # Later releases sum out, and later readings then make no difference.
+        so_far = (
+            channel[:, : levels * earlier].reshape(-1, levels, earlier, levels, earlier).sum(axis=0)
+        )
+        joint = so_far.transpose(1, 3, 2, 0).reshape(-1, levels, levels) + 1e-200 * np.eye(levels)
+        following = np.arange(so_far.size, dtype=np.int32).reshape(so_far.shape) * (
+            step < horizon - 1
+        )
+        next_memory = following.transpose(1, 3, 2, 0).reshape(joint.shape)
+        channels.append(Channel(joint / joint.sum(axis=-1, keepdims=True), next_memory))
+    return channels

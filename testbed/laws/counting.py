@@ -1,0 +1,69 @@
+"""A recorded log as windows of quantized rows, and the window law that is counted from them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.laws.window_law import WindowLaw
+from testbed.model.quantizer import Quantizer, sequence_index
+
+_GAP = 1.5
+"""An interval of more than this many usual ones is a gap in time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The usable rows of a log, in order. No window reaches from one stretch into another."""
+
+    readings: Floats  # [row, sensor]
+    private_outputs: Floats  # [row, private output]
+    stretch: Indices  # [row]: the number of its unbroken stretch, which never falls
+
+    def __len__(self) -> int:
+        return len(self.stretch)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return type(self)(self.readings[rows], self.private_outputs[rows], self.stretch[rows])
+
+    def window_starts(self, horizon: int) -> Indices:
+        """The first row of each window that spans no gap and no missing value."""
+        last = self.stretch[horizon - 1 :]
+        return np.flatnonzero(self.stretch[: len(last)] == last)
+
+    def around(self, starts: Indices, before: int, length: int) -> Indices:
+        """[window, step]: rows from `before` each start on, held at the ends of its stretch."""
+        first = np.searchsorted(self.stretch, self.stretch[starts], side="left")
+        last = np.searchsorted(self.stretch, self.stretch[starts], side="right") - 1
+        return np.clip(starts[:, None] + np.arange(length) - before, first[:, None], last[:, None])
+
+    def secrets(self, quantizer: Quantizer, starts: Indices, horizon: int) -> Indices:
+        """[window]: the index of its private sequence."""
+        cells = quantizer.encode(self.private_outputs)
+        return sequence_index(cells[self.around(starts, 0, horizon)], quantizer.size)
+
+
+def stretches(usable: Indices, times: Floats | None) -> Indices:
+    """Number the unbroken stretches among the `usable` rows of a log whose rows have `times`.
+
+    A stretch ends at a row that was left out, at a gap in time, and where time runs backwards.
+    """
+    breaks = np.diff(usable) > 1
+    if times is not None:
+        intervals = np.diff(times[usable])
+        forward = intervals[(intervals > 0) & ~breaks]
+        breaks |= (intervals < 0) | (intervals > _GAP * (np.median(forward) if forward.size else 0))
+    return np.cumsum(np.concatenate([[0], breaks]))[: len(usable)]
+
+
+def count_window_law(
+    recording: Recording, sensors: Quantizer, private: Quantizer, horizon: int
+) -> WindowLaw:
+    """The share of the log's windows that has each pair of private and quantized sequences."""
+    starts, sequences = recording.window_starts(horizon), sensors.size**horizon
+    cells = sensors.encode(recording.readings)[recording.around(starts, 0, horizon)]
+    pairs = recording.secrets(private, starts, horizon) * sequences
+    pairs += sequence_index(cells, sensors.size)
+    counts = np.bincount(pairs, minlength=private.size**horizon * sequences)
+    return WindowLaw(counts.reshape(-1, sequences) / len(starts), horizon, sensors.size)

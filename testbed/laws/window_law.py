@@ -1,0 +1,208 @@
+"""The joint law of a window's private and quantized sequences: all that a design sees."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from math import log2, log10
+from operator import index
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.errors import InputError
+from testbed.laws.cell_tree import cell_tree
+from testbed.laws.information import entropy, mutual_information
+from testbed.laws.integration import Integral, cell_masses
+from testbed.laws.strata import NEGLIGIBLE, RARE, Stratum, strata
+from testbed.model.fitting import cell_shares
+from testbed.model.gaussian import Gaussian, lifted_outputs
+from testbed.model.quantizer import Quantizer
+from testbed.model.system import System
+from testbed.numerics.random_streams import stream
+
+MOST_CELLS = 2**24
+MOST_HORIZON = 24
+MOST_SENSOR_LEVELS = 256
+
+_BITS_SHARE = 0.01
+"""The leakage is integrated to within this share of itself."""
+_NO_LEAKAGE = 1e-3
+"""A leakage below this share of a step's private entropy is held to the accuracy of that much."""
+_LEAST_BITS = 1e-10
+_MUCH_RARER = 4
+_MANY_CELLS = 4096
+"""Over so many cells the estimates of their errors average out, and need no widening."""
+
+
+@dataclass(frozen=True, eq=False)
+class WindowLaw:
+    """p(s̃, ỹ) for `horizon` steps. In a sequence's index the first step changes slowest."""
+
+    pmf: Floats  # [private sequence, quantized sequence]
+    horizon: int
+    levels: int  # N_Y
+    error: float = 0.0  # estimated L1 distance from the true law
+    bits_error: float = 0.0  # how far `raw_bits` may be from the true leakage
+
+    def __post_init__(self) -> None:
+        shared = self.pmf.view()  # Every design sees this one array, a user's own too.
+        shared.flags.writeable = False
+        object.__setattr__(self, "pmf", shared)
+
+    @property
+    def by_step(self) -> Floats:
+        """[private sequence, ỹ at the first step, ..., ỹ at the last step]."""
+        return self.pmf.reshape(-1, *[self.levels] * self.horizon)
+
+    @property
+    def prior(self) -> Floats:
+        """[private sequence]: p(s̃)."""
+        prior: Floats = self.pmf.sum(axis=1)
+        return prior
+
+    @cached_property
+    def step_marginals(self) -> Floats:
+        """[step, level]: the law of each step's quantized reading."""
+        return step_marginals(self.pmf.sum(axis=0), self.levels, self.horizon)
+
+    @cached_property
+    def raw_bits(self) -> float:
+        """I[S̃; Ỹ]: the leakage with no mapping."""
+        return mutual_information(self.pmf)
+
+    @property
+    def doubt(self) -> str | None:
+        """A warning if the leakage is not known to within 1% of itself."""
+        if self.bits_error <= _allowed_bits(self):
+            return None
+        return (
+            f"its leakage of {self.raw_bits:.3g} bits is known only to within "
+            f"{self.bits_error:.1g}, which is more than {_BITS_SHARE:.0%} of it."
+        )
+
+    def silence_distortion(self, quantizer: Quantizer) -> float:
+        """The least distortion of a fixed sequence, which leaks nothing."""
+        return float((self.step_marginals @ quantizer.squared_distances).min(axis=1).sum())
+
+
+def step_marginals(pmf: Floats, size: int, horizon: int) -> Floats:
+    """[step, value]: the marginals of a law over sequences."""
+    return np.array([pmf.reshape(size**step, size, -1).sum(axis=(0, 2)) for step in range(horizon)])
+
+
+def check_size(sensor_levels: int, private_levels: int, horizon: int) -> None:
+    """Refuse a window law that is too large, without building anything of its size."""
+    per_step = sensor_levels * private_levels
+    if horizon * log2(per_step) > log2(MOST_CELLS):
+        digits = horizon * log10(per_step)
+        cells = f"{per_step**horizon:,}" if digits < 24 else f"about 10^{digits:.0f}"
+        raise InputError(
+            f"horizon {horizon} gives a window law of ({sensor_levels} sensor levels × "
+            f"{private_levels} private levels)^{horizon} = {cells} cells, and the limit is "
+            f"2^24 = {MOST_CELLS:,}. Reduce the horizon, or the levels of sensor_quantizer or "
+            "private_quantizer."
+        )
+    if horizon > MOST_HORIZON:
+        raise InputError(f"horizon is {horizon}, and the limit is {MOST_HORIZON}.")
+    if sensor_levels > MOST_SENSOR_LEVELS:
+        raise InputError(
+            f"sensor_quantizer has {sensor_levels:,} levels in all, and the limit is "
+            f"{MOST_SENSOR_LEVELS}. Reduce its levels."
+        )
+
+
+def integration_tolerance(cells: int) -> float:
+    """The default L1 tolerance: 2e-4 up to 4,096 cells, and twice that for 16 times as many."""
+    return float(2e-4 * max(cells / 4096, 1) ** 0.25)
+
+
+def integrate_window(
+    system: System, start: int, horizon: int, tolerance: float | None = None
+) -> WindowLaw:
+    """The law of the window that starts at step `start`, counted from 1.
+
+    The result's `error` is at most `tolerance`, unless the limit on work was reached first. Its
+    leakage is right to 1% of itself, however rare the secret, or else a warning is logged.
+    The same arguments always give the same law.
+    """
+    sensors, private = system.sensor_quantizer, system.private_quantizer
+    start, horizon = index(start), index(horizon)
+    check_size(sensors.size, private.size, horizon)
+    if start < 1 or horizon < 1:
+        raise InputError(f"start and horizon count from 1, but they are {start} and {horizon}.")
+    outputs = lifted_outputs(system.plant, [start], horizon)[start]
+    law = integrate_outputs(outputs, sensors, private, horizon, tolerance)
+    if law.doubt:
+        logging.getLogger("privacy_testbed").warning("window %d: %s", start, law.doubt)
+    return law
+
+
+def integrate_outputs(
+    outputs: Gaussian, sensors: Quantizer, private: Quantizer, horizon: int, tolerance: float | None
+) -> WindowLaw:
+    """The window law of outputs laid out as `lifted_outputs` gives them."""
+    edges = [axis.edges for axis in private.axes * horizon + sensors.axes * horizon]
+    secrets, readings = np.split(np.arange(len(edges)), [len(private.axes) * horizon])
+    by_step = np.hstack([readings.reshape(horizon, -1), secrets.reshape(horizon, -1)])
+    priority = by_step[outwards(horizon)].ravel().tolist()
+    cells = (sensors.size * private.size) ** horizon
+    usual = integration_tolerance(cells)
+    allowed = usual if tolerance is None else tolerance
+    rare = _hinges_on_rare_cells(outputs, edges, by_step, len(sensors.axes))
+    whole = [Stratum(cell_tree(outputs.root, edges, priority), 1.0)]
+
+    def law(integral: Integral) -> WindowLaw:
+        pmf = integral.masses.reshape(private.size**horizon, -1)
+        bits_error = _bits_error(pmf, integral.replicates)
+        return WindowLaw(pmf, horizon, sensors.size, integral.error, bits_error)
+
+    def excess(integral: Integral) -> float:
+        """A caller who loosens the tolerance loosens that of the leakage with it."""
+        found = law(integral)
+        bits = _allowed_bits(found) * max(allowed / usual, 1)
+        return max(found.error / allowed, found.bits_error / bits)
+
+    parts = strata(outputs, edges, priority) if rare else whole
+    careful = rare or cells < _MANY_CELLS
+    return law(cell_masses(outputs.mean, parts, excess, careful, stream(0, "window law")))
+
+
+def _hinges_on_rare_cells(
+    outputs: Gaussian, edges: list[Floats], by_step: Indices, sensors: int
+) -> bool:
+    """Whether a private cell is rare or a sensor seldom leaves one cell.
+
+    That is so over the window as a whole, or much more so at one of its steps.
+    """
+    shares = [
+        cell_shares(outputs.mean[steps], outputs.deviations[steps], edges[steps[0]])
+        for steps in by_step.T
+    ]
+    elsewhere = [1 - each.max(axis=1, keepdims=True) for each in shares[:sensors]]
+    masses = np.hstack([*elsewhere, *shares[sensors:]])  # [step, ·]
+    scarce = np.vstack([masses.mean(axis=0), masses * _MUCH_RARER])
+    return bool(((scarce > NEGLIGIBLE) & (scarce < RARE)).any())
+
+
+def _bits_error(pmf: Floats, replicates: Floats) -> float:
+    """Five standard errors of the leakage, and the jackknife's estimate of its bias."""
+    bits = np.array([mutual_information(r.reshape(pmf.shape) / r.sum()) for r in replicates])
+    bias = abs(bits.mean() - mutual_information(pmf)) / (len(bits) - 1)
+    return float(5 * bits.std(ddof=1) / len(bits) ** 0.5 + bias)
+
+
+def _allowed_bits(law: WindowLaw) -> float:
+    """The step with the least to give away may be the only one that leaks, so it sets the scale."""
+    cells = round(len(law.pmf) ** (1 / law.horizon))
+    entropies = map(entropy, step_marginals(law.prior, cells, law.horizon))
+    scale = min([1, *(each for each in entropies if each > _LEAST_BITS)])
+    return max(_BITS_SHARE * max(law.raw_bits, _NO_LEAKAGE * scale), _LEAST_BITS)
+
+
+def outwards(horizon: int) -> Indices:
+    """A window's steps from the middle outwards, the order in which they are best integrated.
+
+    With each step's sensors before its secrets, this has about a tenth of the error, on the
+    reactor, of going forwards in time with the secrets first.
+    """
+    return np.argsort(np.abs(np.arange(horizon) - horizon / 2 + 0.25))

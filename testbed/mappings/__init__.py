@@ -1,0 +1,1 @@
+"""The channel form of every mapping: what it deploys, its file, and its use on real readings."""

@@ -1,0 +1,154 @@
+"""The one form that every mapping takes: a channel with memory at each step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.arrays import Floats, Indices
+from testbed.errors import InputError, counted, located
+from testbed.model.quantizer import Quantizer
+from testbed.numerics.compiled import compiled
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One step of a mapping: what it may release, and what it then remembers."""
+
+    probability: Floats  # [memory, quantized, released]; each row sums to 1
+    next_memory: Indices  # [memory, quantized, released]
+
+    @classmethod
+    def memoryless(cls, probability: ArrayLike) -> Self:
+        """The channel with this matrix [quantized, released] and no memory."""
+        rows = np.array(probability, dtype=float)[None]
+        return cls(rows, np.zeros(rows.shape, dtype=np.int32))
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Indices]:
+        cumulative = np.cumsum(self.probability, axis=-1, dtype=float)
+        cumulative /= cumulative[..., -1:]
+        return np.ascontiguousarray(cumulative), np.array(self.next_memory, np.int32, order="C")
+
+    def release(
+        self, memory: Indices, quantized: Indices, uniform: Floats
+    ) -> tuple[Indices, Indices]:
+        """The released level and next memory of each trial, given a draw from [0, 1) for each."""
+        released, following = np.empty((2, len(memory)), dtype=np.int32)
+        _release(*self._tables, memory, quantized, uniform, released, following)
+        return released, following
+
+
+@compiled
+def _release(
+    cumulative: Floats,
+    next_memory: Indices,
+    memory: Indices,
+    quantized: Indices,
+    uniform: Floats,
+    released: Indices,
+    following: Indices,
+) -> None:
+    for trial in range(len(memory)):
+        state, reading, level = np.uint32(memory[trial]), np.uint32(quantized[trial]), 0
+        for below in range(cumulative.shape[2] - 1):
+            level += cumulative[state, reading, below] <= uniform[trial]
+        released[trial], following[trial] = level, next_memory[state, reading, level]
+
+
+@dataclass(frozen=True, eq=False)
+class Mapping:
+    """A causal random mapping of a quantizer's levels. Its memory is 0 at step 1.
+
+    With `repeat_from`, a step counted from 1, the mapping goes back to that step's channel after
+    the last one, and so runs for ever. One that is not a valid channel cannot be built.
+    """
+
+    quantizer: Quantizer
+    channels: tuple[Channel, ...]
+    repeat_from: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(self.channels))
+        steps = len(self.channels)
+        if steps == 0:
+            raise InputError("a mapping needs a channel for at least one step.")
+        if self.repeat_from is not None and not 1 <= self.repeat_from <= steps:
+            raise InputError(
+                f"repeat_from is {self.repeat_from}, but the mapping has {counted(steps, 'step')}."
+            )
+        if self.repeat_from is not None:
+            object.__setattr__(self, "repeat_from", np.asarray(self.repeat_from).item())
+        for step, channel in enumerate(self.channels, start=1):
+            with located(f"step {step}"):
+                _check_probability(channel, self.quantizer.size)
+        for step, channel in enumerate(self.channels, start=1):
+            memories = len(self.channel(step + 1).probability) if self.covers(step + 1) else 2**31
+            with located(f"step {step}"):
+                _check_memory(channel, memories)
+
+    def covers(self, steps: int) -> bool:
+        """Whether the mapping can run for so many steps."""
+        return self.repeat_from is not None or steps <= len(self.channels)
+
+    def channel(self, step: int) -> Channel:
+        """The channel of a step, counted from 1."""
+        if step <= len(self.channels):
+            return self.channels[step - 1]
+        if self.repeat_from is None:
+            raise InputError(
+                f"the mapping has {counted(len(self.channels), 'step')}, so no step {step:,}."
+            )
+        cycle = self.channels[self.repeat_from - 1 :]
+        return cycle[(step - self.repeat_from) % len(cycle)]
+
+    def release(self, quantized: Indices, random: np.random.Generator) -> Indices:
+        """The released cells [step, trial] for the quantized cells [step, trial], from step 1."""
+        if quantized.size and not 0 <= quantized.min() <= quantized.max() < self.quantizer.size:
+            raise InputError(f"a quantized cell lies outside 0 to {self.quantizer.size - 1}.")
+        released = np.empty(quantized.shape, dtype=np.int32)
+        memory: Indices = np.zeros(quantized.shape[1], dtype=np.int32)
+        for step, readings in enumerate(quantized, start=1):
+            draws = random.random(len(readings))
+            released[step - 1], memory = self.channel(step).release(memory, readings, draws)
+        return released
+
+
+def _check_probability(channel: Channel, levels: int) -> None:
+    probability = getattr(channel, "probability", None)
+    if not isinstance(probability, np.ndarray) or probability.dtype.kind not in "fiub":
+        raise InputError(" must be a Channel whose probability is a NumPy array of numbers.")
+    if probability.shape[1:] != (levels, levels) or not probability.size:
+        raise InputError(
+            f": probability has shape {probability.shape}, but {counted(levels, 'level')} "
+            f"need (memories, {levels}, {levels})."
+        )
+    invalid = ~(np.isfinite(probability) & (probability >= 0)).all(axis=-1)
+    if invalid.any():
+        raise InputError(f"{_first_row(invalid)} holds a negative number, NaN or an infinity.")
+    sums = probability.sum(axis=-1, dtype=float)
+    invalid = np.abs(sums - 1) > _ROUNDING
+    if invalid.any():
+        raise InputError(f"{_first_row(invalid)} sums to {sums[invalid][0]:.10g}, not to 1.")
+
+
+def _check_memory(channel: Channel, memories: int) -> None:
+    following, shape = channel.next_memory, channel.probability.shape
+    if not isinstance(following, np.ndarray) or following.dtype.kind not in "iu":
+        raise InputError(": next_memory must be a NumPy array of whole numbers.")
+    if following.shape != shape:
+        raise InputError(f": next_memory has shape {following.shape}, but probability has {shape}.")
+    invalid = ((following < 0) | (following >= memories)).any(axis=-1)
+    if invalid.any():
+        raise InputError(
+            f"{_first_row(invalid)} leads to a memory outside the next step's 0 to {memories - 1}."
+        )
+
+
+def _first_row(invalid: ArrayLike) -> str:
+    memory, quantized = np.argwhere(invalid)[0]
+    return f", row [memory {memory}, quantized {quantized}]"

@@ -1,0 +1,34 @@
+"""A plant with its two quantizers: all that a window law or a simulation is made from."""
+
+from dataclasses import dataclass
+
+from testbed.errors import InputError, counted
+from testbed.model.plant import Plant
+from testbed.model.quantizer import Quantizer
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A plant, the quantizer of its sensors, and the quantizer of its private outputs."""
+
+    plant: Plant
+    sensor_quantizer: Quantizer
+    private_quantizer: Quantizer
+
+    def __post_init__(self) -> None:
+        check_outputs("sensor_quantizer", len(self.sensor_quantizer.axes), "C", len(self.plant.C))
+        check_outputs(
+            "private_quantizer",
+            len(self.private_quantizer.axes),
+            "private",
+            len(self.plant.private),
+        )
+
+
+def check_outputs(key: str, axes: int, matrix: str, rows: int) -> None:
+    """Refuse a quantizer that does not have one axis for each row of its output matrix."""
+    if axes != rows:
+        raise InputError(
+            f"{key} covers {counted(axes, 'output')}, but plant.{matrix} has "
+            f"{counted(rows, 'row')}. Give one for each."
+        )

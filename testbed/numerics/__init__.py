@@ -1,0 +1,1 @@
+"""Compiled kernels, the normal CDF, intervals and random streams."""

@@ -1,0 +1,1 @@
+"""A result folder: its tables' columns, and how it is written and read."""

@@ -1,0 +1,1 @@
+"""Trials of a plant and replays of a log through a mapping, and what they measure."""

@@ -1,0 +1,84 @@
+"""The Monte Carlo engine: plant → sensor → quantizer → mapping, many trials at a time.
+
+It draws its own noise and never looks at a window law. That is what makes it a check on one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.mappings.mapping import Mapping
+from testbed.model.gaussian import varying_outputs
+from testbed.model.plant import Plant, covariance_root
+from testbed.model.system import System
+from testbed.numerics.compiled import compiled
+from testbed.numerics.random_streams import stream
+from testbed.numerics.recursion import recur
+
+BATCH = 2048
+"""Trials simulated at once. It is fixed, because the random streams depend on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """A batch of independent runs. Row 0 of each array is step 1."""
+
+    states: Floats  # [step, state, trial]
+    readings: Floats  # [step, sensor, trial]: Y
+    private_outputs: Floats  # [step, private output, trial]: S
+    quantized: Indices  # [step, trial]: the cell of Ỹ
+    private: Indices  # [step, trial]: the cell of S̃
+    released: Indices  # [step, trial]: the cell of Z
+
+
+def simulate(
+    system: System, mapping: Mapping, steps: int, trials: int, seed: int, purpose: str = "trials"
+) -> Iterator[Trials]:
+    """Simulate `trials` runs, one batch at a time, so that memory does not grow with them.
+
+    Every mapping faces the same plant trajectories for one `seed` and `purpose`. Another
+    `purpose` gives independent trials.
+    """
+    plant = system.plant
+    means = _mean_states(plant, steps)
+    # Means are kept apart from noise, and an output without noise gets no rounding error either.
+    # So it falls in the same cell as in the window law even when it lies on an edge.
+    mean_readings = np.array([plant.C @ mean for mean in means])[..., None]
+    mean_private = np.array([plant.private @ mean for mean in means])[..., None]
+    D, C = varying_outputs(plant, steps)
+    initial, process, sensor = (
+        np.ascontiguousarray(covariance_root(each))
+        for each in (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance)
+    )
+    for batch, first in enumerate(range(0, trials, BATCH)):
+        size, random = min(BATCH, trials - first), stream(seed, purpose, "plant", batch)
+        states = np.empty((steps, plant.states, size))
+        states[0] = initial @ random.standard_normal((initial.shape[1], size))
+        # One draw for each step in turn, so that a longer run begins like a shorter one.
+        noise = np.empty((steps, process.shape[1] + sensor.shape[1], size))
+        _fill_normal(random, noise.ravel())
+        recur(states, np.ascontiguousarray(plant.A), process, noise, np.zeros_like(means))
+        readings = C @ states + mean_readings
+        readings += np.einsum("ij,kjt->kit", sensor, noise[:, process.shape[1] :])
+        private_outputs = D @ states + mean_private
+        states += means[..., None]
+        quantized = system.sensor_quantizer.encode(readings.swapaxes(1, 2))
+        private = system.private_quantizer.encode(private_outputs.swapaxes(1, 2))
+        released = mapping.release(quantized, stream(seed, purpose, "mapping", batch))
+        yield Trials(states, readings, private_outputs, quantized, private, released)
+
+
+def _mean_states(plant: Plant, steps: int) -> Floats:
+    means = [plant.initial_mean]
+    for step in range(1, steps):
+        means.append(plant.A @ means[-1] + plant.drive(step))
+    return np.array(means)
+
+
+@compiled
+def _fill_normal(random: np.random.Generator, values: Floats) -> None:
+    """The same draws as `random.standard_normal`, in a third of the time."""
+    for index in range(len(values)):
+        values[index] = random.standard_normal()

@@ -1,0 +1,144 @@
+"""What simulated trials show, window by window: the distortion, and its cost to an observer."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+from numpy.linalg import matrix_power
+
+from testbed.arrays import Floats
+from testbed.model.observer import run_observer
+from testbed.model.system import System
+from testbed.numerics.compiled import compiled
+from testbed.numerics.intervals import Moments
+from testbed.simulation.engine import Trials
+
+
+@dataclass(frozen=True, eq=False)
+class Spending:
+    """Each field is [window]. An `_error` that follows a name is its standard error."""
+
+    distortion: Floats
+    distortion_error: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement(Spending):
+    """The distortion, and what it does to an observer."""
+
+    mean_shift: Floats  # the paper's ‖Δ‖
+    mean_shift_error: Floats
+    rms_shift: Floats
+    error_quantized: Floats  # the RMS state error of an observer fed Ỹ since step 1
+    error_released: Floats  # the same for Z
+
+
+def measure(system: System, gain: Floats, horizon: int, batches: Iterable[Trials]) -> Measurement:
+    """Run both observers over the trials, and gather the statistics of every window."""
+    moments = reduce(add, (_moments(system, gain, horizon, batch) for batch in batches))
+    distortion, quantized, released = moments.mean[:, :3].T
+    shift, spread = moments.mean[:, 3:], moments.squares[:, 3:] / moments.count
+    return Measurement(
+        distortion=distortion,
+        distortion_error=moments.standard_error[:, 0],
+        mean_shift=np.linalg.norm(shift, axis=1),
+        mean_shift_error=np.linalg.norm(moments.standard_error[:, 3:], axis=1),
+        rms_shift=np.sqrt((shift**2 + spread).sum(axis=1)),
+        error_quantized=np.sqrt(quantized / horizon),
+        error_released=np.sqrt(released / horizon),
+    )
+
+
+def measure_spending(system: System, horizon: int, batches: Iterable[Trials]) -> Spending:
+    """The distortion of every window alone, for a plant that has no observer."""
+    moments = reduce(add, (_distortion_moments(system, horizon, batch) for batch in batches))
+    return Spending(moments.mean[:, 0], moments.standard_error[:, 0])
+
+
+def _levels(system: System, trials: Trials) -> list[Floats]:
+    """[step, sensor, trial]: the quantized readings, and the released ones."""
+    return [
+        np.stack([levels.take(cells) for levels in system.sensor_quantizer.levels.T], axis=1)
+        for cells in (trials.quantized, trials.released)
+    ]
+
+
+def _distortion_moments(system: System, horizon: int, trials: Trials) -> Moments:
+    steps, _, count = trials.states.shape
+    quantized, released = _levels(system, trials)
+    mean, squares = np.empty((2, steps - horizon + 1, 1))
+    _distances(released, quantized, horizon, 0, mean, squares)
+    return Moments(count, mean, squares)
+
+
+def _moments(system: System, gain: Floats, horizon: int, trials: Trials) -> Moments:
+    """[window, ·]: the distortion, both observers' squared errors, and the stack of shifts."""
+    plant, (steps, states, count) = system.plant, trials.states.shape
+    quantized, released = _levels(system, trials)
+    on_quantized, on_released = (run_observer(plant, gain, each) for each in (quantized, released))
+    mean, squares = np.empty((2, steps - horizon + 1, 3 + horizon * states))
+    pairs = ((released, quantized), (on_quantized, trials.states), (on_released, trials.states))
+    for column, (first, second) in enumerate(pairs):
+        _distances(first, second, horizon, column, mean, squares)
+    closed_loop = plant.A - gain @ plant.C
+    decays = np.array([matrix_power(closed_loop, lag) for lag in range(1, horizon + 1)])
+    on_released -= on_quantized
+    _shifts(on_released, decays, mean, squares)
+    return Moments(count, mean, squares)
+
+
+@compiled
+def _distances(
+    first: Floats, second: Floats, horizon: int, column: int, mean: Floats, squares: Floats
+) -> None:
+    """The squared distance between two signals [step, ·, trial], summed over each window."""
+    steps, size, trials = second.shape
+    recent, total = np.zeros((horizon, trials)), np.zeros(trials)
+    for step in range(steps):
+        latest = recent[step % horizon]
+        for trial in range(trials):
+            latest[trial] = total[trial] = 0.0
+        for entry in range(size):
+            for trial in range(trials):
+                latest[trial] += (first[step, entry, trial] - second[step, entry, trial]) ** 2
+        if step >= horizon - 1:
+            for lag in range(horizon):
+                for trial in range(trials):
+                    total[trial] += recent[lag, trial]
+            window = step - horizon + 1
+            mean[window, column], squares[window, column] = _mean_and_squares(total)
+
+
+@compiled
+def _shifts(difference: Floats, decays: Floats, mean: Floats, squares: Floats) -> None:
+    """The differences between two observers that are restarted together at each window's start.
+
+    Observers are linear, so restarting takes away just the free decay of the `difference` that
+    they had there.
+    """
+    horizon, states, _ = decays.shape
+    shift = np.empty(difference.shape[2])
+    for window in range(len(mean)):
+        for lag in range(horizon):
+            for state in range(states):
+                for trial in range(len(shift)):
+                    shift[trial] = difference[window + lag + 1, state, trial]
+                for source in range(states):
+                    decay = decays[lag, state, source]
+                    for trial in range(len(shift)):
+                        shift[trial] -= decay * difference[window, source, trial]
+                column = 3 + lag * states + state
+                mean[window, column], squares[window, column] = _mean_and_squares(shift)
+
+
+@compiled
+def _mean_and_squares(samples: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for trial in range(len(samples)):
+        total += samples[trial]
+    mean = total / len(samples)
+    for trial in range(len(samples)):
+        squares += (samples[trial] - mean) ** 2
+    return mean, squares
