@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from adversaries.learners import Learner, blind_guess
+from adversaries.learning.learners import Learner, blind_guess
 from adversaries.protocol import Adversary, Examples, Predictor, Target
 from adversaries.scoring import Prepare, Samples, Score, score
 from testbed.arrays import Floats

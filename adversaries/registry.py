@@ -2,10 +2,10 @@
 
 from typing import Any, cast
 
-from adversaries import models
-from adversaries.bayes import Bayes
-from adversaries.kalman import Kalman
-from adversaries.learners import Learner, classifier_learner
+from adversaries.learning import classifiers as models
+from adversaries.learning.learners import Learner, classifier_learner
+from adversaries.model_based.bayes import Bayes
+from adversaries.model_based.kalman import Kalman
 from adversaries.protocol import Adversary
 from testbed.errors import InputError
 

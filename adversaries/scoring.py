@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from adversaries.interrupts import interruptible
 from adversaries.protocol import Examples, Predictor, checked_probabilities
 from testbed.arrays import Floats, Indices
+from testbed.interrupts import interruptible
 from testbed.numerics.intervals import margin, standard_error
 
 Prepare: TypeAlias = Callable[[Examples, Examples, np.random.Generator], Predictor]

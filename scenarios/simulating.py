@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from adversaries.attack import attack_stream
-from adversaries.bayes import Bayes
 from adversaries.log_attack import attack_log, log_target
+from adversaries.model_based.bayes import Bayes
 from adversaries.protocol import Target
 from adversaries.registry import as_adversary, built_in
 from adversaries.scoring import Score
+from adversaries.stream_attack import attack_stream
 from scenarios.designing import Designed, Variant
 from scenarios.kinds import IDENTITY
 from scenarios.logs import Logs

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc, rel_entr
 
-from adversaries.units import Bulk
+from adversaries.learning.units import Bulk
 from testbed.arrays import Floats, Indices
 from testbed.errors import counted
 from testbed.io.tables import Table

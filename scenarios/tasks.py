@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from adversaries.interrupts import interruptible
 from testbed.errors import InputError, described
+from testbed.interrupts import interruptible
 
 Result = TypeVar("Result")
 Key = TypeVar("Key", bound=Hashable)

@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import scenarios
 from adversaries import Examples, Target, attack_stream
-from adversaries.learners import classifier_learner
+from adversaries.learning.learners import classifier_learner
 from adversaries.registry import LEARNERS
 from scenarios.copies import copied_rows
 from testbed import InputError, identity, make_problem, read_results

@@ -7,7 +7,7 @@ import pytest
 from examples import grid, scalar_system, two_sensor_system
 
 from adversaries import Bayes, Kalman, Target, attack_stream
-from adversaries.attack import draw_examples
+from adversaries.stream_attack import draw_examples
 from testbed import Additive, Causal, Quantizer, deploy, identity, make_axis, make_problem
 
 

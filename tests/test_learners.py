@@ -11,10 +11,10 @@ from sklearn.tree import DecisionTreeClassifier
 
 import scenarios
 from adversaries import Bayes, Examples, Kalman, Target, attack_stream
-from adversaries.attack import draw_examples
-from adversaries.features import stream_features
+from adversaries.learning.features import stream_features
 from adversaries.registry import LEARNERS
 from adversaries.scoring import trial_bits
+from adversaries.stream_attack import draw_examples
 from scenarios.verdicts import judged_table
 from testbed import Additive, deploy, identity, make_problem
 

@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 
-from adversaries.features import Indicators, Relevance
+from adversaries.learning.features import Indicators, Relevance
 from adversaries.protocol import Examples
 
 _MOST_TREES = 2400

@@ -14,9 +14,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import get_tags
 
 from adversaries.calibration import calibrated
-from adversaries.features import Bins, stream_features
+from adversaries.learning.features import Bins, stream_features
+from adversaries.learning.units import Standardiser
 from adversaries.protocol import Examples, Predictor, Target, checked_probabilities
-from adversaries.units import Standardiser
 from testbed.arrays import Floats, Indices
 
 

@@ -12,8 +12,8 @@ from math import prod
 
 import numpy as np
 
+from adversaries.model_based.smoothing import Sensor, private_cells, stages
 from adversaries.protocol import Target
-from adversaries.smoothing import Sensor, private_cells, stages
 from testbed.arrays import Floats, Indices
 from testbed.mappings.deployment import memory_laws
 from testbed.mappings.mapping import Channel

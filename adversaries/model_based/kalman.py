@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from adversaries.calibration import calibrated
+from adversaries.model_based.smoothing import Sensor, private_cells, stages
 from adversaries.protocol import Examples, Predictor, Target
-from adversaries.smoothing import Sensor, private_cells, stages
 from testbed.arrays import Floats, Indices
 from testbed.model.gaussian import output_moments
 from testbed.model.plant import covariance_root

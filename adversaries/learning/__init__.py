@@ -1,0 +1,1 @@
+"""Adversaries that know nothing but examples."""

@@ -1,0 +1,1 @@
+"""Adversaries that know the plant's model and the mapping."""
