@@ -1,3 +1,3 @@
-from .publishing import write_report
+from .writing import write_report
 
 __all__ = ["write_report"]

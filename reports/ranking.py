@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.study import Study, records
+from reports.outcome import Study, records
 
 _ROUNDING = 1e-9
 

@@ -57,7 +57,7 @@ def publish(
         if not folder.holds(manifest, files):
             folder.publish(manifest, files)
         if with_report and "report.html" not in folder.manifest()["files"]:
-            from reports.publishing import publish_report  # Matplotlib is slow to import.
+            from reports.writing import publish_report  # Matplotlib is slow to import.
 
             publish_report(folder, lambda drawings: _draw_all(drawings, driver))
         return read_results(folder.path)

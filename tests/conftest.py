@@ -81,7 +81,7 @@ def blank_figures(request):
     if "report" in request.module.__name__:
         yield
         return
-    from reports import publishing
+    from reports import writing as publishing
 
     with pytest.MonkeyPatch.context() as patch:
         blank = cache(partial(publishing.render, lambda figure: figure.subplots()))

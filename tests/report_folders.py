@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from reports.publishing import plan_pages
+from reports.writing import plan_pages
 from testbed.results.folder import ResultFolder
 from testbed.results.reading import COLUMNS, read_results, table_bytes
 

@@ -28,7 +28,7 @@ from selenium import webdriver
 
 import scenarios
 from reports import write_report
-from reports.publishing import plan_pages, publish_report
+from reports.writing import plan_pages, publish_report
 from testbed.errors import InputError
 from testbed.results.folder import ResultFolder
 from testbed.results.reading import read_results

@@ -19,7 +19,7 @@ from report_folders import (
     window,
 )
 
-from reports.table import latex, markdown
+from reports.tables.table import latex, markdown
 
 PAIR = [window("a", 0.2), window("b", 0.3)]
 

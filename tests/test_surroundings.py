@@ -64,7 +64,7 @@ def test_a_script_and_its_neighbours_reach_the_workers_and_an_error_ends_quietly
 )
 def test_figures_are_drawn_whatever_mplbackend_says(backend, kept, tmp_path):
     script = (
-        "from reports.publishing import render; import matplotlib, os; "
+        "from reports.writing import render; import matplotlib, os; "
         "print(render(lambda figure: figure.subplots()).png[1:4], os.environ['MPLBACKEND']); "
         f"print(matplotlib.get_backend() if {kept} else '')"
     )

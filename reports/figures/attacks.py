@@ -20,8 +20,8 @@ from reports.figures.canvas import (
     whiskers,
 )
 from reports.figures.lettering import legible
+from reports.outcome import Study, records
 from reports.palette import INK, MARKERS, Look, look
-from reports.study import Study, records
 from reports.wording import budget_text
 from testbed.simulation.views import VIEWS
 

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from reports.figures.canvas import Chart, count_along, panels, title_axes
 from reports.figures.paper import featured
+from reports.outcome import Study
 from reports.palette import INK
-from reports.study import Study
 from reports.wording import budget_text
 from testbed.arrays import Arrays, Floats
 

@@ -9,8 +9,8 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from reports.figures.canvas import Chart, Key, count_along, include_zero, legend, panels, title_axes
+from reports.outcome import Study
 from reports.palette import GREY, INK, Look
-from reports.study import Study
 from reports.wording import budget_text
 from testbed.arrays import Arrays, Floats
 

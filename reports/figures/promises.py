@@ -22,8 +22,8 @@ from reports.figures.canvas import (
     whiskers,
 )
 from reports.figures.lettering import legible
+from reports.outcome import Study
 from reports.palette import INK, Look
-from reports.study import Study
 from reports.wording import budget_text
 
 _MOST_MARKED_WINDOWS = 40

@@ -19,10 +19,10 @@ from reports.figures.canvas import (
     title_axes,
 )
 from reports.figures.lettering import legible
-from reports.leakage_findings import mean_raw_bits
+from reports.outcome import Study
 from reports.palette import INK, Look
 from reports.ranking import Contest
-from reports.study import Study
+from reports.sentences.leakage import mean_raw_bits
 
 _SCENARIOS_PER_FIGURE = 25
 _MOST_SWEEP_PANELS = 8

@@ -17,10 +17,10 @@ from reports.figures.canvas import (
     trace,
     whiskers,
 )
-from reports.leakage_findings import mean_raw_bits, scope
+from reports.outcome import Study
 from reports.palette import GREY, INK, Look
 from reports.ranking import Ranking
-from reports.study import Study
+from reports.sentences.leakage import mean_raw_bits, scope
 from reports.wording import number
 from testbed.simulation.views import VIEWS
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from reports.leakage_findings import mean_raw_bits, scope
-from reports.promise_findings import tally
+from reports.outcome import Study, records
 from reports.ranking import Ranking, Standing
-from reports.study import Study, records
-from reports.table import Cell, Table, tabulate
+from reports.sentences.leakage import mean_raw_bits, scope
+from reports.sentences.promises import tally
+from reports.tables.table import Cell, Table, tabulate
 from reports.wording import MISSING, bits, budget_text, number
 
 

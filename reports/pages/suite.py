@@ -5,15 +5,15 @@ from dataclasses import replace
 from math import inf
 
 from reports.figures.suite import suite_charts
-from reports.headline import score_cell, verdict_cell
-from reports.leakage_findings import mean_raw_bits
-from reports.page import FRONT_PAGE, Link, Page, Part, Section
-from reports.promise_findings import tally
+from reports.outcome import Study
+from reports.pages.page import FRONT_PAGE, Link, Page, Part, Section
+from reports.pages.scenario import scenario_page
 from reports.ranking import Contest, Ranking
-from reports.reproduction import reproduction
-from reports.scenario_page import scenario_page
-from reports.study import Study
-from reports.table import Cell, tabulate
+from reports.sentences.leakage import mean_raw_bits
+from reports.sentences.promises import tally
+from reports.sentences.reproduction import reproduction
+from reports.tables.headline import score_cell, verdict_cell
+from reports.tables.table import Cell, tabulate
 from reports.wording import Finding, bits, budget_text, listed
 from testbed.errors import counted
 from testbed.io.text import file_stem

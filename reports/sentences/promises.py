@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from reports.leakage_findings import score
+from reports.outcome import Study, records
 from reports.ranking import Ranking, Standing, spent
-from reports.study import Study, records
+from reports.sentences.leakage import score
 from reports.wording import Finding, beyond, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
 from testbed.simulation.views import VIEWS

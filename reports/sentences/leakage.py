@@ -3,8 +3,8 @@
 from math import isnan, nan
 from typing import Any
 
+from reports.outcome import Study, records
 from reports.ranking import Contest, Ranking, Standing, exceeds
-from reports.study import Study, records
 from reports.wording import Finding, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
 

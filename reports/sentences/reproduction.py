@@ -5,7 +5,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
-from reports.study import Study
+from reports.outcome import Study
 from reports.wording import Finding, listed, number
 from testbed.errors import counted
 

@@ -1,19 +1,19 @@
 """What one scenario's page says, and in which order."""
 
-from reports.attack_findings import failure_findings, strongest_findings, table_findings
-from reports.attack_table import attack_table
 from reports.figures.attacks import attack_charts, table_charts
 from reports.figures.laws import law_charts
 from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import distortion_chart, leakage_chart, shift_chart
 from reports.figures.tradeoff import tradeoff_chart
-from reports.headline import headline
-from reports.leakage_findings import leakage_findings
-from reports.page import FRONT_PAGE, Page, Part, Section
-from reports.promise_findings import bound_findings, promise_findings
+from reports.outcome import Study
+from reports.pages.page import FRONT_PAGE, Page, Part, Section
 from reports.ranking import Ranking
-from reports.reproduction import data_findings, reproduction
-from reports.study import Study
+from reports.sentences.attacks import failure_findings, strongest_findings, table_findings
+from reports.sentences.leakage import leakage_findings
+from reports.sentences.promises import bound_findings, promise_findings
+from reports.sentences.reproduction import data_findings, reproduction
+from reports.tables.attacks import attack_table
+from reports.tables.headline import headline
 from reports.wording import Finding, budget_text, listed, number
 from testbed.errors import counted
 from testbed.results.reading import Results

@@ -10,8 +10,8 @@ from typing import TypeAlias
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports.figures.canvas import Chart, Picture
-from reports.reproduction import Listing
-from reports.table import Table
+from reports.sentences.reproduction import Listing
+from reports.tables.table import Table
 from reports.wording import Finding
 
 FRONT_PAGE = "report.html"

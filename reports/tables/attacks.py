@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from reports.headline import design_cell, score_cell
-from reports.study import Study, records
-from reports.table import Cell, Table, tabulate
+from reports.outcome import Study, records
+from reports.tables.headline import design_cell, score_cell
+from reports.tables.table import Cell, Table, tabulate
 from reports.wording import MISSING, bits, budget_text, percent
 
 _MOST_ROWS = 2000

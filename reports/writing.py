@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from reports.figures.canvas import render
-from reports.page import FRONT_PAGE, Page, html
+from reports.outcome import studies
+from reports.pages.page import FRONT_PAGE, Page, html
+from reports.pages.scenario import scenario_page
+from reports.pages.suite import suite_pages
 from reports.ranking import rank
-from reports.scenario_page import scenario_page
-from reports.study import studies
-from reports.suite_page import suite_pages
-from reports.table import latex, markdown
+from reports.tables.table import latex, markdown
 from testbed.results.folder import ResultFolder
 from testbed.results.reading import Results, read_results
 

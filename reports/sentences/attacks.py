@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from reports.leakage_findings import score
-from reports.study import Study, records
+from reports.outcome import Study, records
+from reports.sentences.leakage import score
 from reports.wording import Finding, bits, budget_text, listed, percent
 from testbed.errors import counted
 from testbed.simulation.views import VIEWS

@@ -1,0 +1,1 @@
+"""What each page says, in which order, and its HTML."""

@@ -1,0 +1,1 @@
+"""Findings: the sentences that are made from the tables."""
