@@ -1,10 +1,10 @@
-from .checking import Checked, check
-from .documents import CatalogueEntry, list_catalogue
-from .inverse import least_distortion
-from .runner import design, run
-from .scenario import Scenario, load
-from .starter import new
-from .table_attack import attack
+from .commands.attack import attack
+from .commands.check import Checked, check
+from .commands.least_distortion import least_distortion
+from .commands.new import new
+from .commands.run import design, run
+from .spec.documents import CatalogueEntry, list_catalogue
+from .study.scenario import Scenario, load
 
 __all__ = [
     "CatalogueEntry",

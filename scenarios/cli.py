@@ -93,7 +93,7 @@ def new(name: str) -> None:
 @click.argument("source", metavar="SCENARIO_OR_SUITE")
 def check(source: str) -> None:
     """Validate without solving, and print the size and any warnings."""
-    from scenarios.summary import size_summary
+    from scenarios.commands.printing import size_summary
 
     for checked in scenarios.check(source):
         click.echo(size_summary(checked))
@@ -108,7 +108,7 @@ def check(source: str) -> None:
 @_jobs
 def least_distortion(source: str, bits: float, **options: Any) -> None:
     """Find the least budget at which each mapping leaks at most so many bits."""
-    from scenarios.summary import inverse_summary
+    from scenarios.commands.printing import inverse_summary
 
     click.echo(inverse_summary(scenarios.least_distortion(source, bits, progress=True, **options)))
 
@@ -128,7 +128,7 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
 @click.option("--seed", type=int, help="For tests only: whoever knows it can undo the noise.")
 def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     """Release a LOG through a saved MAPPING."""
-    from scenarios.row_accounts import left_out_warning
+    from scenarios.recordings.row_accounts import left_out_warning
     from testbed.mappings.releasing import release_log
 
     released = release_log(mapping, log, out, **options)
@@ -171,7 +171,7 @@ def attack(**options: Any) -> int:
 
 def _conclude(results: Results, strict: bool) -> int:
     """Print the summary, and give the exit status."""
-    from scenarios.summary import summary
+    from scenarios.commands.printing import summary
 
     page = results.folder / "report.html"
     drawn = "report.html" in results.manifest["files"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scenarios.changes import changed
+from scenarios.spec.changes import changed
 from testbed import Quantizer, System, make_axis, make_plant
 
 SHARED = Path(__file__).parents[2] / "shared"

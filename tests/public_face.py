@@ -61,9 +61,9 @@ def commands():
 
 def keys():
     """Every dotted key of a scenario or suite, with each mapping's options under its kind."""
-    from scenarios.kinds import MAPPING_KEYS
-    from scenarios.schema import ScenarioFile, SuiteFile
-    from scenarios.validation import keys_at
+    from scenarios.spec.schema import ScenarioFile, SuiteFile
+    from scenarios.spec.validation import keys_at
+    from scenarios.study.choices import MAPPING_KEYS
 
     top = [*ScenarioFile.model_fields]
     inner = [f"{t}.{key}" for t in top if t != "mapping" for key in keys_at(ScenarioFile, [t])]

@@ -17,7 +17,7 @@ import scenarios
 from adversaries import Examples, Target, attack_stream
 from adversaries.learning.learners import classifier_learner
 from adversaries.registry import LEARNERS
-from scenarios.copies import copied_rows
+from scenarios.recordings.copies import copied_rows
 from testbed import InputError, identity, make_problem, read_results
 from testbed.mappings.mapping import Channel, Mapping
 

@@ -9,7 +9,7 @@ import pytest
 from examples import SMALL, small, write_toml
 
 import scenarios
-from scenarios.formula import evaluate_formula
+from scenarios.spec.formula import evaluate_formula
 from testbed import InputError
 
 PLANT = SMALL["plant"]

@@ -35,7 +35,7 @@ def test_a_changed_plant_or_code_version_never_gets_a_stale_result(command, monk
     first = Path("out/windows.csv").read_text()
     assert counts(command, small({"plant.sensor_covariance": 0.1000001})) == (5, 0)
     assert Path("out/windows.csv").read_text() != first
-    monkeypatch.setattr("scenarios.cache.code_version", lambda: "another")
+    monkeypatch.setattr("scenarios.execution.cache.code_version", lambda: "another")
     assert counts(command, small()) == (5, 0)
 
 

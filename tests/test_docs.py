@@ -16,8 +16,8 @@ import adversaries
 import reports
 import scenarios
 import testbed
-from scenarios import schema
 from scenarios.cli import testbed as command_line
+from scenarios.spec import schema
 from testbed.results.reading import COLUMNS
 
 ROOT = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ import pytest
 from examples import recording
 from sklearn.neural_network import MLPClassifier
 
-from scenarios.tasks import Task, perform
+from scenarios.execution.tasks import Task, perform
 
 
 @pytest.fixture(autouse=True)

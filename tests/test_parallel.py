@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 from examples import small, write_toml
 
-from scenarios.cache import Cache
-from scenarios.tasks import Task
-from scenarios.workers import open_workers
+from scenarios.execution.cache import Cache
+from scenarios.execution.tasks import Task
+from scenarios.execution.workers import open_workers
 
 TABLES = ["windows.csv", "observers.csv", "attacks.csv", "curves.csv"]
 
@@ -144,7 +144,7 @@ def test_a_lost_cluster_is_a_clear_error_and_the_finished_tasks_are_kept(
 ):
     from distributed import Client
 
-    monkeypatch.setattr("scenarios.workers._PATIENCE_SECONDS", 2)
+    monkeypatch.setattr("scenarios.execution.workers._PATIENCE_SECONDS", 2)
     design = ["design", write_toml("s.toml", small(budgets=[0.2, 0.4, 0.6])), "--out", "out"]
     with ExitStack() as stack, monkeypatch.context() as patch:
         address, scheduler, (worker,) = cluster(stack, tmp_path, 1)
@@ -180,7 +180,7 @@ def test_an_error_leaves_no_thread_to_free_semaphores_while_python_exits():
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch):
-    monkeypatch.setattr("scenarios.workers._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("scenarios.execution.workers._CONNECT_SECONDS", 1)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -48,8 +48,8 @@ def test_a_script_and_its_neighbours_reach_the_workers_and_an_error_ends_quietly
     (tmp_path / "neighbour.py").write_text("def word():\n    return 'reached'\n")
     (tmp_path / "script.py").write_text(
         "import os, sys, neighbour\n"
-        "from scenarios.tasks import Task\n"
-        "from scenarios.workers import open_workers\n"
+        "from scenarios.execution.tasks import Task\n"
+        "from scenarios.execution.workers import open_workers\n"
         "def mine():\n"
         "    return neighbour.word() + os.environ.get('PYTHONSAFEPATH', '')\n"
         "with open_workers(2, None) as workers:\n"
@@ -139,6 +139,6 @@ def test_an_error_after_a_warning_starts_its_own_line(command, monkeypatch):
         logging.getLogger("privacy_testbed").warning("careful")
         raise InputError("stopped")
 
-    monkeypatch.setattr("scenarios.driver.Driver._advance", study)
+    monkeypatch.setattr("scenarios.execution.driver.Driver._advance", study)
     done = command("design", write_toml("s.toml", small()), "--jobs", 1)
     assert done.stderr.splitlines()[-1] == "error: stopped"

@@ -1,0 +1,187 @@
+"""The learning adversaries on any table of secrets and observations."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adversaries.log_attack import attack_examples
+from adversaries.protocol import Examples
+from adversaries.registry import LEARNERS
+from adversaries.scoring import Score
+from scenarios.commands.publishing import claim, publish
+from scenarios.execution.cache import Cache
+from scenarios.execution.driver import Driver
+from scenarios.execution.tasks import Task, required
+from scenarios.execution.workers import open_workers
+from scenarios.recordings.column_warnings import column_advice, counts_rows, shift_advice
+from scenarios.recordings.columns import choose_columns
+from scenarios.recordings.labels import holds_numbers, label_codes
+from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
+from scenarios.study.contribution import Findings, manifest_entry
+from scenarios.study.rows import curve_columns, score_columns
+from testbed.arrays import Floats
+from testbed.errors import InputError, counted, located, suggestion
+from testbed.io.tables import Column, Table, read_table
+from testbed.io.text import file_stem
+from testbed.results.folder import ResultFolder
+from testbed.results.reading import Results
+
+FEWEST_ROWS = 10
+MOST_ENTRIES = 2**25
+"""Training rows × classes of the secret: the learners hold arrays of that size."""
+_MOST_CATEGORIES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class _Usable:
+    """The complete rows of the training and the test table."""
+
+    examples: list[Examples]
+    accounts: list[dict[str, Any]]
+    labels: list[str]  # of the secret's classes
+    warnings: list[str]
+
+
+def attack(
+    train: str | PathLike[str],
+    test: str | PathLike[str],
+    secret: Column,
+    out: str | PathLike[str] | None = None,
+    *,
+    observe: Sequence[Column] = (),
+    adversaries: Sequence[str] = (),
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Results:
+    """Train learners to guess the column `secret` in `train`, and score them on `test`.
+
+    They see the columns in `observe`, by default all but the secret and the time. `adversaries`
+    defaults to all the built-in learners, and `out` to `results/TRAIN-attack`.
+    """
+    adversaries = [adversaries] if isinstance(adversaries, str) else adversaries
+    observe = [observe] if isinstance(observe, str) else observe
+    for name in adversaries:
+        if name not in LEARNERS:
+            raise InputError(f"adversary {name!r} is not a learner. {suggestion(name, LEARNERS)}")
+    tables = [read_table(train), read_table(test)]
+    columns = choose_columns(tables, secret, observe)
+    usable = _usable(tables, secret, columns.observed)
+    name, classes = Path(train).stem, len(usable.labels)
+    shift = shift_advice(tables, [each.secrets for each in usable.examples], usable.labels)
+    warnings = [*usable.warnings, *([shift] if shift else [])]
+    for text in warnings:
+        logging.getLogger("privacy_testbed").warning("%s", text)
+
+    folder = ResultFolder(Path("results", f"{file_stem(name)}-attack") if out is None else out)
+    arguments = (*usable.examples, classes, columns.in_time, seed, bool(shift))
+    tasks = {
+        each: Task(f"adversary {each!r}", attack_examples, (LEARNERS[each], *arguments))
+        for each in adversaries or LEARNERS
+    }
+    with open_workers(jobs, None) as workers:
+        claim(folder, "attack")
+        driver = Driver(workers, Cache(folder.cache), progress)
+        scores: dict[str, Score] = driver.finish(required(tasks), name)
+        table = dict(zip(("train", "test"), usable.accounts, strict=True)) | {
+            "secret": tables[0].name(secret),
+            "observations": columns.observed,
+            "columns_left_out": columns.left_out,
+            "secrets": classes,
+            "adversaries": list(scores),
+        }
+        findings = Findings(
+            manifest_entry(name, table=table, warnings=warnings), _rows(name, scores)
+        )
+        heading = {"name": name, "description": "", "command": "attack", "seed": seed}
+        return publish(folder, heading, [findings], driver, with_report=True)
+
+
+def _rows(name: str, scores: dict[str, Score]) -> dict[str, list[dict[str, Any]]]:
+    keys = {adversary: {"scenario": name, "adversary": adversary} for adversary in scores}
+    return {
+        "attacks": [keys[a] | score_columns(score, score.learned) for a, score in scores.items()],
+        "curves": [
+            keys[a] | point for a, score in scores.items() for point in curve_columns(score)
+        ],
+    }
+
+
+def _usable(tables: list[Table], secret: Column, columns: list[str]) -> _Usable:
+    secrets, labels = label_codes(tables, secret)
+    if len(tables[0]) * len(labels) > MOST_ENTRIES:
+        raise InputError(
+            f"{tables[0].path}: {len(tables[0]):,} rows × {len(labels):,} classes pass the limit "
+            f"of {MOST_ENTRIES:,}. Use fewer rows, or group the secret's values."
+        )
+    features = {column: _features(tables, column) for column in columns}
+    kept, rows, accounts = [], [], []
+    for i, table in enumerate(tables):
+        values = np.column_stack([secrets[i], *(each[i] for each in features.values())])
+        usable, account = usable_rows(table, values)
+        if len(usable) < FEWEST_ROWS:
+            raise InputError(
+                f"{table.path}: it has {counted(len(usable), 'complete row')}, and at least "
+                f"{FEWEST_ROWS} are needed."
+            )
+        kept.append(values[usable])
+        rows.append(usable)
+        accounts.append(account)
+    observed = {
+        column: [part[usable] for part, usable in zip(parts, rows, strict=True)]
+        for column, parts in features.items()
+    }
+    _check_no_copies(tables, [each[:, 0] for each in kept], list(observed.values()))
+    warnings = [text for text in map(left_out_warning, accounts) if text]
+    for column, parts in observed.items():
+        if parts[0].ndim == 1:
+            warnings += column_advice(tables, column, parts, rows)
+    _check_learnable(tables, secret, [each[:, 0] for each in kept], labels)
+    examples = [Examples(each[:, 1:], each[:, 0].astype(int)) for each in kept]
+    return _Usable(examples, accounts, labels, warnings)
+
+
+def _check_no_copies(
+    tables: list[Table], codes: list[Floats], observed: list[list[Floats]]
+) -> None:
+    """Row numbers are not compared, since a copy may have been numbered anew."""
+    readings = [parts for parts in observed if parts[0].ndim > 1 or not counts_rows(parts)]
+    train, test = map(np.column_stack, zip(codes, *(readings or observed), strict=True))
+    with located(f"{tables[0].path} and {tables[1].path}: "):
+        check_apart(train, test, None)
+
+
+def _check_learnable(
+    tables: list[Table], secret: Column, codes: list[Floats], labels: list[str]
+) -> None:
+    place = f"{tables[0].path}: column {tables[0].name(secret)!r}"
+    if np.ptp(codes[0]) == 0:
+        raise InputError(f"{place} has one value only, so there is nothing to learn.")
+    unknown = codes[1][~np.isin(codes[1], codes[0])]
+    if 2 * len(unknown) > len(codes[1]):
+        raise InputError(
+            f"{place} never has the secret of {len(unknown):,} of the {len(codes[1]):,} rows in "
+            f"{tables[1].path}, such as {labels[int(unknown[0])]!r}. Use the same labels in both, "
+            "and group a continuous secret into classes."
+        )
+
+
+def _features(tables: list[Table], name: str) -> list[Floats]:
+    """A column of each table as numbers, or as a 0 or 1 for each of its few labels."""
+    if holds_numbers(tables, name):
+        return [table.numbers(name) for table in tables]
+    codes, labels = label_codes(tables, name)
+    if len(labels) > _MOST_CATEGORIES:
+        raise InputError(
+            f"{tables[0].path}: column {name!r} holds {len(labels):,} different texts, and the "
+            f"limit for an observation is {_MOST_CATEGORIES}. Name the others with --observe."
+        )
+    return [
+        np.where(np.isnan(each)[:, None], np.nan, each[:, None] == np.arange(len(labels)))
+        for each in codes
+    ]

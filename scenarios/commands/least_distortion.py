@@ -1,0 +1,119 @@
+"""The inverse question: the least distortion at which a mapping leaks at most so many bits."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from scenarios.execution.driver import Driver
+from scenarios.execution.tasks import Failure, Rounds
+from scenarios.execution.workers import open_workers
+from scenarios.spec.values import plain_value
+from scenarios.study.choices import MappingChoice
+from scenarios.study.designing import Variant, designs, window_laws
+from scenarios.study.scenario import Scenario, load
+from testbed.designs.additive.kind import Additive
+from testbed.designs.problem import Problem
+from testbed.errors import InputError, suggestion
+
+_PRECISION = 1e-3
+"""The search ends when the budget is known to this share."""
+_MOST_HALVINGS = 40
+_NO_LEAKAGE = 1e-7
+"""Solvers only approach zero, so a target below this many bits is raised to it."""
+
+
+@dataclass(frozen=True)
+class _Trial:
+    budget: float
+    bits: float  # deployed, in the worst of the mapping's windows
+    distortion: float  # the same
+    converged: bool
+
+
+def least_distortion(
+    source: str | PathLike[str] | dict[str, Any] | Scenario,
+    bits: float,
+    *,
+    mapping: str | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """For each mapping, the least budget at which none of its windows leaks more than `bits`.
+
+    Leakage and distortion are the deployed ones, in the mapping's worst window. A mapping that no
+    budget brings so low is not `reached`, and its row shows what an unlimited budget gives.
+    """
+    bits, jobs = plain_value(bits), plain_value(jobs)
+    if not bits >= 0:
+        raise InputError(f"bits is {bits:g}, but a leakage is 0 or more.")
+    bits = max(bits, _NO_LEAKAGE)
+    scenario = source if isinstance(source, Scenario) else load(source)
+    choices = [each for each in scenario.mappings if mapping in (None, each.name)]
+    if not choices:
+        hint = suggestion(str(mapping), dict.fromkeys(each.name for each in scenario.mappings))
+        raise InputError(f"{scenario.origin}: there is no mapping {mapping!r}. {hint}")
+    with open_workers(jobs, None) as workers:
+        driver = Driver(workers, None, progress)
+        problem = driver.finish(window_laws(scenario, []), "window laws")
+        searches = [_search(scenario, problem, choice, bits) for choice in choices]
+        outcomes = driver.finish_all(searches, "searching")
+    rows = []
+    for choice, found in zip(choices, outcomes, strict=True):
+        if isinstance(found, Failure):
+            raise InputError(f"{scenario.origin}: {found.message}")
+        rows.append(
+            {
+                "scenario": scenario.name,
+                "mapping": choice.name,
+                "schedule": choice.schedule,
+                "budget": found.budget,
+                "deployed_bits": found.bits,
+                "deployed_distortion": found.distortion,
+                "reached": found.bits <= bits,
+                "converged": found.converged,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _search(
+    scenario: Scenario, problem: Problem, choice: MappingChoice, bits: float
+) -> Rounds[_Trial]:
+    """Bisection on the budget. What it returns was designed and deployed, never interpolated."""
+
+    if isinstance(noise := choice.designer, Additive) and noise.tolerance is None:
+        choice = replace(choice, designer=replace(noise, tolerance=min(bits / 100, 1e-5)))
+
+    def attempt(budget: float) -> Rounds[_Trial]:
+        (found,) = (yield from designs(scenario, problem, [Variant(choice, budget)], [])).values()
+        if len(found.deployed) < len(found.starts):
+            raise InputError(
+                f"mapping {choice.name!r} has windows whose leakage cannot be computed, because "
+                "its memory depends on earlier readings."
+            )
+        return _Trial(
+            budget,
+            max(each.bits for each in found.deployed.values()),
+            max(each.distortion for each in found.deployed.values()),
+            all(found.promise(start).converged for start in found.starts),
+        )
+
+    low = yield from attempt(0.0)
+    if low.bits <= bits or choice.kind == "identity":
+        return low
+    best = yield from attempt(inf)
+    if best.bits > bits:
+        return best
+    floor, ceiling = 0.0, problem.horizon * float(problem.quantizer.squared_distances.max())
+    for _ in range(_MOST_HALVINGS):
+        trial = yield from attempt((floor + ceiling) / 2)
+        if trial.bits <= bits:
+            best, ceiling = trial, trial.budget
+        else:
+            floor = trial.budget
+        if ceiling - floor <= _PRECISION * ceiling:
+            break
+    return best

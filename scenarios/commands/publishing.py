@@ -1,0 +1,68 @@
+"""From findings to a finished result folder."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from scenarios.execution.driver import Driver
+from scenarios.execution.encoding import code_version, versions
+from scenarios.execution.tasks import Task, required
+from scenarios.study.contribution import Findings
+from scenarios.study.verdicts import judged_table
+from testbed.errors import InputError
+from testbed.results.folder import MANIFEST, ResultFolder
+from testbed.results.reading import COLUMNS, Results, read_results, table_bytes
+
+
+def claim(folder: ResultFolder, command: str) -> None:
+    """Before any work, refuse a folder whose files `command` has no business replacing."""
+    report = [*(f"{name}.csv" for name in COLUMNS), "report.html", "headline.md", "headline.tex"]
+    folder.prepare(["windows.csv"] if command == "design" else report)
+    earlier = folder.manifest().get("command") if (folder.path / MANIFEST).exists() else command
+    if (earlier == "attack") != (command == "attack"):
+        raise InputError(
+            f"{folder.path}: it holds the results of `testbed {earlier}`, which "
+            f"`testbed {command}` would replace. Choose another folder with --out."
+        )
+    if (earlier, command) == ("run", "design"):
+        logging.getLogger("privacy_testbed").warning(
+            "%s: the design replaces a run's tables and report. Run it again to get them back "
+            "from the cache.",
+            folder.path,
+        )
+
+
+def publish(
+    folder: ResultFolder,
+    heading: dict[str, Any],
+    findings: Sequence[Findings],
+    driver: Driver,
+    with_report: bool,
+) -> Results:
+    """Write the tables and the report, unless the folder already holds exactly these."""
+    manifest = heading | {
+        "scenarios": [each.entry for each in findings],
+        "versions": versions(),
+        "code": code_version(),
+        "rows": {name: sum(len(each.rows.get(name, [])) for each in findings) for name in COLUMNS},
+    }
+    swept = list(dict.fromkeys(key for each in findings for key in each.entry["swept"]))
+    files = {name: content for each in findings for name, content in each.files.items()}
+    for name in COLUMNS:
+        if any(name in each.rows for each in findings):
+            rows = [row for each in findings for row in each.rows.get(name, [])]
+            files[f"{name}.csv"] = table_bytes(judged_table(name, rows, swept))
+
+    with folder.locked():
+        if not folder.holds(manifest, files):
+            folder.publish(manifest, files)
+        if with_report and "report.html" not in folder.manifest()["files"]:
+            from reports.writing import publish_report  # Matplotlib is slow to import.
+
+            publish_report(folder, lambda drawings: _draw_all(drawings, driver))
+        return read_results(folder.path)
+
+
+def _draw_all(drawings: Sequence[Callable[[], Any]], driver: Driver) -> list[Any]:
+    tasks = {i: Task("a figure", drawing, (), cached=False) for i, drawing in enumerate(drawings)}
+    return list(driver.finish(required(tasks), "drawing").values())

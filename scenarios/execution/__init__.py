@@ -1,0 +1,1 @@
+"""Pure tasks, where they run, and the cache of their results."""

@@ -1,0 +1,136 @@
+"""Runs studies side by side on one set of workers, taking from the cache what it can."""
+
+import sys
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from dataclasses import dataclass, field
+from threading import RLock
+from typing import Any, Generic
+
+from tqdm import tqdm
+
+from scenarios.execution.cache import Cache, task_key
+from scenarios.execution.tasks import Failure, Result, Rounds, Task
+from scenarios.execution.workers import Workers
+from testbed.errors import InputError, described
+
+
+@dataclass
+class _Running(Generic[Result]):
+    study: Rounds[Result]
+    outcome: Result | Failure = field(init=False)
+    results: dict[Any, Any] = field(default_factory=dict)
+    waiting: int = 0
+
+
+@dataclass(eq=False)
+class _Job:
+    task: Task
+    key: str | None
+    wanted_by: list[tuple[_Running[Any], Any]] = field(default_factory=list)
+
+
+class Driver:
+    """Counts the tasks that it `computed` and those that it `reused` from the cache."""
+
+    def __init__(self, workers: Workers, cache: Cache | None, progress: bool) -> None:
+        self.computed = self.reused = 0
+        self._workers, self._cache, self._progress = workers, cache, progress
+        self._queue: deque[_Job] = deque()
+        self._jobs: dict[str, _Job] = {}  # Equal tasks of different studies run once.
+
+    def finish(self, study: Rounds[Result], title: str) -> Result:
+        """One study's result. Its failure is raised."""
+        (outcome,) = self.finish_all([study], title)
+        if isinstance(outcome, Failure):
+            raise InputError(outcome.message)
+        return outcome
+
+    def finish_all(self, studies: Sequence[Rounds[Result]], title: str) -> list[Result | Failure]:
+        """Each study's result. One that fails does not stop the others."""
+        running = [_Running(study) for study in studies]
+        unstarted, flying = deque(running), dict["Future[Any]", _Job]()
+        with _progress_bar(title, self._progress) as bar:
+            while unstarted or self._queue or flying:
+                if unstarted and not self._queue:
+                    self._advance(unstarted.popleft(), None)
+                    continue
+                while self._queue and len(flying) < self._workers.slots:
+                    job = self._queue.popleft()
+                    flying[self._workers.submit(job.task)] = job
+                for future in wait(flying, 1, FIRST_COMPLETED).done:
+                    job = flying.pop(future)
+                    self._deliver(job, _result(future, job.task))
+                    bar.n += 1
+                self._workers.check()
+                bar.total = bar.n + len(flying) + len(self._queue)
+                bar.update(0)
+        return [each.outcome for each in running]
+
+    def _advance(self, running: _Running[Any], results: dict[Any, Any] | None) -> None:
+        """Take a study to its next round that has work to do, or to its end."""
+        while not running.waiting:
+            try:
+                tasks = next(running.study) if results is None else running.study.send(results)
+            except StopIteration as end:
+                running.outcome, running.results = end.value, {}
+                return
+            except InputError as error:
+                running.outcome, running.results = Failure(str(error)), {}
+                return
+            results = running.results = dict.fromkeys(tasks)
+            for name, task in tasks.items():
+                self._request(running, name, task)
+
+    def _request(self, running: _Running[Any], name: Any, task: Task) -> None:
+        key = task_key(task) if task.cached else None
+        if key and self._cache and (stored := self._cache.get(key)) is not None:
+            running.results[name] = stored
+            self.reused += 1
+            return
+        job = self._jobs.get(key or "")
+        if job is None:
+            self._queue.append(job := _Job(task, key))
+            if key:
+                self._jobs[key] = job
+        job.wanted_by.append((running, name))
+        running.waiting += 1
+
+    def _deliver(self, job: _Job, result: Any) -> None:
+        self.computed += 1
+        if job.key:
+            del self._jobs[job.key]
+            if self._cache and not isinstance(result, Failure):
+                self._cache.put(job.key, result)
+        for running, name in job.wanted_by:
+            running.results[name] = result
+            running.waiting -= 1
+            if not running.waiting:
+                self._advance(running, running.results)
+
+
+def _result(future: "Future[Any]", task: Task) -> Any:
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        return Failure(f"{task.label}: it could not be run on a worker: {described(error)}")
+
+
+class _Bar(tqdm):  # type: ignore[type-arg]
+    """Only this process draws it. tqdm's own lock is a semaphore, with a process to track it."""
+
+    _lock = RLock()
+
+    def display(self, *arguments: Any, **options: Any) -> Any:
+        """A warning draws the bar before its delay is over, and it must still end its line."""
+        self.delay = 0
+        return super().display(*arguments, **options)
+
+
+def _progress_bar(title: str, shown: bool) -> "tqdm[Any]":
+    """It appears only once the work proves long, and in a log file it is drawn seldom."""
+    interval = 0.2 if sys.stderr.isatty() else 5
+    return _Bar(
+        desc=title, unit="task", delay=1, mininterval=interval, miniters=0, disable=not shown
+    )

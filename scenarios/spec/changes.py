@@ -1,0 +1,67 @@
+"""Changes to a scenario's keys, by dotted name: from flags, from Python, and from a sweep."""
+
+from typing import Any
+
+from scenarios.spec.schema import ScenarioFile
+from scenarios.spec.validation import keys_at
+from scenarios.spec.values import plain_value
+from scenarios.study.choices import MAPPING_KEYS
+from testbed.errors import InputError, counted, suggestion
+
+_DISPLACED = {
+    "count": ("edges", "levels"),
+    "edges": ("count",),
+    "gain": ("poles",),
+    "poles": ("gain",),
+}
+"""Keys that are alternatives: setting one removes the others."""
+
+
+def changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A copy of `document` with each dotted key set, or removed if its value is None.
+
+    In a repeated table, `mapping.2.tolerance` changes the second, and `mapping.tolerance` every
+    one that takes that key.
+    """
+    document = dict(plain_value(document))
+    for name, value in changes.items():
+        *path, key = parts(name)
+        for table in _tables(document, path, key):
+            for other in (key, *_DISPLACED.get(key, ())):
+                table.pop(other, None)
+            if value is not None:
+                table[key] = plain_value(value)
+    return document
+
+
+def parts(name: str) -> list[Any]:
+    """A dotted key as its table, its position counted from 1 if it has one, and its last key."""
+    path = [int(part) if part.isdecimal() else part for part in name.split(".")]
+    for depth, part in enumerate(path):
+        if isinstance(part, int) and depth == 1 and len(path) == 3:
+            continue
+        if part not in (known := keys_at(ScenarioFile, path[:depth])):
+            raise InputError(
+                f"{name} is an unknown key. {suggestion(str(part), known) if known else ''}".strip()
+            )
+    return path
+
+
+def _tables(document: dict[str, Any], path: list[Any], key: str) -> list[dict[str, Any]]:
+    if not path:
+        return [document]
+    found = document.setdefault(path[0], {})
+    tables = found if isinstance(found, list) else [found]
+    if not all(isinstance(table, dict) for table in tables):
+        raise InputError(f"{path[0]} must be a table.")
+    if len(path) == 2:
+        if not 1 <= path[1] <= len(tables):
+            raise InputError(
+                f"{path[0]}.{path[1]} is not there: {path[0]} has {counted(len(tables), 'table')}."
+            )
+        return [tables[path[1] - 1]]
+    if path == ["mapping"] and key not in {"kind", "name"}:
+        tables = [table for table in tables if key in MAPPING_KEYS.get(str(table.get("kind")), ())]
+        if not tables:
+            raise InputError(f"mapping.{key} would change nothing: no mapping here takes that key.")
+    return tables

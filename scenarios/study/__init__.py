@@ -1,0 +1,1 @@
+"""A scenario, and the rounds of tasks that turn it into rows and warnings."""

@@ -1,0 +1,40 @@
+"""What one scenario contributes to a result folder."""
+
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import Any
+
+from scenarios.spec.values import plain_value
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A scenario's entry in the manifest, its rows of each table, and its own files."""
+
+    entry: dict[str, Any]
+    rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def manifest_entry(name: str, **known: Any) -> dict[str, Any]:
+    """A scenario's entry. These keys are there even for one that failed."""
+    always = {"description": "", "swept": {}, "warnings": [], "failures": [], "variants": []}
+    entry: dict[str, Any] = as_json({"name": name} | always | known)
+    return entry
+
+
+def as_json(value: Any) -> Any:
+    """`value` in JSON's types. An infinity becomes "inf", and another object its type's name."""
+    return _json(plain_value(value))
+
+
+def _json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_json(item) for item in value]
+    if isinstance(value, complex):
+        return _json([value.real, value.imag])
+    if isinstance(value, float):
+        return value if isfinite(value) else str(value)
+    return value if isinstance(value, int | str | None) else type(value).__name__

@@ -1,0 +1,86 @@
+"""The arrays behind the paper's figures: a sample path, and pictures of the laws.
+
+Mass points are in the paper's order: the first step changes fastest, and the private sequence
+slowest.
+"""
+
+import numpy as np
+
+from scenarios.sources.log import Logs
+from scenarios.study.designing import Designed, Variant
+from scenarios.study.scenario import Scenario
+from testbed.arrays import Arrays, Floats
+from testbed.designs.problem import Problem
+from testbed.mappings.deployment import deploy
+from testbed.mappings.mapping import Mapping
+from testbed.numerics.random_streams import stream
+from testbed.simulation.engine import simulate
+
+_LOG_ROWS = 120
+_MOST_POINTS = 2**16
+_LAW_COURSE_POINTS = 256
+_NOISE_COURSE_POINTS = 16
+
+
+def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]) -> Arrays:
+    """The arrays of one scenario. A number in a name is a variant's place in the manifest."""
+    first = problem.laws[1]
+    starts = sorted({start for each in designed.values() for start in each.starts})
+    arrays: Arrays = {
+        "law": _mass_points(first.pmf, problem.horizon, _MOST_POINTS),
+        "law_starts": np.array(starts),
+        "law_course": np.array(
+            [_mass_points(problem.laws[k].pmf, problem.horizon, _LAW_COURSE_POINTS) for k in starts]
+        ),
+    }
+    for place, each in enumerate(designed.values()):
+        mapping = each.design.mapping
+        arrays |= _path(scenario, mapping, place)
+        noise_laws = [each.promise(start).noise_law for start in each.starts]
+        ordered = [_reversed(law, problem.horizon) for law in noise_laws if law is not None]
+        if len(ordered) == len(noise_laws):
+            arrays[f"noise_{place}"] = ordered[0][:_MOST_POINTS]
+            arrays[f"noise_starts_{place}"] = np.array(each.starts)
+            arrays[f"noise_course_{place}"] = np.array(ordered)[:, :_NOISE_COURSE_POINTS]
+        if deployed := deploy(mapping, first, 1):
+            arrays[f"joint_{place}"] = _mass_points(deployed.pmf, problem.horizon, _MOST_POINTS)
+    return arrays
+
+
+def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
+    """One simulated run, or the stretch of the held-back log in which the secret changes most."""
+    source, seed = scenario.source, scenario.settings.seed
+    sensors, private = source.sensor_quantizer, source.private_quantizer
+    if isinstance(source, Logs):
+        changes = np.diff(private.encode(source.test.private_outputs), prepend=0) != 0
+        first = (
+            int(np.convolve(changes, np.hanning(_LOG_ROWS), "valid").argmax())
+            if len(changes) > _LOG_ROWS
+            else 0
+        )
+        shown = source.test[first : first + _LOG_ROWS]
+        readings, outputs = shown.readings, shown.private_outputs
+        released = mapping.release(sensors.encode(readings)[:, None], stream(seed, "path"))
+    else:
+        (trial,) = simulate(source.system, mapping, source.steps, 1, seed, "path")
+        readings, outputs = trial.readings[..., 0], trial.private_outputs[..., 0]
+        released = trial.released
+    return {
+        "readings": readings,
+        "quantized": sensors.decode(sensors.encode(readings)),
+        "private_outputs": outputs,
+        "private": private.decode(private.encode(outputs)),
+        f"released_{place}": sensors.decode(released[:, 0]),
+    }
+
+
+def _reversed(pmf: Floats, horizon: int) -> Floats:
+    """The first axis, over sequences, with the order of its steps reversed."""
+    size = round(len(pmf) ** (1 / horizon))
+    order = np.arange(len(pmf)).reshape([size] * horizon).T.ravel()
+    return pmf[order]
+
+
+def _mass_points(pmf: Floats, horizon: int, most: int) -> Floats:
+    rows = _reversed(pmf, horizon)[: -(-most // pmf.shape[1])]
+    return _reversed(rows.T, horizon).T.ravel()[:most].astype(np.float32)

@@ -1,0 +1,102 @@
+"""One scenario from start to finish: laws → designs → trials → rows."""
+
+import logging
+from typing import Any
+
+from scenarios.execution.tasks import Failure, Rounds
+from scenarios.sources.log import Logs
+from scenarios.study import rows
+from scenarios.study.contribution import Findings, manifest_entry
+from scenarios.study.designing import Variant, designs, variants, window_laws
+from scenarios.study.details import details
+from scenarios.study.result_warnings import clean_spells, failed_attacks, shortfalls
+from scenarios.study.scenario import Scenario
+from scenarios.study.scenario_warnings import advice
+from scenarios.study.simulating import simulations
+from testbed.errors import located
+from testbed.io.files import pack_arrays
+from testbed.io.text import file_stem
+from testbed.mappings.mapping_file import mapping_bytes
+
+log = logging.getLogger("privacy_testbed")
+
+
+def study(scenario: Scenario, simulate: bool) -> Rounds[Findings]:
+    """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
+    warnings = _announced(scenario, advice(scenario))
+    attacked = scenario.attack_windows if simulate and scenario.adversaries else []
+    with located(f"{scenario.origin}: "):
+        problem = yield from window_laws(scenario, attacked)
+        designed = yield from designs(scenario, problem, variants(scenario), attacked)
+        warnings += _announced(scenario, shortfalls(scenario, problem, designed))
+        warnings += _announced(scenario, clean_spells(problem, designed))
+        simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
+
+    names = {variant: _mapping_file(scenario, variant) for variant in designed}
+    files = {
+        names[variant]: mapping_bytes(each.design.mapping) for variant, each in designed.items()
+    }
+    tables = {"windows": list(rows.window_rows(scenario, problem, designed, simulated))}
+    extra: dict[str, Any] = (
+        {"log": scenario.source.accounts} if isinstance(scenario.source, Logs) else {}
+    )
+    if simulated:
+        tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
+        tables["attacks"] = list(rows.attack_rows(scenario, problem, designed, simulated))
+        tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
+        errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
+        extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]
+        _announced(scenario, failed_attacks(tables["attacks"]))  # The table records these.
+    extra["details"] = f"details/{file_stem(scenario.name)}.npz"
+    files[extra["details"]] = pack_arrays(details(scenario, problem, designed))
+    entry = manifest_entry(
+        scenario.name,
+        description=scenario.settings.description,
+        swept=scenario.swept,
+        settings=scenario.settings.model_dump(exclude_none=True),
+        resolved=_resolved(scenario),
+        variants=[_variant_entry(variant, names[variant]) for variant in designed],
+        warnings=warnings,
+        **extra,
+    )
+    return Findings(entry, tables, files)
+
+
+def _announced(scenario: Scenario, warnings: list[str]) -> list[str]:
+    for text in warnings:
+        log.warning("%s: %s", scenario.name, text)
+    return warnings
+
+
+def _mapping_file(scenario: Scenario, variant: Variant) -> str:
+    choice, budget = variant.choice, repr(variant.budget).removesuffix(".0").replace("+", "")
+    parts = [file_stem(scenario.name), file_stem(choice.name), choice.schedule, budget]
+    return f"mappings/{'.'.join(filter(None, parts))}.npz"
+
+
+def _variant_entry(variant: Variant, file: str) -> dict[str, Any]:
+    choice = variant.choice
+    keys = {"mapping": choice.name, "kind": choice.kind, "schedule": choice.schedule}
+    return keys | {"budget": variant.budget, "file": file}
+
+
+def _resolved(scenario: Scenario) -> dict[str, Any]:
+    """What was worked out from the settings."""
+    quantizers = {
+        key: [
+            {"edges": axis.edges.tolist(), "levels": axis.levels.tolist()}
+            for axis in getattr(scenario.source, key).axes
+        ]
+        for key in ("sensor_quantizer", "private_quantizer")
+    }
+    return (
+        quantizers
+        | scenario.source.resolved()
+        | {
+            "budgets": scenario.budgets,
+            "silence_distortion": scenario.silence,
+            "adversaries": [each.name for each in scenario.adversaries],
+            "attack_windows": scenario.attack_windows,
+            "attack_trials": scenario.attack_trials,
+        }
+    )

@@ -1,0 +1,150 @@
+"""A study's findings as rows of the result tables, before their verdicts are decided."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf, log2, nan, sqrt
+from typing import Any, TypeAlias, cast
+
+from adversaries.scoring import Score
+from scenarios.sources.plant import PlantModel
+from scenarios.study.designing import Deployed, Designed, Variant
+from scenarios.study.scenario import Scenario
+from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
+from testbed.designs.problem import Problem
+from testbed.model.observer import observer_sensitivity
+from testbed.numerics.intervals import margin
+from testbed.simulation.measurement import Measurement
+
+Row: TypeAlias = dict[str, Any]
+"""A table's columns, and `standard_error` and `slack` for the row's verdict."""
+
+
+def window_rows(
+    scenario: Scenario,
+    problem: Problem,
+    designed: dict[Variant, Designed],
+    simulated: Simulated | None,
+) -> Iterator[Row]:
+    for variant, each in designed.items():
+        for start in each.starts:
+            law, promise = problem.laws[start], each.promise(start)
+            deployed = each.deployed.get(start, Deployed())
+            row = _keys(scenario, variant, start) | {
+                "raw_bits": law.raw_bits,
+                "designed_bits": promise.bits,
+                "gap_bits": promise.gap,
+                "designed_distortion": promise.distortion,
+                "deployed_bits": deployed.bits,
+                "deployed_distortion": deployed.distortion,
+                "silence_distortion": law.silence_distortion(problem.quantizer),
+                "converged": promise.converged if promise.gap >= 0 else None,
+                "integration_error": nan if problem.steps is None else law.error,
+            }
+            if simulated:
+                found = simulated.measurements[variant]
+                measured = found.distortion[start - 1], found.distortion_error[start - 1]
+                row |= interval("measured_distortion", *measured, least=0)
+            yield row
+
+
+def observer_rows(
+    scenario: Scenario, designed: dict[Variant, Designed], simulated: Simulated
+) -> Iterator[Row]:
+    source = scenario.source
+    if not isinstance(source, PlantModel) or source.gain is None:
+        return
+    theta = observer_sensitivity(source.system.plant, source.gain, scenario.settings.horizon)
+    for variant, each in designed.items():
+        found = cast(Measurement, simulated.measurements[variant])
+        for start in each.starts:
+            shift = found.mean_shift[start - 1], found.mean_shift_error[start - 1]
+            yield (
+                _keys(scenario, variant, start)
+                | interval("mean_shift", *shift, least=0)
+                | {
+                    "theta": theta,
+                    "bound": theta * sqrt(variant.budget) if variant.budget < inf else inf,
+                    "deployed_bound": theta * sqrt(each.deployed.get(start, Deployed()).distortion),
+                    "rms_shift": found.rms_shift[start - 1],
+                    "error_quantized": found.error_quantized[start - 1],
+                    "error_released": found.error_released[start - 1],
+                }
+            )
+
+
+def attack_rows(
+    scenario: Scenario, problem: Problem, designed: dict[Variant, Designed], simulated: Simulated
+) -> Iterator[Row]:
+    for attack, score in simulated.scores.items():
+        if attack.variant not in designed:
+            continue
+        each, start = designed[attack.variant], attack.start
+        exact = each.deployed.get(start, Deployed())
+        row = _attack_keys(scenario, attack) | {
+            "designed_bits": each.promise(start).bits,
+            "deployed_bits": exact.bits,
+            "held": attack.view in scenario.settings.held_views,
+            "status": "error",
+        }
+        if attack.view == "window":
+            row["exact_bayes_risk"] = exact.bayes_risk
+            row["exact_min_entropy_bits"] = exact.min_entropy_bits
+        if isinstance(score, Score):
+            unprotected = simulated.scores[replace(attack, variant=UNPROTECTED)]
+            works = isinstance(unprotected, Score) and unprotected.learned
+            row |= score_columns(score, works) | {"slack": problem.laws[start].error}
+        yield row
+
+
+def curve_rows(
+    scenario: Scenario, designed: dict[Variant, Designed], simulated: Simulated
+) -> Iterator[Row]:
+    for attack, score in simulated.scores.items():
+        if attack.variant in designed and isinstance(score, Score):
+            yield from (_attack_keys(scenario, attack) | point for point in curve_columns(score))
+
+
+def score_columns(score: Score, works: bool) -> Row:
+    """The columns of the attacks table that come from a score alone."""
+    guesses = score.accuracy > 0 and score.prior_accuracy > 0
+    return interval("bits", score.bits, score.standard_error) | {
+        "control_bits": score.control_bits,
+        "accuracy": score.accuracy,
+        "prior_accuracy": score.prior_accuracy,
+        "bayes_risk": 1 - score.accuracy,
+        "min_entropy_bits": log2(score.accuracy / score.prior_accuracy) if guesses else nan,
+        "status": "ok" if works else "failed",
+        "trials": score.trials,
+    }
+
+
+def curve_columns(score: Score) -> Iterator[Row]:
+    """The columns of the curves table, one row for each size of training set."""
+    for point in score.curve:
+        yield {"examples": point.examples} | interval("bits", point.bits, point.standard_error)
+
+
+def interval(name: str, value: float, standard_error: float, least: float = -inf) -> Row:
+    """A measurement with the two ends of its 95% interval."""
+    half = margin() * standard_error
+    return {
+        name: value,
+        f"{name}_low": max(value - half, least),
+        f"{name}_high": value + half,
+        "standard_error": standard_error,
+    }
+
+
+def _keys(scenario: Scenario, variant: Variant, start: int) -> Row:
+    return scenario.swept | {
+        "scenario": scenario.name,
+        "mapping": variant.choice.name,
+        "schedule": variant.choice.schedule,
+        "budget": variant.budget,
+        "start": start,
+    }
+
+
+def _attack_keys(scenario: Scenario, attack: Attack) -> Row:
+    keys = _keys(scenario, attack.variant, attack.start)
+    return keys | {"adversary": attack.adversary, "view": attack.view}

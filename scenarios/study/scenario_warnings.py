@@ -1,0 +1,115 @@
+"""Warnings about a scenario that would run, but whose results would mean little."""
+
+import numpy as np
+
+from scenarios.recordings.row_accounts import left_out_warning
+from scenarios.sources.log import Logs
+from scenarios.sources.plant import PlantModel
+from scenarios.study.scenario import Scenario
+from testbed.arrays import Floats
+from testbed.errors import apart, counted
+
+_SATURATED = 0.75
+_CONSTANT = 0.98
+_FEW_TRIALS = 1000
+_WINDOWS_PER_CELL = 5
+_FEW_CHANGES = 30
+
+
+def advice(scenario: Scenario) -> list[str]:
+    """Everything that is worth a warning before any work is done."""
+    source = scenario.source
+    private, sensors = source.cell_shares()
+    found = [
+        *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
+        *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
+        _beyond_silence(scenario),
+    ]
+    if isinstance(source, Logs):
+        found += _about_logs(scenario, source)
+    else:
+        found += [_no_observer(source), _few_trials(scenario)]
+    return [text for text in found if text]
+
+
+def _saturation(position: int, shares: Floats) -> str | None:
+    """With few cells the outer two hold much anyway, so compare with what even use would give."""
+    cells = shares.shape[1]
+    if cells < 2:
+        return f"sensor_quantizer[{position}] has one level, so that sensor says nothing."
+    outer = shares[:, [0, -1]]
+    saturated = outer.max(axis=1) > 0.95
+    if cells > 2:
+        saturated |= outer.sum(axis=1) > max(_SATURATED, (1 + 2 / cells) / 2)
+        saturated |= outer.sum(axis=1).mean() > max(0.5, 2.5 / cells)
+    if saturated.mean() < 0.25:
+        return None
+    return (
+        f"sensor_quantizer[{position}] is saturated: the reading is in an outer cell "
+        f"{outer.sum(axis=1).mean():.0%} of the time, and up to {outer.sum(axis=1).max():.0%} at "
+        "its worst. Low leakage may then only mean a blind sensor. Widen the edges."
+    )
+
+
+def _constancy(position: int, shares: Floats) -> str | None:
+    certainty = float(shares.max(axis=1).mean())
+    if certainty < _CONSTANT:
+        return None
+    share, _ = apart(round(100 * certainty, 9), 100, 3)
+    return (
+        f"the secret of private_quantizer[{position}] is nearly constant: a blind guess at each "
+        f"step is right {share}% of the time, so few bits can leak. That is expected of a rare "
+        "event such as an alarm. If this is not one, check the edges."
+    )
+
+
+def _beyond_silence(scenario: Scenario) -> str | None:
+    silence = scenario.silence
+    budgets = [each for each in scenario.budgets if each > silence * (1 + 1e-5)]
+    if not budgets or all(each.kind == "identity" for each in scenario.mappings):
+        return None
+    beyond = [apart(each, silence)[0] for each in budgets]
+    _, limit = apart(min(budgets), silence, 3)
+    subject = (
+        f"budget {beyond[0]} exceeds" if len(beyond) == 1 else f"budgets {', '.join(beyond)} exceed"
+    )
+    return (
+        f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
+        "fixed sequence leaks nothing."
+    )
+
+
+def _no_observer(model: PlantModel) -> str | None:
+    if model.gain is not None:
+        return None
+    return f"{model.why_no_observer} The results have no observer rows; the rest is unaffected."
+
+
+def _few_trials(scenario: Scenario) -> str | None:
+    trials = min(scenario.settings.trials, scenario.attack_trials)
+    if trials >= _FEW_TRIALS:
+        return None
+    return f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only rough."
+
+
+def _about_logs(scenario: Scenario, logs: Logs) -> list[str | None]:
+    found = [left_out_warning(account) for account in logs.files]
+    windows = logs.accounts["train"]["windows"]
+    if windows < _WINDOWS_PER_CELL * scenario.cells:
+        found.append(
+            f"the training log is too short for the alphabet: {counted(windows, 'window')} for a "
+            f"law of {scenario.cells:,} cells. Counting then overstates the leakage, and designs "
+            "fit noise. Reduce the horizon or the levels."
+        )
+    cells = logs.private_quantizer.encode(logs.test.private_outputs)
+    changes = int(np.count_nonzero(np.diff(cells)))
+    if "trials" in scenario.settings.model_fields_set:
+        found.append("trials has no effect on a log, whose own windows are the trials.")
+    if not changes:
+        found.append("the secret never changes in the held-back log, so the attacks mean nothing.")
+    elif changes < _FEW_CHANGES:
+        found.append(
+            f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
+            "attacks rest on few independent stretches and their intervals are only rough."
+        )
+    return found

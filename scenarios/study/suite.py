@@ -1,0 +1,122 @@
+"""Suites: several scenarios, each run at every combination of the swept values."""
+
+import json
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from scenarios.spec.changes import parts
+from scenarios.spec.documents import locate, read_toml
+from scenarios.spec.schema import SuiteFile
+from scenarios.spec.validation import validated
+from scenarios.study.scenario import Scenario, build
+from testbed.errors import InputError, located
+
+MOST_SCENARIOS = 1000
+
+Source: TypeAlias = str | PathLike[str] | dict[str, Any] | Scenario
+
+
+@dataclass(frozen=True)
+class Refused:
+    """A suite's scenario that could not be loaded."""
+
+    name: str
+    swept: dict[str, Any]
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Suite:
+    """What one run covers. A lone scenario is a suite of one."""
+
+    name: str
+    description: str
+    members: list[Scenario | Refused]
+    listed: bool  # whether it comes from a suite file, where one failure does not stop the rest
+
+
+def load_suite(source: Source, changes: dict[str, Any]) -> Suite:
+    """Read a suite or a scenario, and apply `changes` to every scenario in it."""
+    if isinstance(source, Scenario):
+        if changes:
+            raise InputError("changes cannot be made to a loaded scenario. Pass them to load.")
+        return _lone(source)
+    path = None if isinstance(source, dict) else locate(source)
+    document = source if isinstance(source, dict) else read_toml(path or Path())
+    if "scenarios" not in document and "sweep" not in document:
+        return _lone(build(document, path, changes))
+
+    with located(f"{path or 'suite'}: "):
+        file = validated(SuiteFile, {"name": path.stem if path else "suite"} | document)
+        sweep = _sweep(file.sweep, changes)
+        if (size := len(file.scenarios) * prod(map(len, sweep.values()))) > MOST_SCENARIOS:
+            raise InputError(
+                f"the suite makes {size:,} scenarios; the limit is {MOST_SCENARIOS:,}."
+            )
+        members = [
+            _member(
+                name,
+                path.parent if path else Path(),
+                dict(zip(sweep, values, strict=True)),
+                changes,
+            )
+            for name in file.scenarios
+            for values in product(*sweep.values())
+        ]
+        names = [member.name for member in members if isinstance(member, Scenario)]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"scenarios has two called {repeated[0]!r}. Give each its own name.")
+    return Suite(file.name, file.description, members, listed=True)
+
+
+def _lone(scenario: Scenario) -> Suite:
+    return Suite(scenario.name, scenario.settings.description, [scenario], listed=False)
+
+
+def _sweep(
+    table: dict[str, Any], changes: dict[str, Any], prefix: str = ""
+) -> dict[str, list[Any]]:
+    """The swept values by dotted key. TOML reads an unquoted dotted key as nested tables."""
+    sweep: dict[str, list[Any]] = {}
+    for key, values in table.items():
+        name = prefix + key
+        if isinstance(values, dict):
+            sweep |= _sweep(values, changes, f"{name}.")
+            continue
+        with located("sweep."):
+            parts(name)
+            if not isinstance(values, list) or not values:
+                raise InputError(f"{name} must be a list of the values to try.")
+            if name in changes:
+                raise InputError(f"{name} is swept, so it cannot also be set for the whole run.")
+        sweep[name] = values
+    return sweep
+
+
+def _member(
+    source: str, folder: Path, values: dict[str, Any], changes: dict[str, Any]
+) -> Scenario | Refused:
+    shown = {key: _cell(value) for key, value in values.items()}
+    suffix = f" ({', '.join(f'{key}={cell}' for key, cell in shown.items())})" if values else ""
+    try:
+        path = locate(source, folder)
+        scenario = build(read_toml(path), path, values | changes)
+    except InputError as error:
+        return Refused(Path(source).stem + suffix, shown, f"{error}{suffix}")
+    if not values:
+        return scenario
+    return replace(
+        scenario,
+        origin=scenario.origin + suffix,
+        settings=scenario.settings.model_copy(update={"name": scenario.name + suffix}),
+        swept={"base_scenario": scenario.name} | shown,
+    )
+
+
+def _cell(value: Any) -> Any:
+    """A swept value as one cell of a table."""
+    return value if isinstance(value, int | float | str) else json.dumps(value, default=str)
