@@ -12,7 +12,7 @@ from testbed.laws.counting import Recording
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 from testbed.simulation.replay import context, replay
 from testbed.simulation.views import View
 
@@ -40,13 +40,16 @@ def attack_log(
         horizon, seen = target.law.horizon, target.seen
         starts = recording.window_starts(horizon)
         starts = starts[:: -(-len(starts) // most)]
-        released = replay(recording, target.mapping, starts, horizon, stream(seed, purpose))
+        released = replay(recording, target.mapping, starts, horizon, random_stream(seed, purpose))
         return Examples(
             released[:, seen.start - 1 : seen[-1]], recording.secrets(private, starts, horizon)
         )
 
     train, test = map(examples, recordings, ("training", "scoring"))
-    prepare, random = partial(adversary.prepare, target), stream(seed, "adversary", target.view)
+    prepare, random = (
+        partial(adversary.prepare, target),
+        random_stream(seed, "adversary", target.view),
+    )
     return _score(
         prepare, train, test, len(target.law.pmf), random, getattr(adversary, "learns", True)
     )
@@ -65,7 +68,7 @@ def attack_examples(
 
     If the secret's shares have `shifted`, the learner is told those of `test`.
     """
-    random = stream(seed, "adversary")
+    random = random_stream(seed, "adversary")
     if not in_time:  # The rows may be sorted by their secret.
         train = train[random.permutation(len(train))]
         if np.count_nonzero(np.diff(test.secrets)) < len(np.unique(test.secrets)):

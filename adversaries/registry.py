@@ -2,7 +2,7 @@
 
 from typing import Any, cast
 
-from adversaries.learning import classifiers as models
+from adversaries.learning import classifiers
 from adversaries.learning.learners import Learner, classifier_learner
 from adversaries.model_based.bayes import Bayes
 from adversaries.model_based.kalman import Kalman
@@ -10,10 +10,10 @@ from adversaries.protocol import Adversary
 from testbed.errors import InputError
 
 LEARNERS = {
-    "logistic": Learner(models.logistic),
-    "boosting": Learner(models.boosting),
-    "mlp": Learner(models.mlp),
-    "knn": Learner(models.knn),
+    "logistic": Learner(classifiers.logistic),
+    "boosting": Learner(classifiers.boosting),
+    "mlp": Learner(classifiers.mlp),
+    "knn": Learner(classifiers.knn),
 }
 NAMES = ("bayes", "kalman", *LEARNERS)
 

@@ -9,7 +9,7 @@ from adversaries.protocol import Examples, Target
 from adversaries.registry import as_adversary
 from adversaries.scoring import Samples, Score, score
 from testbed.model.quantizer import sequence_index
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
 
 
@@ -23,7 +23,7 @@ def attack_stream(adversary: Any, target: Target, trials: int, seed: int) -> Sco
     tuning = draw_examples(target, max(trials // 4, 8), seed, "tuning")
     training = draw_examples(target, trials, seed, "training") if learns else tuning[:0]
     samples = Samples(training, tuning, draw_examples(target, trials, seed, "scoring"))
-    random = stream(seed, "adversary", target.start, target.view)
+    random = random_stream(seed, "adversary", target.start, target.view)
     return score(partial(adversary.prepare, target), samples, target.law.prior, random, learns)
 
 

@@ -16,7 +16,7 @@ import click
 import reports
 import scenarios
 from scenarios.console import forgiving_output
-from testbed.errors import InputError, counted, described
+from testbed.errors import InputError, counted, described, logger
 
 if TYPE_CHECKING:
     from testbed.results.reading import Results
@@ -198,9 +198,8 @@ class _Messages(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    log = logging.getLogger("privacy_testbed")
-    log.handlers = [_Messages()]
-    log.setLevel(logging.INFO)
+    logger.handlers = [_Messages()]
+    logger.setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with forgiving_output():
         try:

@@ -1,10 +1,13 @@
-"""The one error that means bad input rather than a fault in the program."""
+"""What a user is told: the one error that means bad input, and the logger of all warnings."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from traceback import extract_tb
+
+logger = logging.getLogger("privacy_testbed")
 
 
 class InputError(ValueError):

@@ -19,7 +19,7 @@ from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping, save_mapping
 from testbed.model.quantizer import sequence_index
 from testbed.numerics.intervals import Moments
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
 from testbed.strategies import Case
 
@@ -158,7 +158,7 @@ def _deployments(
 
 def _releases(mapping: Mapping, case: Case) -> Indices:
     """The release of uniformly random readings, which the plant may never produce."""
-    random = stream(case.seed, "invariants")
+    random = random_stream(case.seed, "invariants")
     return mapping.release(random.integers(mapping.quantizer.size, size=(case.steps, 500)), random)
 
 

@@ -81,9 +81,9 @@ def blank_figures(request):
     if "report" in request.module.__name__:
         yield
         return
-    from reports import writing as publishing
+    from reports import writing
 
     with pytest.MonkeyPatch.context() as patch:
-        blank = cache(partial(publishing.render, lambda figure: figure.subplots()))
-        patch.setattr(publishing, "render", lambda paint: blank())
+        blank = cache(partial(writing.render, lambda figure: figure.subplots()))
+        patch.setattr(writing, "render", lambda paint: blank())
         yield

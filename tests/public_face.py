@@ -14,7 +14,7 @@ MODULES = (
 
 
 def parameters(function):
-    """Each parameter as `name`, `name=default`, or either of them after `*` if it needs its name."""
+    """Each parameter as `name`, `name=default`, and after `*` if it must be named."""
     return [
         "*" * (each.kind is each.KEYWORD_ONLY)
         + each.name

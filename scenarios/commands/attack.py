@@ -1,6 +1,5 @@
 """The learning adversaries on any table of secrets and observations."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -22,10 +21,10 @@ from scenarios.recordings.column_warnings import column_advice, counts_rows, shi
 from scenarios.recordings.columns import choose_columns
 from scenarios.recordings.labels import holds_numbers, label_codes
 from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
-from scenarios.study.contribution import Findings, manifest_entry
+from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.rows import curve_columns, score_columns
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted, located, suggestion
+from testbed.errors import InputError, counted, located, logger, suggestion
 from testbed.io.tables import Column, Table, read_table
 from testbed.io.text import file_stem
 from testbed.results.folder import ResultFolder
@@ -76,7 +75,7 @@ def attack(
     shift = shift_advice(tables, [each.secrets for each in usable.examples], usable.labels)
     warnings = [*usable.warnings, *([shift] if shift else [])]
     for text in warnings:
-        logging.getLogger("privacy_testbed").warning("%s", text)
+        logger.warning("%s", text)
 
     folder = ResultFolder(Path("results", f"{file_stem(name)}-attack") if out is None else out)
     arguments = (*usable.examples, classes, columns.in_time, seed, bool(shift))
@@ -95,11 +94,11 @@ def attack(
             "secrets": classes,
             "adversaries": list(scores),
         }
-        findings = Findings(
+        contribution = Contribution(
             manifest_entry(name, table=table, warnings=warnings), _rows(name, scores)
         )
         heading = {"name": name, "description": "", "command": "attack", "seed": seed}
-        return publish(folder, heading, [findings], driver, with_report=True)
+        return publish(folder, heading, [contribution], driver, with_report=True)
 
 
 def _rows(name: str, scores: dict[str, Score]) -> dict[str, list[dict[str, Any]]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from scenarios.study.designing import variants
 from scenarios.study.scenario import Scenario
 from scenarios.study.scenario_warnings import advice
-from scenarios.study.suite import Source, load_suite
+from scenarios.study.suite import Runnable, load_suite
 from testbed.errors import InputError
 
 
@@ -26,7 +26,7 @@ class Checked:
     warnings: list[str]
 
 
-def check(source: Source) -> list[Checked]:
+def check(source: Runnable) -> list[Checked]:
     """Validate a scenario, or each one in a suite. Every invalid one is named in the error."""
     members = load_suite(source, {}).members
     if faults := [member.message for member in members if not isinstance(member, Scenario)]:

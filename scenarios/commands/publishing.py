@@ -1,15 +1,14 @@
-"""From findings to a finished result folder."""
+"""From contributions to a finished result folder."""
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from scenarios.execution.driver import Driver
 from scenarios.execution.encoding import code_version, versions
 from scenarios.execution.tasks import Task, required
-from scenarios.study.contribution import Findings
+from scenarios.study.contribution import Contribution
 from scenarios.study.verdicts import judged_table
-from testbed.errors import InputError
+from testbed.errors import InputError, logger
 from testbed.results.folder import MANIFEST, ResultFolder
 from testbed.results.reading import COLUMNS, Results, read_results, table_bytes
 
@@ -25,7 +24,7 @@ def claim(folder: ResultFolder, command: str) -> None:
             f"`testbed {command}` would replace. Choose another folder with --out."
         )
     if (earlier, command) == ("run", "design"):
-        logging.getLogger("privacy_testbed").warning(
+        logger.warning(
             "%s: the design replaces a run's tables and report. Run it again to get them back "
             "from the cache.",
             folder.path,
@@ -35,22 +34,24 @@ def claim(folder: ResultFolder, command: str) -> None:
 def publish(
     folder: ResultFolder,
     heading: dict[str, Any],
-    findings: Sequence[Findings],
+    contributions: Sequence[Contribution],
     driver: Driver,
     with_report: bool,
 ) -> Results:
     """Write the tables and the report, unless the folder already holds exactly these."""
     manifest = heading | {
-        "scenarios": [each.entry for each in findings],
+        "scenarios": [each.entry for each in contributions],
         "versions": versions(),
         "code": code_version(),
-        "rows": {name: sum(len(each.rows.get(name, [])) for each in findings) for name in COLUMNS},
+        "rows": {
+            name: sum(len(each.rows.get(name, [])) for each in contributions) for name in COLUMNS
+        },
     }
-    swept = list(dict.fromkeys(key for each in findings for key in each.entry["swept"]))
-    files = {name: content for each in findings for name, content in each.files.items()}
+    swept = list(dict.fromkeys(key for each in contributions for key in each.entry["swept"]))
+    files = {name: content for each in contributions for name, content in each.files.items()}
     for name in COLUMNS:
-        if any(name in each.rows for each in findings):
-            rows = [row for each in findings for row in each.rows.get(name, [])]
+        if any(name in each.rows for each in contributions):
+            rows = [row for each in contributions for row in each.rows.get(name, [])]
             files[f"{name}.csv"] = table_bytes(judged_table(name, rows, swept))
 
     with folder.locked():

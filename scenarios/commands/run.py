@@ -1,6 +1,5 @@
 """Running scenarios and suites into a result folder."""
 
-import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,20 +9,18 @@ from scenarios.execution.cache import Cache
 from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Failure
 from scenarios.execution.workers import open_workers
-from scenarios.study.contribution import Findings, as_json, manifest_entry
+from scenarios.study.contribution import Contribution, as_json, manifest_entry
 from scenarios.study.rounds import study
 from scenarios.study.scenario import Scenario
-from scenarios.study.suite import Refused, Source, load_suite
-from testbed.errors import InputError, counted
+from scenarios.study.suite import Refused, Runnable, load_suite
+from testbed.errors import InputError, counted, logger
 from testbed.io.text import file_stem
 from testbed.results.folder import ResultFolder
 from testbed.results.reading import Results
 
-log = logging.getLogger("privacy_testbed")
-
 
 def run(
-    source: Source,
+    source: Runnable,
     out: str | PathLike[str] | None = None,
     *,
     changes: dict[str, Any] | None = None,
@@ -41,7 +38,7 @@ def run(
 
 
 def design(
-    source: Source,
+    source: Runnable,
     out: str | PathLike[str] | None = None,
     *,
     changes: dict[str, Any] | None = None,
@@ -55,7 +52,7 @@ def design(
 
 def _execute(
     command: str,
-    source: Source,
+    source: Runnable,
     out: str | PathLike[str] | None,
     changes: dict[str, Any],
     jobs: int | None,
@@ -69,16 +66,18 @@ def _execute(
         claim(folder, command)
         driver = Driver(workers, Cache(folder.cache), progress)
         outcomes = iter(driver.finish_all([study(each, whole) for each in scenarios], suite.name))
-        log.info("%s computed, %s reused", counted(driver.computed, "task"), f"{driver.reused:,}")
-        findings = []
+        logger.info(
+            "%s computed, %s reused", counted(driver.computed, "task"), f"{driver.reused:,}"
+        )
+        contributions = []
         for member in suite.members:
             outcome = member if isinstance(member, Refused) else next(outcomes)
             if isinstance(outcome, Failure) and not suite.listed:
                 raise InputError(outcome.message)
-            if not isinstance(outcome, Findings):
+            if not isinstance(outcome, Contribution):
                 entry = manifest_entry(member.name, swept=member.swept, failures=[outcome.message])
-                outcome = Findings(entry)
-            findings.append(outcome)
+                outcome = Contribution(entry)
+            contributions.append(outcome)
         heading = {
             "name": suite.name,
             "description": suite.description,
@@ -86,4 +85,4 @@ def _execute(
             "source": str(source) if isinstance(source, str | PathLike) else None,
             "changes": as_json(changes),
         }
-        return publish(folder, heading, findings, driver, whole)
+        return publish(folder, heading, contributions, driver, whole)

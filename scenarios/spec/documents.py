@@ -3,14 +3,13 @@
 This module is light to import, so that `testbed list` is quick.
 """
 
-import logging
 import tomllib
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError, reason, suggestion
+from testbed.errors import InputError, logger, reason, suggestion
 from testbed.io.text import marked_encoding
 
 CATALOGUE = Path(__file__).parents[1] / "catalogue"
@@ -42,7 +41,7 @@ def locate(source: str | PathLike[str], folder: Path = Path()) -> Path:
         with_suffix = folder / f"{source}.toml"
         if str(source) in names:
             if with_suffix.is_file() and folder != CATALOGUE:
-                logging.getLogger("privacy_testbed").warning(
+                logger.warning(
                     "%s is taken from the catalogue. For your own file, write %s.",
                     source,
                     with_suffix,

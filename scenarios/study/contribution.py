@@ -8,7 +8,7 @@ from scenarios.spec.values import plain_value
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Contribution:
     """A scenario's entry in the manifest, its rows of each table, and its own files."""
 
     entry: dict[str, Any]

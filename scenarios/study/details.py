@@ -13,7 +13,7 @@ from testbed.arrays import Arrays, Floats
 from testbed.designs.problem import Problem
 from testbed.mappings.deployment import deploy
 from testbed.mappings.mapping import Mapping
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
 
 _LOG_ROWS = 120
@@ -60,7 +60,7 @@ def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
         )
         shown = source.test[first : first + _LOG_ROWS]
         readings, outputs = shown.readings, shown.private_outputs
-        released = mapping.release(sensors.encode(readings)[:, None], stream(seed, "path"))
+        released = mapping.release(sensors.encode(readings)[:, None], random_stream(seed, "path"))
     else:
         (trial,) = simulate(source.system, mapping, source.steps, 1, seed, "path")
         readings, outputs = trial.readings[..., 0], trial.private_outputs[..., 0]

@@ -1,27 +1,24 @@
 """One scenario from start to finish: laws → designs → trials → rows."""
 
-import logging
 from typing import Any
 
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.sources.log import Logs
 from scenarios.study import rows
-from scenarios.study.contribution import Findings, manifest_entry
+from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.designing import Variant, designs, variants, window_laws
 from scenarios.study.details import details
 from scenarios.study.result_warnings import clean_spells, failed_attacks, shortfalls
 from scenarios.study.scenario import Scenario
 from scenarios.study.scenario_warnings import advice
 from scenarios.study.simulating import simulations
-from testbed.errors import located
+from testbed.errors import located, logger
 from testbed.io.files import pack_arrays
 from testbed.io.text import file_stem
 from testbed.mappings.mapping_file import mapping_bytes
 
-log = logging.getLogger("privacy_testbed")
 
-
-def study(scenario: Scenario, simulate: bool) -> Rounds[Findings]:
+def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
     warnings = _announced(scenario, advice(scenario))
     attacked = scenario.attack_windows if simulate and scenario.adversaries else []
@@ -59,12 +56,12 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Findings]:
         warnings=warnings,
         **extra,
     )
-    return Findings(entry, tables, files)
+    return Contribution(entry, tables, files)
 
 
 def _announced(scenario: Scenario, warnings: list[str]) -> list[str]:
     for text in warnings:
-        log.warning("%s: %s", scenario.name, text)
+        logger.warning("%s: %s", scenario.name, text)
     return warnings
 
 

@@ -1,4 +1,4 @@
-"""A study's findings as rows of the result tables, before their verdicts are decided."""
+"""What a study found, as rows of the result tables, before their verdicts are decided."""
 
 from collections.abc import Iterator
 from dataclasses import replace

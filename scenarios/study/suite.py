@@ -17,7 +17,8 @@ from testbed.errors import InputError, located
 
 MOST_SCENARIOS = 1000
 
-Source: TypeAlias = str | PathLike[str] | dict[str, Any] | Scenario
+Runnable: TypeAlias = str | PathLike[str] | dict[str, Any] | Scenario
+"""A file, a catalogue name, a dictionary of a file's keys, or a loaded scenario."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Suite:
     listed: bool  # whether it comes from a suite file, where one failure does not stop the rest
 
 
-def load_suite(source: Source, changes: dict[str, Any]) -> Suite:
+def load_suite(source: Runnable, changes: dict[str, Any]) -> Suite:
     """Read a suite or a scenario, and apply `changes` to every scenario in it."""
     if isinstance(source, Scenario):
         if changes:

@@ -1,6 +1,5 @@
 """The joint law of a window's private and quantized sequences: all that a design sees."""
 
-import logging
 from dataclasses import dataclass
 from functools import cached_property
 from math import log2, log10
@@ -9,7 +8,7 @@ from operator import index
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError
+from testbed.errors import InputError, logger
 from testbed.laws.cell_tree import cell_tree
 from testbed.laws.information import entropy, mutual_information
 from testbed.laws.integration import Integral, cell_masses
@@ -18,7 +17,7 @@ from testbed.model.fitting import cell_shares
 from testbed.model.gaussian import Gaussian, lifted_outputs
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 
 MOST_CELLS = 2**24
 MOST_HORIZON = 24
@@ -133,7 +132,7 @@ def integrate_window(
     outputs = lifted_outputs(system.plant, [start], horizon)[start]
     law = integrate_outputs(outputs, sensors, private, horizon, tolerance)
     if law.doubt:
-        logging.getLogger("privacy_testbed").warning("window %d: %s", start, law.doubt)
+        logger.warning("window %d: %s", start, law.doubt)
     return law
 
 
@@ -164,7 +163,7 @@ def integrate_outputs(
 
     parts = strata(outputs, edges, priority) if rare else whole
     careful = rare or cells < _MANY_CELLS
-    return law(cell_masses(outputs.mean, parts, excess, careful, stream(0, "window law")))
+    return law(cell_masses(outputs.mean, parts, excess, careful, random_stream(0, "window law")))
 
 
 def _hinges_on_rare_cells(

@@ -1,6 +1,5 @@
 """A mapping applied to a real stream of readings, with noise that nobody can reproduce."""
 
-import logging
 import os
 from collections.abc import Sequence
 from os import PathLike
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, counted
+from testbed.errors import InputError, counted, logger
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping
 from testbed.numerics.compiled import compiled
@@ -138,7 +137,7 @@ def secure_uniform(count: int) -> Floats:
 def _seeded(seed: int) -> np.random.Generator:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
-    logging.getLogger("privacy_testbed").warning(
+    logger.warning(
         "Whoever knows the seed can undo the noise. Use a seed for tests only, never for a "
         "real release."
     )

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from testbed.arrays import Indices
-from testbed.errors import InputError, counted, located
+from testbed.errors import InputError, counted, located, logger
 from testbed.io.files import whole_file
 from testbed.io.tables import Column, Table, read_chunks
 from testbed.io.tables.numbers import is_number
@@ -93,7 +92,7 @@ def release_log(
 
 
 def _warn(log: str | PathLike[str], visits: Indices, unchanged: int) -> None:
-    warn, readings = logging.getLogger("privacy_testbed").warning, visits.sum()
+    warn, readings = logger.warning, visits.sum()
     if readings >= _ENOUGH_TO_JUDGE and max(visits[0], visits[-1]) == readings:
         warn("%s: every reading is in one outer cell. Check the column and its units.", log)
     if readings >= _ENOUGH_TO_JUDGE and unchanged == readings:

@@ -1,7 +1,6 @@
 """The tables of a run, as DataFrames and as the files of a result folder."""
 
 import io
-import logging
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from testbed.arrays import Arrays
-from testbed.errors import InputError, reason
+from testbed.errors import InputError, logger, reason
 from testbed.io.files import read_arrays
 from testbed.io.text import plain_text, spreadsheet_text
 from testbed.results.folder import ResultFolder
@@ -137,7 +136,7 @@ def _check_edited(path: Path, table: pd.DataFrame, manifest: dict[str, Any]) -> 
     for row, key in enumerate(table[KEYS[:3]].itertuples(index=False, name=None), start=2):
         if key not in known:
             raise InputError(f"{path}: damaged: row {row} is of no mapping in the manifest.")
-    logging.getLogger("privacy_testbed").warning("%s has changed since the run wrote it.", path)
+    logger.warning("%s has changed since the run wrote it.", path)
 
 
 def _table(name: str, path: Path | None) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from testbed.model.gaussian import varying_outputs
 from testbed.model.plant import Plant, covariance_root
 from testbed.model.system import System
 from testbed.numerics.compiled import compiled
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 from testbed.numerics.recursion import recur
 
 BATCH = 2048
@@ -53,7 +53,7 @@ def simulate(
         for each in (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance)
     )
     for batch, first in enumerate(range(0, trials, BATCH)):
-        size, random = min(BATCH, trials - first), stream(seed, purpose, "plant", batch)
+        size, random = min(BATCH, trials - first), random_stream(seed, purpose, "plant", batch)
         states = np.empty((steps, plant.states, size))
         states[0] = initial @ random.standard_normal((initial.shape[1], size))
         # One draw for each step in turn, so that a longer run begins like a shorter one.
@@ -66,7 +66,7 @@ def simulate(
         states += means[..., None]
         quantized = system.sensor_quantizer.encode(readings.swapaxes(1, 2))
         private = system.private_quantizer.encode(private_outputs.swapaxes(1, 2))
-        released = mapping.release(quantized, stream(seed, purpose, "mapping", batch))
+        released = mapping.release(quantized, random_stream(seed, purpose, "mapping", batch))
         yield Trials(states, readings, private_outputs, quantized, private, released)
 
 

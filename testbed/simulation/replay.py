@@ -10,7 +10,7 @@ from testbed.arrays import Indices
 from testbed.laws.counting import Recording
 from testbed.mappings.mapping import Mapping
 from testbed.numerics.intervals import standard_error
-from testbed.numerics.random_streams import stream
+from testbed.numerics.random_streams import random_stream
 from testbed.simulation.measurement import Spending
 
 _CONTEXT = 20
@@ -44,7 +44,7 @@ def replay(
 def replayed_spending(recording: Recording, mapping: Mapping, horizon: int, seed: int) -> Spending:
     """The mean distortion over the log's windows."""
     starts, quantizer = recording.window_starts(horizon), mapping.quantizer
-    released = replay(recording, mapping, starts, horizon, stream(seed, "replay"))
+    released = replay(recording, mapping, starts, horizon, random_stream(seed, "replay"))
     quantized = quantizer.encode(recording.readings)[recording.around(starts, 0, horizon)]
     window = released[:, context(horizon) :][:, :horizon]
     spent = quantizer.squared_distances[quantized, window].sum(axis=1)

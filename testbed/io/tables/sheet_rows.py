@@ -1,6 +1,5 @@
 """The rows of an xlsx workbook, as the text that a CSV file would hold."""
 
-import logging
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError
+from testbed.errors import InputError, logger
 from testbed.io.tables.formulas import UNSAVED, unsaved_formulas
 from testbed.io.tables.limits import HEAD_ROWS, MOST_BYTES
 from testbed.io.tables.numbers import depends_on_mark
@@ -38,7 +37,7 @@ def sheet_rows(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
             filled = [sheet for sheet in visible if _holds_values(sheet, path)]
             sheet = (filled or visible)[0]
         if len(filled) > 1:
-            logging.getLogger("privacy_testbed").warning(
+            logger.warning(
                 "%s has %d sheets with data; only %r is read.", path, len(filled), sheet.title
             )
         yield SHEET, _rows(sheet, path)

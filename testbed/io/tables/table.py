@@ -1,6 +1,5 @@
 """A table of text cells, whose columns are read as numbers, labels or times on request."""
 
-import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, counted, located, suggestion
+from testbed.errors import InputError, counted, located, logger, suggestion
 from testbed.io.tables.dates import Moment, moment
 from testbed.io.tables.formulas import UNSAVED, refuse_unsaved
 from testbed.io.tables.limits import HEAD_ROWS
@@ -121,9 +120,7 @@ class Table:
         for name in filter(None, dict.fromkeys(labels)):
             if (first := spellings.setdefault(_folded(name), name)) != name:
                 place = self._place(labels.index(name), self.index(column))
-                logging.getLogger("privacy_testbed").warning(
-                    "%s: %r and %r count as different labels.", place, name, first
-                )
+                logger.warning("%s: %r and %r count as different labels.", place, name, first)
                 break
         return np.array(labels, dtype=object)
 

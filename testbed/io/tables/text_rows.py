@@ -1,7 +1,6 @@
 """The rows of a text file: its encoding, its separator and its quoted cells."""
 
 import csv
-import logging
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
-from testbed.errors import InputError
+from testbed.errors import InputError, logger
 from testbed.io.tables.dates import moment
 from testbed.io.tables.limits import HEAD_ROWS, MOST_LINE_CHARACTERS
 from testbed.io.tables.numbers import NO_NUMBER, is_number
@@ -75,7 +74,7 @@ def _lines(file: TextIO, path: Path) -> Iterator[str]:
                 raise InputError(f"{path}: row {number} holds zero bytes; the file is damaged.")
             if not line.isascii() and (mended := line.translate(_WINDOWS)) != line:
                 if not warned:
-                    logging.getLogger("privacy_testbed").warning(_NOT_UTF8, path, number)
+                    logger.warning(_NOT_UTF8, path, number)
                 line, warned = mended, True
             yield line.strip("\ufeff\x1a")
     except UnicodeError:

@@ -11,7 +11,7 @@ from testbed import deploy, integrate_window, load_mapping, read_results
 
 
 @pytest.mark.parametrize(
-    "sample", sorted(Path(__file__).with_name("formats").iterdir()), ids=lambda p: p.name
+    "sample", sorted((Path(__file__).parents[2] / "formats").iterdir()), ids=lambda p: p.name
 )
 def test_a_saved_scenario_its_results_and_its_mappings_still_agree(sample, tmp_path, caplog):
     results = read_results(copytree(sample / "results", tmp_path / "results"))
