@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 from scenarios.spec.schema import FORMAT, Document, shown
 from scenarios.spec.values import plain_value
 from testbed.errors import InputError, suggestion
+from testbed.io.formats import refuse_newer
 
 File = TypeVar("File", bound=Document)
 
@@ -16,12 +17,7 @@ File = TypeVar("File", bound=Document)
 def validated(model: type[File], document: dict[str, Any]) -> File:
     """`document` as a `model`, or one message about its first fault."""
     document = plain_value(document)
-    version = document.get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"format is {version}, and this release reads format {FORMAT}. "
-            "Upgrade privacy-testbed to open it."
-        )
+    refuse_newer(document.get("format"), FORMAT, "format is")
     try:
         return model.model_validate(document)
     except ValidationError as error:

@@ -8,6 +8,7 @@ import numpy as np
 from testbed.arrays import Arrays
 from testbed.errors import InputError, located
 from testbed.io.files import pack_arrays, read_arrays, whole_file
+from testbed.io.formats import check_format
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer, make_axis
 
@@ -51,12 +52,7 @@ def load_mapping(path: str | PathLike[str]) -> Mapping:
 
 
 def _mapping(arrays: Arrays) -> Mapping:
-    version = int(arrays["format"])
-    if version != FORMAT:
-        advice = " Upgrade privacy-testbed to open it." if version > FORMAT else ""
-        raise InputError(
-            f"it has format {version}, and this release reads format {FORMAT}.{advice}"
-        )
+    check_format(int(arrays["format"]), FORMAT)
     axes = [
         make_axis(arrays[f"edges_{output}"], arrays[f"levels_{output}"], str(name))
         for output, name in enumerate(arrays["outputs"], start=1)

@@ -15,8 +15,9 @@ from typing import Any
 
 from filelock import FileLock
 
-from testbed.errors import InputError, reason
+from testbed.errors import InputError, located, reason
 from testbed.io.files import whole_file
+from testbed.io.formats import refuse_newer
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -42,11 +43,8 @@ class ResultFolder:
         except ValueError as error:
             raise InputError(f"{file}: damaged, or not written by a run: {error}.") from None
         version = manifest.get("format") if isinstance(manifest, dict) else None
-        if isinstance(version, int) and version > FORMAT:
-            raise InputError(
-                f"{file}: it has format {version}, and this release reads format {FORMAT}. "
-                "Upgrade privacy-testbed to open it."
-            )
+        with located(f"{file}: "):
+            refuse_newer(version, FORMAT)
         if version != FORMAT or not isinstance(manifest.get("files"), dict):
             raise InputError(f"{file}: damaged, or not written by a run: it lists no files.")
         # No entry may point outside the folder.
