@@ -9,13 +9,16 @@ from typing import Any
 import pandas as pd
 
 from reports.palette import Look, look
-from testbed.results.reading import COLUMNS, Results
+from reports.sources import SourceProfile, source_profile
+from testbed.results.reading import Results
+from testbed.results.shared_windows import shared_windows
 
 _MOST_PICTURED_BUDGETS = 4
+_REPORTED_TABLES = ("windows", "observers", "attacks", "curves")
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Outcome:
     """A manifest entry and its rows. Each table has a `label` for the pair (mapping, schedule)."""
 
     entry: dict[str, Any]
@@ -34,9 +37,9 @@ class Study:
     def settings(self) -> dict[str, Any]:
         return dict(self.entry.get("settings", {}))
 
-    @property
-    def from_log(self) -> bool:
-        return "log" in self.entry or "log" in self.settings
+    @cached_property
+    def source(self) -> SourceProfile:
+        return source_profile(self.entry)
 
     @property
     def from_table(self) -> bool:
@@ -68,8 +71,7 @@ class Study:
     @cached_property
     def shared_starts(self) -> list[int]:
         """The starts that every mapping has, and so the only ones on which they are compared."""
-        starts = [set(rows) for _, rows in self.windows.groupby("label")["start"]]
-        return sorted(map(int, set.intersection(*starts))) if starts else []
+        return sorted(map(int, shared_windows(self.windows)["start"].unique()))
 
     @cached_property
     def working_attacks(self) -> pd.DataFrame:
@@ -97,7 +99,7 @@ class Study:
         return set(zip(self.windows["label"], self.windows["start"], strict=True))
 
 
-def studies(results: Results) -> list[Study]:
+def outcomes(results: Results) -> list[Outcome]:
     """Every scenario, failed ones too. A mapping has one label and one look in all of them."""
     entries = results.manifest["scenarios"]
     variants = [each for entry in entries for each in entry["variants"]]
@@ -106,7 +108,7 @@ def studies(results: Results) -> list[Study]:
     kinds = {labels[each["mapping"], each["schedule"]]: each["kind"] for each in variants}
     looks = {key: look(None if kind == "identity" else next(places)) for key, kind in kinds.items()}
 
-    tables = {name: _labelled(getattr(results, name), labels) for name in COLUMNS}
+    tables = {name: _labelled(getattr(results, name), labels) for name in _REPORTED_TABLES}
     found = []
     for entry in entries:
         own = [
@@ -119,7 +121,7 @@ def studies(results: Results) -> list[Study]:
         rows = {
             key: each[(each["scenario"] == entry["name"]) & ran] for key, each in tables.items()
         }
-        found.append(Study(entry, own, {e["label"]: looks[e["label"]] for e in own}, **rows))
+        found.append(Outcome(entry, own, {e["label"]: looks[e["label"]] for e in own}, **rows))
     return found
 
 

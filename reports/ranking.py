@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 
 _ROUNDING = 1e-9
 
@@ -56,25 +56,27 @@ class Ranking:
     contests: list[Contest]
 
 
-def rank(study: Study) -> Ranking:
+def rank(outcome: Outcome) -> Ranking:
     """Rank by the strongest attack where every mapping faced one, or else by deployed leakage."""
-    groups = [_by_variant(each) for each in (study.windows, study.observers, study.working_attacks)]
+    groups = [
+        _by_variant(each) for each in (outcome.windows, outcome.observers, outcome.working_attacks)
+    ]
     windows, observers, attacks = groups
     standings = [
         _standing(
-            study,
+            outcome,
             rows,
-            observers.get(key, study.observers[:0]),
-            attacks.get(key, study.attacks[:0]),
+            observers.get(key, outcome.observers[:0]),
+            attacks.get(key, outcome.attacks[:0]),
         )
         for key, rows in windows.items()
     ]
-    standings.sort(key=lambda each: (each.budget, each.label not in study.identities))
-    real = [each for each in standings if each.label not in study.identities]
-    slack = float(study.windows["integration_error"].fillna(0).max()) + _ROUNDING
+    standings.sort(key=lambda each: (each.budget, each.label not in outcome.identities))
+    real = [each for each in standings if each.label not in outcome.identities]
+    slack = float(outcome.windows["integration_error"].fillna(0).max()) + _ROUNDING
     contests = [
         _contest(budget, [each for each in real if each.budget == budget], slack)
-        for budget in study.budgets
+        for budget in outcome.budgets
     ]
     return Ranking(standings, contests)
 
@@ -94,10 +96,10 @@ def _by_variant(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
 
 
 def _standing(
-    study: Study, windows: pd.DataFrame, observers: pd.DataFrame, attacks: pd.DataFrame
+    outcome: Outcome, windows: pd.DataFrame, observers: pd.DataFrame, attacks: pd.DataFrame
 ) -> Standing:
-    shared, watched = study.shared(windows), study.shared(observers)
-    starts, rows = set(study.shared_starts), records(attacks)
+    shared, watched = outcome.shared(windows), outcome.shared(observers)
+    starts, rows = set(outcome.shared_starts), records(attacks)
     compared = [row for row in rows if row.start in starts]
     return Standing(
         label=windows["label"].iloc[0],

@@ -58,6 +58,11 @@ def percent(share: float) -> str:
     return MISSING if isnan(share) else f"{share:.1%}"
 
 
+def capitalised(text: str) -> str:
+    """With a capital first, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def listed(items: Iterable[object], most: int = 8) -> str:
     """'a, b and c', with a count in place of all that come after the first `most`."""
     words = [str(item) for item in items]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from reports.figures.canvas import render
-from reports.outcome import studies
+from reports.outcome import outcomes
 from reports.pages.page import FRONT_PAGE, Page, html
 from reports.pages.scenario import scenario_page
 from reports.pages.suite import suite_pages
@@ -57,7 +57,9 @@ def publish_report(folder: ResultFolder, draw_all: DrawAll) -> None:
 
 def plan_pages(results: Results) -> list[Page]:
     """The front page and any others, with all their words and none of their figures drawn."""
-    rankings = {study: rank(study) if len(study.windows) else None for study in studies(results)}
+    rankings = {
+        outcome: rank(outcome) if len(outcome.windows) else None for outcome in outcomes(results)
+    }
     if len(rankings) == 1:
-        return [scenario_page(results, study, ranking) for study, ranking in rankings.items()]
+        return [scenario_page(results, outcome, ranking) for outcome, ranking in rankings.items()]
     return suite_pages(results, rankings)

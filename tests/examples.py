@@ -5,13 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from scenarios.spec.changes import changed
 from testbed import Quantizer, System, make_axis, make_plant
-
-SHARED = Path(__file__).parents[2] / "shared"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared folder is not here")
 
 
 def grid(*edges_of_each_axis):

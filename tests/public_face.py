@@ -76,9 +76,9 @@ def keys():
 
 
 def columns():
-    from testbed.results.reading import COLUMNS
+    from testbed.results.columns import TABLES
 
-    return {name: list(each) for name, each in COLUMNS.items()}
+    return {name: each.names for name, each in TABLES.items()}
 
 
 def public_face():

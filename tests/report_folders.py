@@ -3,8 +3,10 @@
 import pandas as pd
 
 from reports.writing import plan_pages
+from testbed.results.columns import TABLES
 from testbed.results.folder import ResultFolder
-from testbed.results.reading import COLUMNS, read_results, table_bytes
+from testbed.results.reading import read_results
+from testbed.results.table_file import table_bytes
 
 AWKWARD = "_<b>Réacteur 反应器 $x_1$ 50% ../x"
 LOG = {
@@ -95,7 +97,7 @@ def folder(path, windows=(), heading=None, entries=None, known=None, **tables):
         "scenarios": entries or [entry("tank", windows, **(known or {}))],
     } | (heading or {})
     files = {
-        f"{name}.csv": table_bytes(pd.DataFrame(list(rows)).reindex(columns=COLUMNS[name]))
+        f"{name}.csv": table_bytes(pd.DataFrame(list(rows)).reindex(columns=TABLES[name].names))
         for name, rows in ({"windows": windows} | tables).items()
     }
     ResultFolder(path).publish(manifest, files)

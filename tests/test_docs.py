@@ -18,7 +18,7 @@ import scenarios
 import testbed
 from scenarios.cli import testbed as command_line
 from scenarios.spec import schema
-from testbed.results.reading import COLUMNS
+from testbed.results.columns import TABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -72,9 +72,7 @@ def test_every_key_flag_column_and_public_name_is_documented():
         o for c in command_line.commands.values() for p in c.params for o in p.opts if o[0] == "-"
     ]
     assert missing([*command_line.commands, *flags], "commands.md") == []
-    assert (
-        missing([column for columns in COLUMNS.values() for column in columns], "results.md") == []
-    )
+    assert missing([name for each in TABLES.values() for name in each.names], "results.md") == []
     for package in (testbed, adversaries, reports, scenarios):
         assert all(getattr(package, name) for name in package.__all__)
         assert missing(package.__all__, "python.md") == []

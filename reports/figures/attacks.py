@@ -20,7 +20,7 @@ from reports.figures.canvas import (
     whiskers,
 )
 from reports.figures.lettering import legible
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 from reports.palette import INK, MARKERS, Look, look
 from reports.wording import budget_text
 from testbed.simulation.views import VIEWS
@@ -30,23 +30,25 @@ _DESIGNED: dict[str, Any] = {"color": INK, "linewidth": 1.2}
 _MOST_CURVE_PANELS = 8
 
 
-def attack_charts(study: Study) -> list[Chart]:
-    attacks = study.working_attacks
-    pictured = attacks["budget"].isin(study.pictured_budgets)
-    attacks = attacks[pictured | attacks["label"].isin(study.identities)]
+def attack_charts(outcome: Outcome) -> list[Chart]:
+    attacks = outcome.working_attacks
+    pictured = attacks["budget"].isin(outcome.pictured_budgets)
+    attacks = attacks[pictured | attacks["label"].isin(outcome.identities)]
     charts = []
     if len(attacks):
-        starts = _starts(study, attacks)
+        starts = _starts(outcome, attacks)
         rows = attacks[attacks["start"].isin(starts)][[*_SCORES, "designed_bits"]]
-        charts += [_views(study, rows, starts), _adversaries(study, rows, starts[0])]
-    if len(study.curves):
-        charts.append(_curves(study))
+        charts += [_views(outcome, rows, starts), _adversaries(outcome, rows, starts[0])]
+    if len(outcome.curves):
+        charts.append(_curves(outcome))
     return charts
 
 
-def table_charts(study: Study) -> list[Chart]:
+def table_charts(outcome: Outcome) -> list[Chart]:
     """The figures of an attack on a table, which has no mappings."""
-    scored = study.attacks.dropna(subset="bits").sort_values("bits", ascending=False, kind="stable")
+    scored = outcome.attacks.dropna(subset="bits").sort_values(
+        "bits", ascending=False, kind="stable"
+    )
     charts = []
     if len(scored):
         caption = (
@@ -56,38 +58,37 @@ def table_charts(study: Study) -> list[Chart]:
         alt = "Each adversary's score in bits, beside its control."
         paint = partial(_paint_scores, scored[[*_SCORES, "control_bits", "status"]])
         charts.append(Chart("adversaries", "What each adversary learned", caption, alt, paint))
-    if len(study.curves):
-        rows = study.curves.assign(label=study.curves["adversary"], panel="")
+    if len(outcome.curves):
+        rows = outcome.curves.assign(label=outcome.curves["adversary"], panel="")
         looks = {name: look(place) for place, name in enumerate(rows["label"].unique())}
         charts.append(_curve_chart(rows, looks, ""))
     return charts
 
 
-def _starts(study: Study, attacks: pd.DataFrame) -> list[int]:
+def _starts(outcome: Outcome, attacks: pd.DataFrame) -> list[int]:
     """A start that all mappings share and one across blocks, or else the first two."""
     starts = sorted(map(int, attacks["start"].unique()))
-    shared = [start for start in starts if start in study.shared_starts]
-    across = [start for start in starts if start not in study.shared_starts]
+    shared = [start for start in starts if start in outcome.shared_starts]
+    across = [start for start in starts if start not in outcome.shared_starts]
     return [shared[0], across[0]] if shared and across else starts[:2]
 
 
-def _place(study: Study, budget: float, start: int) -> str:
-    if study.from_log:
-        return f"Budget {budget_text(budget)}, held-back log"
-    across = ", across blocks" if study.straddled(start) else ""
-    return f"Budget {budget_text(budget)}, window {start}{across}"
+def _place(outcome: Outcome, budget: float, start: int) -> str:
+    across = ", across blocks" if outcome.straddled(start) else ""
+    place = outcome.source.panel_place.format(start=start, across=across)
+    return f"Budget {budget_text(budget)}, {place}"
 
 
-def _panel(study: Study, rows: pd.DataFrame, budget: float, start: int) -> pd.DataFrame:
-    at_budget = (rows["budget"] == budget) | rows["label"].isin(study.identities)
+def _panel(outcome: Outcome, rows: pd.DataFrame, budget: float, start: int) -> pd.DataFrame:
+    at_budget = (rows["budget"] == budget) | rows["label"].isin(outcome.identities)
     return rows[at_budget & (rows["start"] == start)]
 
 
-def _views(study: Study, rows: pd.DataFrame, starts: list[int]) -> Chart:
+def _views(outcome: Outcome, rows: pd.DataFrame, starts: list[int]) -> Chart:
     strongest = rows.drop_duplicates(["label", "budget", "start", "view"])
     groups = [
-        (_place(study, budget, start), _panel(study, strongest, budget, start))
-        for budget in study.pictured_budgets
+        (_place(outcome, budget, start), _panel(outcome, strongest, budget, start))
+        for budget in outcome.pictured_budgets
         for start in starts
     ]
     caption = (
@@ -95,10 +96,10 @@ def _views(study: Study, rows: pd.DataFrame, starts: list[int]) -> Chart:
         "that window (hollow). A line that rises to the right leaks more to an eavesdropper on the "
         "stream than its design says."
     )
-    if any(map(study.straddled, starts)):
+    if any(map(outcome.straddled, starts)):
         caption += " A block mapping has no designed value for a window across two blocks."
     alt = "Leakage in bits as the adversary's view widens, a line for each mapping."
-    paint = partial(_paint_views, groups, study.looks)
+    paint = partial(_paint_views, groups, outcome.looks)
     return Chart("views", "Leakage as the view widens", caption, alt, paint)
 
 
@@ -125,11 +126,11 @@ def _paint_views(
     legend(figure, mapping_keys(looks, everything["label"]))
 
 
-def _adversaries(study: Study, rows: pd.DataFrame, start: int) -> Chart:
+def _adversaries(outcome: Outcome, rows: pd.DataFrame, start: int) -> Chart:
     strongest = rows.drop_duplicates(["label", "budget", "start", "adversary"])
     groups = [
-        (_place(study, budget, start), _panel(study, strongest, budget, start))
-        for budget in study.pictured_budgets
+        (_place(outcome, budget, start), _panel(outcome, strongest, budget, start))
+        for budget in outcome.pictured_budgets
     ]
     caption = (
         "Each adversary on its best view, strongest on top, with 95% intervals. One that lies "
@@ -137,7 +138,7 @@ def _adversaries(study: Study, rows: pd.DataFrame, start: int) -> Chart:
         "Failed attacks are left out."
     )
     alt = "The adversaries' scores in bits against each mapping, beside the designed value."
-    paint = partial(_paint_adversaries, groups, study.looks)
+    paint = partial(_paint_adversaries, groups, outcome.looks)
     return Chart("adversaries", "The adversaries, ranked", caption, alt, paint)
 
 
@@ -181,23 +182,23 @@ def _paint_scores(rows: pd.DataFrame, figure: Figure) -> None:
     legend(figure, [("score", found), ("control", control)])
 
 
-def _curves(study: Study) -> Chart:
-    budget = next((each for each in study.pictured_budgets if each > 0), 0.0)
-    start = _starts(study, study.curves)[0]
-    rows = _panel(study, study.curves, budget, start)
+def _curves(outcome: Outcome) -> Chart:
+    budget = next((each for each in outcome.pictured_budgets if each > 0), 0.0)
+    start = _starts(outcome, outcome.curves)[0]
+    rows = _panel(outcome, outcome.curves, budget, start)
     views = [view for view in VIEWS if view in set(rows["view"])]
     rows = rows[rows["view"].isin(views[:1] + views[-1:])]
     failed = {
         (row.adversary, row.view)
-        for row in records(_panel(study, study.attacks, budget, start))
+        for row in records(_panel(outcome, outcome.attacks, budget, start))
         if row.status == "failed"
     }
     titles = [
         f"{row.adversary}, {row.view} view" + " (failed)" * ((row.adversary, row.view) in failed)
         for row in records(rows)
     ]
-    where = f"{_place(study, budget, start)}; curves.csv has the rest. "
-    return _curve_chart(rows.assign(panel=titles), study.looks, where)
+    where = f"{_place(outcome, budget, start)}; curves.csv has the rest. "
+    return _curve_chart(rows.assign(panel=titles), outcome.looks, where)
 
 
 def _curve_chart(rows: pd.DataFrame, looks: dict[str, Look], where: str) -> Chart:

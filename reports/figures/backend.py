@@ -1,4 +1,4 @@
-"""Imports Matplotlib whatever `MPLBACKEND` says. Import this before Matplotlib or seaborn.
+"""Imports Matplotlib whatever `MPLBACKEND` says. The package imports this before any figure.
 
 A notebook passes its own backend to the commands that it starts, and Matplotlib refuses to load
 where that one is not installed. Our figures need none, since they are drawn straight to files.

@@ -6,9 +6,6 @@ from dataclasses import dataclass
 from threading import Lock
 from typing import Any, NamedTuple, TypeAlias
 
-import reports.figures.backend  # noqa: F401
-
-# isort: split
 import matplotlib.style
 import pandas as pd
 import seaborn as sns

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from reports.figures.canvas import Chart, count_along, panels, title_axes
 from reports.figures.paper import featured
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.palette import INK
 from reports.wording import budget_text
 from testbed.arrays import Arrays, Floats
@@ -31,8 +31,8 @@ class _Law(NamedTuple):
     course: Floats | None = None  # [start, mass point]
 
 
-def law_charts(study: Study, details: Arrays) -> list[Chart]:
-    first = "Training log" if study.from_log else "Window 1"
+def law_charts(outcome: Outcome, details: Arrays) -> list[Chart]:
+    first = outcome.source.first_law
     law = _Law(first, INK, details["law"], details["law_starts"], details["law_course"])
     caption = (
         "The joint law p(ỹ, s̃) of the quantized and private sequences, from which every mapping is "
@@ -46,9 +46,9 @@ def law_charts(study: Study, details: Arrays) -> list[Chart]:
     charts = [Chart("window-law", "The window law", caption, alt, partial(_paint_law, law))]
 
     noises, joints, label = [], [], ""
-    for place, variant in featured(study).items():
+    for place, variant in featured(outcome).items():
         label = variant["label"]
-        title, colour = f"Budget {budget_text(variant['budget'])}", study.looks[label].colour
+        title, colour = f"Budget {budget_text(variant['budget'])}", outcome.looks[label].colour
         if f"noise_{place}" in details:
             arrays = (details[f"noise{part}_{place}"] for part in ("", "_starts", "_course"))
             noises.append(_Law(title, colour, *arrays))

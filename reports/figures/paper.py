@@ -9,7 +9,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from reports.figures.canvas import Chart, Key, count_along, include_zero, legend, panels, title_axes
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.palette import GREY, INK, Look
 from reports.wording import budget_text
 from testbed.arrays import Arrays, Floats
@@ -30,34 +30,34 @@ class _Path(NamedTuple):
     released: Floats | None
 
 
-def featured(study: Study) -> dict[int, dict[str, Any]]:
+def featured(outcome: Outcome) -> dict[int, dict[str, Any]]:
     """The variants of the mapping nearest to the paper's, by their place in the manifest."""
-    real = [each for each in study.variants if each["kind"] != "identity"]
+    real = [each for each in outcome.variants if each["kind"] != "identity"]
     if not real:
         return {}
     best = max(real, key=lambda each: (each["kind"] == "additive", each["schedule"] == "receding"))
     chosen = [
         (place, each)
-        for place, each in enumerate(study.variants)
-        if each["label"] == best["label"] and each["budget"] in study.pictured_budgets
+        for place, each in enumerate(outcome.variants)
+        if each["label"] == best["label"] and each["budget"] in outcome.pictured_budgets
     ]
     return dict(sorted(chosen, key=lambda pair: pair[1]["budget"]))
 
 
-def path_chart(study: Study, details: Arrays) -> Chart:
-    variants = featured(study)
+def path_chart(outcome: Outcome, details: Arrays) -> Chart:
+    variants = featured(outcome)
     place = min(variants, key=lambda each: variants[each]["budget"] == 0, default=None)
     released = details.get(f"released_{place}")
     paths = [
-        *_paths(study, "sensor", details["readings"], details["quantized"], released),
-        *_paths(study, "private", details["private_outputs"], details["private"], None),
+        *_paths(outcome, "sensor", details["readings"], details["quantized"], released),
+        *_paths(outcome, "private", details["private_outputs"], details["private"], None),
     ]
     keys: list[Key] = [("exact", _EXACT), ("quantized", _QUANTIZED)]
-    source = "A stretch of the held-back log" if study.from_log else "One simulated run"
-    caption = f"{source}. A quantized line that sits at its top or bottom level is saturated."
+    path = outcome.source.sample_path
+    caption = f"{path}. A quantized line that sits at its top or bottom level is saturated."
     if place is not None and released is not None:
         label, budget = variants[place]["label"], budget_text(variants[place]["budget"])
-        colour, marker = study.looks[label]
+        colour, marker = outcome.looks[label]
         keys.append(("released", {"color": colour, "marker": marker, "linestyle": ""}))
         caption += f" The markers are what {label} releases at budget {budget}."
     if len(details["readings"]) > _MOST_STEPS:
@@ -67,10 +67,11 @@ def path_chart(study: Study, details: Arrays) -> Chart:
 
 
 def _paths(
-    study: Study, kind: str, exact: Floats, quantized: Floats, released: Floats | None
+    outcome: Outcome, kind: str, exact: Floats, quantized: Floats, released: Floats | None
 ) -> list[_Path]:
-    tables = study.settings.get(f"{kind}_quantizer", [])
-    columns = study.settings.get("log", {}).get("sensors" if kind == "sensor" else "private", [])
+    tables = outcome.settings.get(f"{kind}_quantizer", [])
+    settings = outcome.settings.get(outcome.source.key, {})
+    columns = settings.get("sensors" if kind == "sensor" else "private", [])
     outputs = exact.shape[1]
     paths = []
     for index in range(min(outputs, _MOST_OUTPUTS)):
@@ -102,10 +103,10 @@ def _paint_paths(paths: list[_Path], keys: list[Key], figure: Figure) -> None:
     legend(figure, keys)
 
 
-def optimum_charts(study: Study) -> list[Chart]:
+def optimum_charts(outcome: Outcome) -> list[Chart]:
     """Nothing unless some mapping is optimised in more than one window."""
-    windows = study.windows.astype({"start": float})
-    optimised = windows["gap_bits"].notna() & windows["budget"].isin(study.pictured_budgets)
+    windows = outcome.windows.astype({"start": float})
+    optimised = windows["gap_bits"].notna() & windows["budget"].isin(outcome.pictured_budgets)
     rows = windows[optimised][["label", "budget", "start", "designed_bits"]]
     if rows["start"].nunique() < 2:
         return []
@@ -116,7 +117,7 @@ def optimum_charts(study: Study) -> list[Chart]:
         "promises shows what is deployed."
     )
     alt = "Designed and raw leakage in bits by window, a panel for each optimised mapping."
-    paint = partial(_paint_optimum, rows, raw, study.looks)
+    paint = partial(_paint_optimum, rows, raw, outcome.looks)
     return [Chart("optimum", "Optimal against raw leakage", caption, alt, paint)]
 
 

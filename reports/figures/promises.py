@@ -1,4 +1,4 @@
-"""Promises beside outcomes, window by window: distortion, leakage and the observer's shift."""
+"""Promises beside results, window by window: distortion, leakage and the observer's shift."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +22,7 @@ from reports.figures.canvas import (
     whiskers,
 )
 from reports.figures.lettering import legible
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.palette import INK, Look
 from reports.wording import budget_text
 
@@ -53,42 +53,42 @@ class _Quantity:
         return ["label", "start", self.limit[0], *self.lines, *measured]
 
 
-def distortion_chart(study: Study) -> Chart:
+def distortion_chart(outcome: Outcome) -> Chart:
     quantity = _Quantity(
         "Distortion (sensor units²)",
         ("budget", "budget"),
         {"designed_distortion": "designed", "deployed_distortion": "deployed"},
-        ("measured_distortion", "held-back log" if study.from_log else "measured"),
+        ("measured_distortion", outcome.source.measured_key),
     )
-    source = "the held-back log" if study.from_log else "the simulation"
     caption = (
         "Designed is what the optimiser promised, and deployed what the mapping that really runs "
         "gives. A deployed value above the dotted line overspends the budget."
     )
-    if study.windows["measured_distortion"].notna().any():
+    if outcome.windows["measured_distortion"].notna().any():
         caption += (
-            f" Measurements come from {source}, with 95% intervals that may be too small to see."
+            f" Measurements come from {outcome.source.measured_on}, with 95% intervals that may "
+            "be too small to see."
         )
     return Chart(
         "distortion",
         "Distortion against its budget",
-        caption + _thinning(study),
+        caption + _thinning(outcome),
         "Each mapping's designed, deployed and measured distortion, beside the budget.",
-        partial(_paint, _groups(study, study.windows, quantity), quantity, study.looks),
+        partial(_paint, _groups(outcome, outcome.windows, quantity), quantity, outcome.looks),
     )
 
 
-def leakage_chart(study: Study) -> Chart:
+def leakage_chart(outcome: Outcome) -> Chart:
     quantity = _Quantity(
         "Leakage (bits)",
         ("raw_bits", "raw"),
         {"designed_bits": "designed", "deployed_bits": "deployed"},
-        ("bits", "held-back log" if study.from_log else "measured"),
+        ("bits", outcome.source.measured_key),
     )
     keys = ["label", "budget", "start"]
-    attacks = study.working_attacks[study.working_attacks["view"] == "window"]
+    attacks = outcome.working_attacks[outcome.working_attacks["view"] == "window"]
     scores = attacks.drop_duplicates(keys)[[*keys, "bits", "bits_low", "bits_high"]]
-    rows = study.windows.merge(scores, how="left", on=keys)
+    rows = outcome.windows.merge(scores, how="left", on=keys)
     caption = (
         "Where deployed lies above designed, the mapping leaks more than its optimiser promised. "
         "The dotted line is the leakage with no mapping."
@@ -100,11 +100,11 @@ def leakage_chart(study: Study) -> Chart:
         "Leakage against its design",
         caption,
         "Each mapping's designed, deployed and measured leakage in bits, beside the raw leakage.",
-        partial(_paint, _groups(study, rows, quantity), quantity, study.looks),
+        partial(_paint, _groups(outcome, rows, quantity), quantity, outcome.looks),
     )
 
 
-def shift_chart(study: Study) -> Chart:
+def shift_chart(outcome: Outcome) -> Chart:
     quantity = _Quantity(
         "Shift (state units)",
         ("bound", "bound ϑ√ε"),
@@ -116,24 +116,24 @@ def shift_chart(study: Study) -> Chart:
         "The observer's shift against its bound",
         "How far the released readings move an observer's estimates within a window. The mean "
         "shift, with its 95% interval, must stay under the dotted bound. The RMS shift is the "
-        "cost in a typical run. An infinite budget has no bound." + _thinning(study),
+        "cost in a typical run. An infinite budget has no bound." + _thinning(outcome),
         "Each mapping's mean and RMS observer shift by window, beside the bound.",
-        partial(_paint, _groups(study, study.observers, quantity), quantity, study.looks),
+        partial(_paint, _groups(outcome, outcome.observers, quantity), quantity, outcome.looks),
     )
 
 
-def _thinning(study: Study) -> str:
-    if study.observers["start"].nunique() <= _MOST_MARKED_WINDOWS:
+def _thinning(outcome: Outcome) -> str:
+    if outcome.observers["start"].nunique() <= _MOST_MARKED_WINDOWS:
         return ""
     return f" At most {_MOST_MARKED_WINDOWS} evenly spaced measurements are marked on a curve."
 
 
-def _groups(study: Study, rows: pd.DataFrame, quantity: _Quantity) -> dict[float, pd.DataFrame]:
-    if study.budgets:
-        rows = rows[~rows["label"].isin(study.identities)]
+def _groups(outcome: Outcome, rows: pd.DataFrame, quantity: _Quantity) -> dict[float, pd.DataFrame]:
+    if outcome.budgets:
+        rows = rows[~rows["label"].isin(outcome.identities)]
     return {
         budget: rows[rows["budget"] == budget][quantity.columns].astype({"start": float})
-        for budget in study.pictured_budgets
+        for budget in outcome.pictured_budgets
     }
 
 

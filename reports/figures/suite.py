@@ -19,7 +19,7 @@ from reports.figures.canvas import (
     title_axes,
 )
 from reports.figures.lettering import legible
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.palette import INK, Look
 from reports.ranking import Contest
 from reports.sentences.leakage import mean_raw_bits
@@ -29,22 +29,22 @@ _MOST_SWEEP_PANELS = 8
 _RAW: dict[str, Any] = {"color": INK, "marker": "|", "markersize": 11, "linestyle": ""}
 
 
-def suite_charts(contests: dict[Study, Contest]) -> list[Chart]:
+def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
     """The figures for one budget of each scenario."""
-    looks = {label: look for study in contests for label, look in study.looks.items()}
+    looks = {label: look for outcome in contests for label, look in outcome.looks.items()}
     points = pd.DataFrame(
         {
-            "scenario": study.name,
+            "scenario": outcome.name,
             "label": each.label,
             "raw_bits": raw,
             "deployed_bits": each.deployed_bits,
         }
         | {name: getattr(each.attack, name, nan) for name in ("bits", "bits_low", "bits_high")}
-        for study, contest in contests.items()
-        for raw in [mean_raw_bits(study)]
+        for outcome, contest in contests.items()
+        for raw in [mean_raw_bits(outcome)]
         for each in contest.ranked + contest.unranked
     )
-    names, charts = [study.name for study in contests], []
+    names, charts = [outcome.name for outcome in contests], []
     for first in range(0, len(names), _SCENARIOS_PER_FIGURE):
         rows = points[points["scenario"].isin(names[first : first + _SCENARIOS_PER_FIGURE])]
         part = first // _SCENARIOS_PER_FIGURE + 1
@@ -63,7 +63,7 @@ def suite_charts(contests: dict[Study, Contest]) -> list[Chart]:
                 partial(_paint_comparison, rows, looks),
             )
         )
-    keys = dict.fromkeys(key for study in contests for key in study.entry["swept"])
+    keys = dict.fromkeys(key for outcome in contests for key in outcome.entry["swept"])
     keys.pop("base_scenario", None)
     for index, key in enumerate(keys, 1):
         charts.append(_sweep(index, key, points, list(contests), looks))
@@ -97,9 +97,9 @@ def _paint_comparison(rows: pd.DataFrame, looks: dict[str, Look], figure: Figure
 
 
 def _sweep(
-    index: int, key: str, points: pd.DataFrame, studies: list[Study], looks: dict[str, Look]
+    index: int, key: str, points: pd.DataFrame, outcomes: list[Outcome], looks: dict[str, Look]
 ) -> Chart:
-    swept = {study.name: study.entry["swept"] for study in studies}
+    swept = {outcome.name: outcome.entry["swept"] for outcome in outcomes}
     cells = [swept[name] for name in points["scenario"]]
     values = [cell[key] for cell in cells]
     numeric = all(isinstance(value, int | float) for value in values)

@@ -17,7 +17,7 @@ from reports.figures.canvas import (
     trace,
     whiskers,
 )
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.palette import GREY, INK, Look
 from reports.ranking import Ranking
 from reports.sentences.leakage import mean_raw_bits, scope
@@ -28,7 +28,7 @@ _SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 _RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}
 
 
-def tradeoff_chart(study: Study, ranking: Ranking) -> Chart:
+def tradeoff_chart(outcome: Outcome, ranking: Ranking) -> Chart:
     points = pd.DataFrame(
         {
             "label": each.label,
@@ -39,30 +39,30 @@ def tradeoff_chart(study: Study, ranking: Ranking) -> Chart:
         }
         for each in ranking.standings
     )
-    attacks = study.shared(study.working_attacks)
+    attacks = outcome.shared(outcome.working_attacks)
     view = next((view for view in reversed(VIEWS) if view in set(attacks["view"])), "")
     strongest = attacks[attacks["view"] == view].drop_duplicates(["label", "budget"])
     scores = strongest[["label", "budget", "bits", "bits_low", "bits_high"]]
     points = points.merge(scores, how="left", on=["label", "budget"])
-    silence = study.shared(study.windows).drop_duplicates("start")["silence_distortion"].mean()
+    silence = outcome.shared(outcome.windows).drop_duplicates("start")["silence_distortion"].mean()
 
     caption = (
         "Lower and further left is better. Each point is one budget. Deployed leakage and cost are "
-        f"taken {scope(study)}. At the silence distortion, {number(silence)}, sending a fixed "
+        f"taken {scope(outcome)}. At the silence distortion, {number(silence)}, sending a fixed "
         "sequence leaks nothing, so leakage to the right of that line is avoidable."
     )
     if view:
-        source = "the held-back log" if study.from_log else "the attacked windows only"
         caption += (
             f" The lower row shows the strongest attack on the {view} view, with its 95% "
-            f"interval. It is measured on {source}, so compare mappings within a row."
+            f"interval. It is measured on {outcome.source.attacked_only}, so compare mappings "
+            "within a row."
         )
     return Chart(
         "tradeoff",
         "Leakage against cost",
         caption,
         "Curves of leakage in bits against distortion, one for each mapping.",
-        partial(_paint, points, study.looks, float(silence), mean_raw_bits(study), view),
+        partial(_paint, points, outcome.looks, float(silence), mean_raw_bits(outcome), view),
     )
 
 

@@ -5,7 +5,7 @@ from reports.figures.laws import law_charts
 from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import distortion_chart, leakage_chart, shift_chart
 from reports.figures.tradeoff import tradeoff_chart
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.pages.page import FRONT_PAGE, Page, Part, Section
 from reports.ranking import Ranking
 from reports.sentences.attacks import failure_findings, strongest_findings, table_findings
@@ -31,90 +31,95 @@ _VIEWS = (
 )
 
 
-def scenario_page(results: Results, study: Study, ranking: Ranking | None) -> Page:
+def scenario_page(results: Results, outcome: Outcome, ranking: Ranking | None) -> Page:
     """The page as it is when the scenario is alone in its folder."""
-    findings = [Finding(text, "broken") for text in study.entry["failures"]]
+    findings = [Finding(text, "broken") for text in outcome.entry["failures"]]
     table, sections = None, []
     if ranking:
-        findings += leakage_findings(study, ranking) + promise_findings(study, ranking)
-        table, sections = headline(study, ranking), _sections(results, study, ranking)
-    elif study.finished:
-        findings += table_findings(study)
-        table = attack_table(study)
-        sections = [Section("adversaries", "The adversaries", [*table_charts(study)])]
+        findings += leakage_findings(outcome, ranking) + promise_findings(outcome, ranking)
+        table, sections = headline(outcome, ranking), _sections(results, outcome, ranking)
+    elif outcome.finished:
+        findings += table_findings(outcome)
+        table = attack_table(outcome)
+        sections = [Section("adversaries", "The adversaries", [*table_charts(outcome)])]
     else:
         findings.insert(0, Finding("This scenario did not finish, and has no results.", "broken"))
-    findings += failure_findings(study)
-    findings += [Finding(f"Warning: {text}", "caution") for text in study.entry["warnings"]]
-    origin: list[Part] = [*reproduction(results.manifest, study), *data_findings(study)]
+    findings += failure_findings(outcome)
+    findings += [Finding(f"Warning: {text}", "caution") for text in outcome.entry["warnings"]]
+    origin: list[Part] = [*reproduction(results.manifest, outcome), *data_findings(outcome)]
     sections.append(Section("reproduce", "How to reproduce", origin))
     return Page(
         path=FRONT_PAGE,
         figures="figures",
         exports="headline",
-        title=study.name,
-        description=study.entry["description"],
+        title=outcome.name,
+        description=outcome.entry["description"],
         findings=findings,
         headline=table,
         sections=[section for section in sections if section.parts],
     )
 
 
-def _sections(results: Results, study: Study, ranking: Ranking) -> list[Section]:
-    tradeoff: list[Part] = [_TERMS, *_size(study), tradeoff_chart(study, ranking)]
-    promises: list[Part] = [*_pictured(study), distortion_chart(study), leakage_chart(study)]
-    if len(study.shared_starts) < study.windows["start"].nunique():
+def _sections(results: Results, outcome: Outcome, ranking: Ranking) -> list[Section]:
+    tradeoff: list[Part] = [_TERMS, *_size(outcome), tradeoff_chart(outcome, ranking)]
+    promises: list[Part] = [*_pictured(outcome), distortion_chart(outcome), leakage_chart(outcome)]
+    if len(outcome.shared_starts) < outcome.windows["start"].nunique():
         promises.insert(0, "A block mapping has values only for the windows that begin a block.")
     return [
         Section("tradeoff", "The trade-off", tradeoff),
-        Section("adversaries", "The adversaries", _adversaries(study)),
-        Section("observers", "The observers", _observers(study)),
+        Section("adversaries", "The adversaries", _adversaries(outcome)),
+        Section("observers", "The observers", _observers(outcome)),
         Section("promises", "Designed, deployed and measured", promises),
-        Section("paper", "The paper's figures", _paper(results, study)),
+        Section("paper", "The paper's figures", _paper(results, outcome)),
     ]
 
 
-def _size(study: Study) -> list[str]:
-    horizon = study.settings.get("horizon")
+def _size(outcome: Outcome) -> list[str]:
+    horizon = outcome.settings.get("horizon")
     return [f"A window here is {counted(horizon, 'step')} long."] if horizon else []
 
 
-def _pictured(study: Study) -> list[str]:
-    if len(study.pictured_budgets) >= len(study.budgets):
+def _pictured(outcome: Outcome) -> list[str]:
+    if len(outcome.pictured_budgets) >= len(outcome.budgets):
         return []
-    budgets = listed(map(budget_text, study.pictured_budgets))
-    return [f"The figures show budgets {budgets}. The tables have all {len(study.budgets)}."]
+    budgets = listed(map(budget_text, outcome.pictured_budgets))
+    return [f"The figures show budgets {budgets}. The tables have all {len(outcome.budgets)}."]
 
 
-def _adversaries(study: Study) -> list[Part]:
-    if study.attacks.empty:
+def _adversaries(outcome: Outcome) -> list[Part]:
+    if outcome.attacks.empty:
         return []
     return [
         _VIEWS,
-        *strongest_findings(study),
-        *failure_findings(study),
-        *_pictured(study),
-        *attack_charts(study),
-        attack_table(study),
+        *strongest_findings(outcome),
+        *failure_findings(outcome),
+        *_pictured(outcome),
+        *attack_charts(outcome),
+        attack_table(outcome),
     ]
 
 
-def _observers(study: Study) -> list[Part]:
-    if study.observers.empty:
+def _observers(outcome: Outcome) -> list[Part]:
+    if outcome.observers.empty:
         return []
     text = (
         "Two observers start a window from one estimate. One is fed the quantized readings and the "
         "other the released ones. The paper bounds the mean difference of their estimates by ϑ√ε, "
-        f"where ε is the budget. Here ϑ is {number(study.observers['theta'].max())}."
+        f"where ε is the budget. Here ϑ is {number(outcome.observers['theta'].max())}."
     )
-    return [text, *bound_findings(study), *_pictured(study), shift_chart(study)]
+    return [text, *bound_findings(outcome), *_pictured(outcome), shift_chart(outcome)]
 
 
-def _paper(results: Results, study: Study) -> list[Part]:
-    if not (details := results.details(study.name)):
-        return [*optimum_charts(study)]
+def _paper(results: Results, outcome: Outcome) -> list[Part]:
+    if not (details := results.details(outcome.name)):
+        return [*optimum_charts(outcome)]
     text = (
         "This scenario's version of the results figures in Murguia, Shames, Farokhi, Nešić and "
         "Poor, “On Privacy of Dynamical Systems: An Optimal Probabilistic Mapping Approach” (2021)."
     )
-    return [text, path_chart(study, details), *law_charts(study, details), *optimum_charts(study)]
+    return [
+        text,
+        path_chart(outcome, details),
+        *law_charts(outcome, details),
+        *optimum_charts(outcome),
+    ]

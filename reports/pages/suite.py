@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from reports.figures.suite import suite_charts
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.pages.page import FRONT_PAGE, Link, Page, Part, Section
 from reports.pages.scenario import scenario_page
 from reports.ranking import Contest, Ranking
@@ -14,29 +14,29 @@ from reports.sentences.promises import tally
 from reports.sentences.reproduction import reproduction
 from reports.tables.headline import score_cell, verdict_cell
 from reports.tables.table import Cell, tabulate
-from reports.wording import Finding, bits, budget_text, listed
+from reports.wording import Finding, bits, budget_text, capitalised, listed
 from testbed.errors import counted
 from testbed.io.text import file_stem
 from testbed.results.reading import Results
 
 
-def suite_pages(results: Results, rankings: dict[Study, Ranking | None]) -> list[Page]:
+def suite_pages(results: Results, rankings: dict[Outcome, Ranking | None]) -> list[Page]:
     """The front page, then a page for each scenario that finished."""
     pages, sections, rows = [], [], []
     tightest = {
-        study: min(ranking.contests, key=lambda contest: contest.budget == 0)
-        for study, ranking in rankings.items()
+        outcome: min(ranking.contests, key=lambda contest: contest.budget == 0)
+        for outcome, ranking in rankings.items()
         if ranking and ranking.contests
     }
-    for place, (study, ranking) in enumerate(rankings.items(), 1):
-        page, stem = scenario_page(results, study, ranking), file_stem(study.name)
+    for place, (outcome, ranking) in enumerate(rankings.items(), 1):
+        page, stem = scenario_page(results, outcome, ranking), file_stem(outcome.name)
         parts: list[Part] = [*filter(None, [page.description]), *page.findings]
         if page.headline:
             own = f"scenarios/{stem}"
             pages.append(replace(page, path=f"{own}.html", figures=f"figures/{stem}", exports=own))
             parts += [page.headline, Link("All figures and attacks", f"{own}.html")]
-        sections.append(Section(f"scenario-{place}", study.name, parts))
-        rows.append(_row(study, tightest.get(study), f"#scenario-{place}"))
+        sections.append(Section(f"scenario-{place}", outcome.name, parts))
+        rows.append(_row(outcome, tightest.get(outcome), f"#scenario-{place}"))
     caption = (
         "Leakage is in bits per window, at each scenario's smallest positive budget. Raw and "
         "deployed values are means over the windows that all mappings have; an attack belongs to "
@@ -59,12 +59,12 @@ def suite_pages(results: Results, rankings: dict[Study, Ranking | None]) -> list
     return [front, *pages]
 
 
-def _row(study: Study, contest: Contest | None, link: str) -> dict[Cell, Cell]:
-    if not study.finished:
-        return {Cell("Scenario"): Cell(study.name, "failed", "broken", link=link)}
+def _row(outcome: Outcome, contest: Contest | None, link: str) -> dict[Cell, Cell]:
+    if not outcome.finished:
+        return {Cell("Scenario"): Cell(outcome.name, "failed", "broken", link=link)}
     row = {
-        Cell("Scenario"): Cell(study.name, link=link),
-        Cell("Raw", "bits, mean"): Cell(bits(mean_raw_bits(study))),
+        Cell("Scenario"): Cell(outcome.name, link=link),
+        Cell("Raw", "bits, mean"): Cell(bits(mean_raw_bits(outcome))),
     }
     if contest and contest.leaders:
         first, *tied = contest.leaders
@@ -72,24 +72,24 @@ def _row(study: Study, contest: Contest | None, link: str) -> dict[Cell, Cell]:
         notes += ["by deployed leakage"] * (not contest.by_attack)
         notes += ["uneven attacks"] * (not contest.even)
         notes += ["overspends"] * first.overspends
-        colour = study.looks[first.label].colour
+        colour = outcome.looks[first.label].colour
         row |= {
             Cell("Budget"): Cell(budget_text(contest.budget)),
             Cell("Leaks least"): Cell(first.label, "; ".join(notes), colour=colour),
             Cell("Deployed", "bits, mean"): Cell(bits(first.deployed_bits)),
             Cell("Strongest attack", "bits, 95%"): score_cell(first.attack),
         }
-    bounded = study.observers[study.observers["bound"] < inf]
-    row[Cell("Budget verdict")] = verdict_cell(study.windows["budget_verdict"])
-    if study.from_log:
-        row[Cell("Held-back log")] = verdict_cell(study.windows["measured_verdict"])
+    bounded = outcome.observers[outcome.observers["bound"] < inf]
+    row[Cell("Budget verdict")] = verdict_cell(outcome.windows["budget_verdict"])
+    if held_back := outcome.source.held_back:
+        row[Cell(capitalised(held_back.name))] = verdict_cell(outcome.windows["measured_verdict"])
     return row | {Cell("Observer bound"): verdict_cell(bounded["verdict"])}
 
 
-def _findings(rankings: dict[Study, Ranking | None]) -> list[Finding]:
-    done = [study for study in rankings if study.finished]
+def _findings(rankings: dict[Outcome, Ranking | None]) -> list[Finding]:
+    done = [outcome for outcome in rankings if outcome.finished]
     text = f"{len(done):,} of {counted(len(rankings), 'scenario')} finished."
-    failed = [study.name for study in rankings if not study.finished]
+    failed = [outcome.name for outcome in rankings if not outcome.finished]
     found = [Finding(f"{text} Failed: {listed(failed)}.", "broken") if failed else Finding(text)]
     contests = [
         contest
@@ -101,7 +101,9 @@ def _findings(rankings: dict[Study, Ranking | None]) -> list[Finding]:
         if chosen := [contest for contest in contests if contest.by_attack == by_attack]:
             found.append(_wins(chosen, by_attack))
     found += _promises(done)
-    if wary := [study.name for study in done if study.entry["warnings"] or study.entry["failures"]]:
+    if wary := [
+        outcome.name for outcome in done if outcome.entry["warnings"] or outcome.entry["failures"]
+    ]:
         text = (
             f"There are warnings or errors in {counted(len(wary), 'scenario')}: {listed(wary, 4)}."
         )
@@ -112,27 +114,26 @@ def _findings(rankings: dict[Study, Ranking | None]) -> list[Finding]:
 def _wins(contests: list[Contest], by_attack: bool) -> Finding:
     wins = Counter(each.leaders[0].label for each in contests if len(each.leaders) == 1)
     measure = "the strongest attack" if by_attack else "deployed leakage, for want of attacks"
-    outcomes = [f"{label} leaks least in {count:,}" for label, count in wins.most_common()]
+    tallies = [f"{label} leaks least in {count:,}" for label, count in wins.most_common()]
     if ties := len(contests) - wins.total():
         judge = "the intervals" if by_attack else "the computed values"
-        outcomes.append(f"{judge} cannot separate the leaders in {ties:,}")
+        tallies.append(f"{judge} cannot separate the leaders in {ties:,}")
     return Finding(
         f"Of {counted(len(contests), 'case')} (a scenario at a budget) ranked by {measure}, "
-        f"{listed(outcomes)}."
+        f"{listed(tallies)}."
     )
 
 
-def _promises(done: list[Study]) -> list[Finding]:
+def _promises(done: list[Outcome]) -> list[Finding]:
     """For each kind of promise, in how many scenarios each mapping broke it."""
-    checks = {
-        "The budget": [(study.windows, "budget_verdict") for study in done],
-        "On held-back logs, the budget": [
-            (study.windows, "measured_verdict") for study in done if study.from_log
-        ],
-        "The observer bound": [
-            (study.observers[study.observers["bound"] < inf], "verdict") for study in done
-        ],
-    }
+    checks = {"The budget": [(outcome.windows, "budget_verdict") for outcome in done]}
+    for outcome in done:
+        if held_back := outcome.source.held_back:
+            subject = f"On {held_back.name}s, the budget"
+            checks.setdefault(subject, []).append((outcome.windows, "measured_verdict"))
+    checks["The observer bound"] = [
+        (outcome.observers[outcome.observers["bound"] < inf], "verdict") for outcome in done
+    ]
     found = []
     for subject, tables in checks.items():
         broken = Counter(
@@ -147,7 +148,7 @@ def _promises(done: list[Study]) -> list[Finding]:
     for held, views, tone in ((True, "enforces", "broken"), (False, "does not enforce", "caution")):
         above = Counter(
             label
-            for rows in (study.attacks for study in done)
+            for rows in (outcome.attacks for outcome in done)
             for label in rows["label"][
                 (rows["verdict"] == "above") & (rows["held"] == held)
             ].unique()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 from reports.sentences.leakage import score
 from reports.wording import Finding, bits, budget_text, listed, percent
 from testbed.errors import counted
@@ -11,17 +11,19 @@ from testbed.simulation.views import VIEWS
 _VERDICTS = {"above": "above", "consistent": "consistent with", "below": "below"}
 
 
-def strongest_findings(study: Study) -> list[Finding]:
+def strongest_findings(outcome: Outcome) -> list[Finding]:
     """For each mapping, its strongest attack at any budget, set against that window's design."""
-    strongest = {row.label: row for row in records(study.working_attacks.drop_duplicates("label"))}
-    return [_strongest(study, strongest[label]) for label in study.looks if label in strongest]
+    strongest = {
+        row.label: row for row in records(outcome.working_attacks.drop_duplicates("label"))
+    }
+    return [_strongest(outcome, strongest[label]) for label in outcome.looks if label in strongest]
 
 
-def failure_findings(study: Study) -> list[Finding]:
+def failure_findings(outcome: Outcome) -> list[Finding]:
     """Attacks that are left out of every ranking."""
     failed = (
         "did no better than its control"
-        if study.from_table
+        if outcome.from_table
         else ("did not clearly beat its control even against no mapping")
     )
     endings = {
@@ -31,19 +33,19 @@ def failure_findings(study: Study) -> list[Finding]:
     }
     found = []
     for status, ending in endings.items():
-        chosen = study.attacks[study.attacks["status"] == status]
+        chosen = outcome.attacks[outcome.attacks["status"] == status]
         for adversary, rows in chosen.groupby("adversary", sort=False):
             views = [view for view in VIEWS if view in set(rows["view"])]
-            total = int((study.attacks["adversary"] == adversary).sum())
+            total = int((outcome.attacks["adversary"] == adversary).sum())
             where = f" in {len(rows):,} of its {counted(total, 'attack')}" * (total > 1)
             where += f", on the {listed(views)} view{'s' * (len(views) > 1)}" * bool(views)
             found.append(Finding(f"The adversary {adversary} {ending.format(where)}", "caution"))
     return found
 
 
-def table_findings(study: Study) -> list[Finding]:
+def table_findings(outcome: Outcome) -> list[Finding]:
     """What the learners found in a table of secrets and observations."""
-    working = records(study.working_attacks)
+    working = records(outcome.working_attacks)
     if not working:
         text = (
             "No adversary worked. The observations may say nothing about the secret, or the "
@@ -52,7 +54,7 @@ def table_findings(study: Study) -> list[Finding]:
         return [Finding(text, "caution")]
     best, surest = working[0], min(working, key=lambda row: row.bayes_risk)
     text = (
-        f"The adversary {best.adversary} learned most about {study.entry['table']['secret']}: "
+        f"The adversary {best.adversary} learned most about {outcome.entry['table']['secret']}: "
         f"{score(best)} per row. That is a lower bound on the leakage."
     )
     if tied := [row.adversary for row in working[1:] if row.bits_high >= best.bits_low]:
@@ -65,15 +67,15 @@ def table_findings(study: Study) -> list[Finding]:
     return [Finding(text), Finding(guess)]
 
 
-def _strongest(study: Study, row: Any) -> Finding:
-    bare = row.label in study.identities
+def _strongest(outcome: Outcome, row: Any) -> Finding:
+    bare = row.label in outcome.identities
     where = "" if bare else f" at budget {budget_text(row.budget)}"
-    where += " on the held-back log" if study.from_log else f" in window {row.start}"
+    where += f" {outcome.source.attack_place.format(start=row.start)}"
     text = (
         f"Against {row.label}, {row.adversary} on the {row.view} view learned most: "
         f"{score(row)}{where}."
     )
-    if study.straddles(row.label, row.start):
+    if outcome.straddles(row.label, row.start):
         return Finding(f"{text} That window straddles two blocks, so nothing was promised for it.")
     if row.verdict not in _VERDICTS:
         return Finding(f"{text} There is no designed value to set it against.")

@@ -3,7 +3,7 @@
 from math import isnan, nan
 from typing import Any
 
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 from reports.ranking import Contest, Ranking, Standing, exceeds
 from reports.wording import Finding, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
@@ -11,14 +11,14 @@ from testbed.errors import counted
 _MOST_SEPARATE_BUDGETS = 5
 
 
-def leakage_findings(study: Study, ranking: Ranking) -> list[Finding]:
-    found = [_raw(study, ranking)]
+def leakage_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+    found = [_raw(outcome, ranking)]
     if not ranking.contests:
         return [*found, Finding("Only the identity was run, so there is no mapping to rank.")]
     if not all(contest.by_attack for contest in ranking.contests):
-        found.append(_fallback(study))
-    found += [_outcome(study, contests) for contests in _groups(ranking.contests)]
-    return found + _reversals(study, ranking)
+        found.append(_fallback(outcome))
+    found += [_least_leaky(outcome, contests) for contests in _groups(ranking.contests)]
+    return found + _reversals(outcome, ranking)
 
 
 def score(attack: Any, beside: float = nan) -> str:
@@ -27,41 +27,41 @@ def score(attack: Any, beside: float = nan) -> str:
     return f"{bits(attack.bits, beside)} bits (95%: {interval})"
 
 
-def mean_raw_bits(study: Study) -> float:
-    return float(study.shared(study.windows).drop_duplicates("start")["raw_bits"].mean())
+def mean_raw_bits(outcome: Outcome) -> float:
+    return float(outcome.shared(outcome.windows).drop_duplicates("start")["raw_bits"].mean())
 
 
-def scope(study: Study) -> str:
+def scope(outcome: Outcome) -> str:
     """What a mean is taken over."""
-    if study.from_log:
-        return "on the training log"
-    if len(study.shared_starts) == 1:
-        return f"in window {study.shared_starts[0]}"
-    partial = len(study.shared_starts) < study.windows["start"].nunique()
+    return outcome.source.scope.format(windows=_shared_scope(outcome))
+
+
+def _shared_scope(outcome: Outcome) -> str:
+    if len(outcome.shared_starts) == 1:
+        return f"in window {outcome.shared_starts[0]}"
+    partial = len(outcome.shared_starts) < outcome.windows["start"].nunique()
     blocks = " that begin a block" if partial else ""
-    return f"on average over the {counted(len(study.shared_starts), 'window')}{blocks}"
+    return f"on average over the {counted(len(outcome.shared_starts), 'window')}{blocks}"
 
 
-def _raw(study: Study, ranking: Ranking) -> Finding:
-    text = f"With no mapping, {bits(mean_raw_bits(study))} bits leak per window, {scope(study)}."
-    bare = [each.attack for each in ranking.standings if each.label in study.identities]
+def _raw(outcome: Outcome, ranking: Ranking) -> Finding:
+    text = (
+        f"With no mapping, {bits(mean_raw_bits(outcome))} bits leak per window, {scope(outcome)}."
+    )
+    bare = [each.attack for each in ranking.standings if each.label in outcome.identities]
     if bare and (attack := bare[0]) is not None:
-        place = (
-            "On the held-back log,"
-            if study.from_log
-            else f"In window {attack.start}, which alone leaks "
-            f"{bits(study.raw_bits(attack.start))} bits,"
-        )
+        alone = bits(outcome.raw_bits(attack.start))
+        place = outcome.source.raw_attack_place.format(start=attack.start, bits=alone)
         text += f" {place} the strongest attack learned {score(attack)}."
     return Finding(text)
 
 
-def _fallback(study: Study) -> Finding:
-    if study.attacks.empty:
+def _fallback(outcome: Outcome) -> Finding:
+    if outcome.attacks.empty:
         cause = "No attack was run"
-    elif study.working_attacks.empty:
+    elif outcome.working_attacks.empty:
         cause = "No attack worked, which is no evidence of privacy"
-    elif study.shared(study.working_attacks).empty:
+    elif outcome.shared(outcome.working_attacks).empty:
         cause = "No working attack was on a window that every mapping has"
     else:
         cause = "Some mappings faced no working attack"
@@ -83,13 +83,13 @@ def _groups(contests: list[Contest]) -> list[list[Contest]]:
     return list(groups.values())
 
 
-def _outcome(study: Study, contests: list[Contest]) -> Finding:
+def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
     """Who leaks least at these budgets, and at what cost."""
     first, last = contests[0], contests[-1]
-    where = f"At {_budgets(study, [contest.budget for contest in contests])}"
+    where = f"At {_budgets(outcome, [contest.budget for contest in contests])}"
     if not first.leaders:
         return Finding(f"{where}, no mapping has a value to rank by.", "caution")
-    best, measure = first.leaders[0], _measure(study, first)
+    best, measure = first.leaders[0], _measure(outcome, first)
     if len(first.leaders) > 1:
         judge = "the intervals" if first.by_attack else "the computed values"
         names = listed(each.label for each in first.leaders)
@@ -114,19 +114,19 @@ def _outcome(study: Study, contests: list[Contest]) -> Finding:
     )
 
 
-def _budgets(study: Study, budgets: list[float]) -> str:
+def _budgets(outcome: Outcome, budgets: list[float]) -> str:
     texts = [budget_text(budget) for budget in budgets]
-    between = [budget for budget in study.budgets if budgets[0] <= budget <= budgets[-1]]
+    between = [budget for budget in outcome.budgets if budgets[0] <= budget <= budgets[-1]]
     if len(budgets) > 2 and between == budgets:
         return f"the {len(budgets)} budgets from {texts[0]} to {texts[-1]}"
     return named("budget", texts, most=len(texts))
 
 
-def _measure(study: Study, contest: Contest) -> str:
+def _measure(outcome: Outcome, contest: Contest) -> str:
     if not contest.by_attack:
         return "as deployed"
     starts = sorted({start for each in contest.ranked for _, _, start in each.faced})
-    place = "the held-back log" if study.from_log else named("window", starts)
+    place = outcome.source.attacked.format(windows=named("window", starts))
     return f"against the strongest attack on {place}"
 
 
@@ -167,13 +167,13 @@ def _caveats(contests: list[Contest]) -> list[str]:
     return found
 
 
-def _reversals(study: Study, ranking: Ranking) -> list[Finding]:
+def _reversals(outcome: Outcome, ranking: Ranking) -> list[Finding]:
     """A warning for each leader that clearly loses on a window across two of its blocks."""
-    strongest = records(study.working_attacks.drop_duplicates(["label", "budget", "start"]))
+    strongest = records(outcome.working_attacks.drop_duplicates(["label", "budget", "start"]))
     leaders = {(each.label, c.budget) for c in ranking.contests for each in c.leaders}
     losses: dict[tuple[str, int], set[float]] = {}
     for row in strongest:
-        if (row.label, row.budget) in leaders and study.straddles(row.label, row.start):
+        if (row.label, row.budget) in leaders and outcome.straddles(row.label, row.start):
             rivals = (o for o in strongest if (o.budget, o.start) == (row.budget, row.start))
             if any(exceeds(row, rival) for rival in rivals):
                 losses.setdefault((row.label, row.start), set()).add(row.budget)

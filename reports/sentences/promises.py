@@ -2,10 +2,21 @@
 
 import pandas as pd
 
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing, spent
 from reports.sentences.leakage import score
-from reports.wording import Finding, beyond, bits, budget_text, digits_apart, listed, named, number
+from reports.sources import HeldBack
+from reports.wording import (
+    Finding,
+    beyond,
+    bits,
+    budget_text,
+    capitalised,
+    digits_apart,
+    listed,
+    named,
+    number,
+)
 from testbed.errors import counted
 from testbed.simulation.views import VIEWS
 
@@ -14,15 +25,15 @@ _VISIBLE_BITS = 1e-3
 _VISIBLE_EXCESS = 1.05
 
 
-def promise_findings(study: Study, ranking: Ranking) -> list[Finding]:
+def promise_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
     """Broken promises first."""
     found = [
-        *_budgets(study, ranking),
-        *_measured_budgets(study, ranking),
+        *_budgets(outcome, ranking),
+        *_measured_budgets(outcome, ranking),
         *_deployed_leakage(ranking),
-        *_attacks(study),
-        *bound_findings(study),
-        *_convergence(study),
+        *_attacks(outcome),
+        *bound_findings(outcome),
+        *_convergence(outcome),
     ]
     return sorted(found, key=lambda each: ("broken", "caution", "held").index(each.tone))
 
@@ -32,13 +43,13 @@ def tally(verdicts: "pd.Series[str]") -> tuple[int, int]:
     return int((verdicts == "violated").sum()), int((verdicts != "").sum())
 
 
-def bound_findings(study: Study) -> list[Finding]:
+def bound_findings(outcome: Outcome) -> list[Finding]:
     """The verdicts on ϑ√ε, leaving out infinite budgets, at which it says nothing."""
-    rows = study.observers[study.observers["budget"] < float("inf")]
+    rows = outcome.observers[outcome.observers["budget"] < float("inf")]
     violated, judged = tally(rows["verdict"])
     if not judged:
         vacuous = Finding("The observer bound says nothing at an infinite budget.", "caution")
-        return [vacuous] if len(study.observers) else []
+        return [vacuous] if len(outcome.observers) else []
     if not violated:
         text = f"The observer's mean shift is within its bound in {_all(judged, 'check')}."
         return [Finding(text, "held")]
@@ -70,54 +81,55 @@ def _cases(texts: list[str]) -> str:
     return "; ".join(texts[:_MOST_CASES] + rest * (len(texts) > _MOST_CASES))
 
 
-def _budgets(study: Study, ranking: Ranking) -> list[Finding]:
+def _budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
     found, kept, unjudged = [], [], []
-    where = " on the training log" if study.from_log else ""
+    source = outcome.source
     for label, standings in _by_mapping(ranking).items():
         cases = []
         for each in standings:
             violated, judged = tally(each.windows["budget_verdict"])
             if violated:
                 worst = spent(each.windows[each.windows["budget_verdict"] == "violated"]).max()
-                share = "" if study.from_log else f" in {violated} of {counted(judged, 'window')}"
+                share = source.share_broken.format(
+                    violated=violated, windows=counted(judged, "window")
+                )
                 distortion, budget = beyond(worst, each.budget)
                 cases.append(f"at budget {budget}{share}, with a distortion of up to {distortion}")
         if cases:
             receding = standings[0].windows["schedule"].iloc[0] == "receding"
             subject = f"{label}, on the paper's receding schedule," if receding else label
-            found.append(
-                Finding(f"{subject} overspends its budget{where}: {_cases(cases)}.", "broken")
-            )
+            text = f"{subject} overspends its budget{source.budget_broken}: {_cases(cases)}."
+            found.append(Finding(text, "broken"))
         elif any((each.windows["budget_verdict"] == "").any() for each in standings):
             unjudged.append(label)
-        elif label not in study.identities:
+        elif label not in outcome.identities:
             kept.append(label)
     if kept:
-        rows = study.windows[study.windows["label"].isin(kept)]
+        rows = outcome.windows[outcome.windows["label"].isin(kept)]
         blocks = (
             " (for a block schedule, in every block)" * (rows["schedule"] == "block").any().item()
         )
-        where = where or f" in every window{blocks}"
-        found.append(Finding(f"The budget holds{where} for {listed(kept)}.", "held"))
+        where = source.budget_kept.format(blocks=blocks)
+        found.append(Finding(f"The budget holds {where} for {listed(kept)}.", "held"))
     if unjudged:
         text = f"The budget could not be checked in every window for {listed(unjudged)}."
         found.append(Finding(text, "caution"))
     return found
 
 
-def _measured_budgets(study: Study, ranking: Ranking) -> list[Finding]:
-    """What the held-back log shows, or a simulation that contradicts the computed verdict."""
+def _measured_budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+    """What held-back data show, or a simulation that contradicts the computed verdict."""
     found = []
-    source = "The held-back log" if study.from_log else "The simulation"
+    source = outcome.source
     for label, standings in _by_mapping(ranking).items():
         cases = []
         for each in standings:
             rows = each.windows[each.windows["measured_verdict"] == "violated"]
-            if not study.from_log:
+            if not source.held_back:
                 rows = rows[rows["budget_verdict"] != "violated"]
             if len(rows):
                 worst = max(records(rows), key=lambda row: row.measured_distortion)
-                place = "" if study.from_log else f" in window {worst.start}"
+                place = source.in_window.format(start=worst.start)
                 distortion, budget = beyond(worst.measured_distortion, each.budget)
                 digits = digits_apart([worst.measured_distortion_low, each.budget])
                 cases.append(
@@ -126,14 +138,17 @@ def _measured_budgets(study: Study, ranking: Ranking) -> list[Finding]:
                     f"{number(worst.measured_distortion_high, digits)})"
                 )
         if cases:
-            found.append(
-                Finding(f"{source} breaks the budget of {label}: {_cases(cases)}.", "broken")
-            )
-    return found + (_unproven_overspending(study, ranking, bool(found)) if study.from_log else [])
+            text = f"{capitalised(source.measured_on)} breaks the budget of {label}"
+            found.append(Finding(f"{text}: {_cases(cases)}.", "broken"))
+    if source.held_back:
+        found += _unproven_overspending(outcome, ranking, source.held_back, bool(found))
+    return found
 
 
-def _unproven_overspending(study: Study, ranking: Ranking, broken: bool) -> list[Finding]:
-    """A short log can overspend by far, and still be too short to prove that others would."""
+def _unproven_overspending(
+    outcome: Outcome, ranking: Ranking, held_back: HeldBack, broken: bool
+) -> list[Finding]:
+    """Held-back data can overspend by far, and still be too few to prove that others would."""
     found = []
     for label, standings in _by_mapping(ranking).items():
         cases = [
@@ -143,13 +158,11 @@ def _unproven_overspending(study: Study, ranking: Ranking, broken: bool) -> list
             if row.measured_distortion > _VISIBLE_EXCESS * row.budget > 0
         ]
         if cases:
-            text = (
-                f"On the held-back log, {label} overspends: {_cases(cases)}. The log is too short "
-                "to tell that from chance."
-            )
+            text = f"On the {held_back.name}, {label} overspends: {_cases(cases)}."
+            text += f" {held_back.too_little}"
             found.append(Finding(text, "caution"))
-    if study.budgets and not (found or broken) and tally(study.windows["measured_verdict"])[1]:
-        text = "On the held-back log, no measured distortion is above its budget beyond chance."
+    if outcome.budgets and not (found or broken) and tally(outcome.windows["measured_verdict"])[1]:
+        text = f"On the {held_back.name}, no measured distortion is above its budget beyond chance."
         found.append(Finding(text, "held"))
     return found
 
@@ -176,9 +189,9 @@ def _deployed_leakage(ranking: Ranking) -> list[Finding]:
     return found
 
 
-def _attacks(study: Study) -> list[Finding]:
+def _attacks(outcome: Outcome) -> list[Finding]:
     """One sentence for the views that `--strict` holds the scenario to, and one for the rest."""
-    attacks, found = study.attacks, []
+    attacks, found = outcome.attacks, []
     telling = (attacks["status"] == "ok") & (attacks["verdict"] != "")
     judged = attacks[telling | (attacks["verdict"] == "above")]
     for held in (True, False):
@@ -188,7 +201,7 @@ def _attacks(study: Study) -> list[Finding]:
         views = [view for view in VIEWS if view in set(rows["view"])]
         where = (
             f"On the {listed(views)} view{'s' * (len(views) > 1)}"
-            f"{' of the held-back log' * study.from_log}, which --strict "
+            f"{outcome.source.views_of}, which --strict "
             f"{'enforces' if held else 'does not enforce'}"
         )
         above = rows[rows["verdict"] == "above"]
@@ -197,7 +210,7 @@ def _attacks(study: Study) -> list[Finding]:
             found.append(Finding(text, "held"))
             continue
         worst = max(records(above), key=lambda row: row.bits - row.designed_bits)
-        place = "" if study.from_log else f" in window {worst.start}"
+        place = outcome.source.in_window.format(start=worst.start)
         text = (
             f"{where}, {len(above):,} of {counted(len(rows), 'attack')} learned more than the "
             f"designed value, against {listed(above['label'].unique())}. The widest gap is for "
@@ -209,8 +222,8 @@ def _attacks(study: Study) -> list[Finding]:
     return found
 
 
-def _convergence(study: Study) -> list[Finding]:
-    stopped = study.windows[study.windows["converged"].eq(False).fillna(False)]
+def _convergence(outcome: Outcome) -> list[Finding]:
+    stopped = outcome.windows[outcome.windows["converged"].eq(False).fillna(False)]
     return [
         Finding(
             f"{label} is not proven optimal at "

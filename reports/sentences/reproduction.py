@@ -5,7 +5,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
-from reports.outcome import Study
+from reports.outcome import Outcome
 from reports.wording import Finding, listed, number
 from testbed.errors import counted
 
@@ -21,10 +21,10 @@ class Listing:
     folded: bool = False
 
 
-def reproduction(manifest: dict[str, Any], study: Study | None) -> list[Finding | Listing]:
+def reproduction(manifest: dict[str, Any], outcome: Outcome | None) -> list[Finding | Listing]:
     """The command and the versions, and for one scenario its seed and settings."""
     parts: list[Finding | Listing] = [_command(manifest)]
-    settings = study.settings if study else {}
+    settings = outcome.settings if outcome else {}
     if (seed := settings.get("seed", manifest.get("seed"))) is not None:
         parts.append(Finding(f"The seed is {seed}."))
     versions = ", ".join(" ".join(pair) for pair in manifest.get("versions", {}).items())
@@ -37,20 +37,23 @@ def reproduction(manifest: dict[str, Any], study: Study | None) -> list[Finding 
     return parts
 
 
-def data_findings(study: Study) -> list[Finding]:
+def data_findings(outcome: Outcome) -> list[Finding]:
     """The files that were read and the rows left out of them, or the accuracy of the integrals."""
-    source = study.entry.get("log") or study.entry.get("table") or {}
-    roles = {"train": "Training", "test": "Held-back" if study.from_log else "Test"}
-    found = [_file(role, source[key]) for key, role in roles.items() if key in source]
-    if study.from_table:
+    source = outcome.source
+    read = outcome.entry.get(source.key) or outcome.entry.get("table") or {}
+    roles = {"train": "Training", "test": source.test_role}
+    found = [_file(role, read[key]) for key, role in roles.items() if key in read]
+    if outcome.from_table:
         text = (
-            f"The secret is {source['secret']}, with {counted(source['secrets'], 'value')}. "
-            f"The adversaries see {listed(source['observations'], most=30)}."
+            f"The secret is {read['secret']}, with {counted(read['secrets'], 'value')}. "
+            f"The adversaries see {listed(read['observations'], most=30)}."
         )
-        if left_out := [f"{n} ({why})" for n, why in source.get("columns_left_out", {}).items()]:
+        if left_out := [f"{n} ({why})" for n, why in read.get("columns_left_out", {}).items()]:
             text += f" Left out: {listed(left_out, most=30)}."
         found.append(Finding(text))
-    elif not study.from_log and (error := study.windows["integration_error"].max()) >= 0:
+    elif (
+        source.has_integration_error and (error := outcome.windows["integration_error"].max()) >= 0
+    ):
         text = f"The estimated integration error of a window law is at most {number(error, 2)}."
         found.append(Finding(text))
     return found
@@ -67,7 +70,7 @@ def _file(role: str, file: dict[str, Any]) -> Finding:
 
 
 def _command(manifest: dict[str, Any]) -> Finding | Listing:
-    command, source = manifest.get("command", "run"), manifest.get("source")
+    command, origin = manifest.get("command", "run"), manifest.get("source")
     changes = manifest.get("changes") or {}
     title = "From the folder in which the run was started"
     if command == "attack":
@@ -78,14 +81,14 @@ def _command(manifest: dict[str, Any]) -> Finding | Listing:
             words += [word for name in table.get(key, []) for word in (flag, name)]
         words += ["--seed", manifest["seed"]] if manifest.get("seed") else []
         return Listing(title, shlex.join(["testbed", "attack", *map(str, words)]))
-    if source is None:
+    if origin is None:
         return Finding(
             f"This run was started from Python, with no file. Pass its settings, which are in "
             f"manifest.json, to scenarios.{command}."
         )
     if changes.keys() - (_FLAGS if command == "run" else set()):
-        call = f"import scenarios; scenarios.{command}({source!r}, changes={changes!r})"
+        call = f"import scenarios; scenarios.{command}({origin!r}, changes={changes!r})"
         return Listing(f"{title}, in Python", call)
     flags = [word for key, value in changes.items() for word in (f"--{key}", str(value))]
-    path = f"./{source}" if source.startswith("-") else source
+    path = f"./{origin}" if origin.startswith("-") else origin
     return Listing(title, shlex.join(["testbed", command, path, *flags]))

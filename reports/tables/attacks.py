@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 from reports.tables.headline import design_cell, score_cell
 from reports.tables.table import Cell, Table, tabulate
 from reports.wording import MISSING, bits, budget_text, percent
@@ -13,12 +13,12 @@ _MOST_ROWS = 2000
 _MOST_UNFOLDED_ROWS = 24
 
 
-def attack_table(study: Study) -> Table:
+def attack_table(outcome: Outcome) -> Table:
     """Within each mapping, budget and window, the working attacks come first, strongest on top."""
-    places = {label: place for place, label in enumerate(study.looks)}
+    places = {label: place for place, label in enumerate(outcome.looks)}
     group = ["budget", "place", "start"]
-    attacks = study.attacks.assign(
-        place=study.attacks["label"].map(places), idle=study.attacks["status"] != "ok"
+    attacks = outcome.attacks.assign(
+        place=outcome.attacks["label"].map(places), idle=outcome.attacks["status"] != "ok"
     ).sort_values([*group, "idle", "bits"], ascending=[True] * 4 + [False], kind="stable")
     attacks["position"] = attacks.groupby(group, dropna=False).cumcount() + 1
     caption = (
@@ -31,17 +31,17 @@ def attack_table(study: Study) -> Table:
         caption += " Computed values are those of the best possible guess, from the window law."
     if len(attacks) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS:,} rows: attacks.csv has {len(attacks):,}."
-    rows = [_row(study, attack) for attack in records(attacks[:_MOST_ROWS])]
+    rows = [_row(outcome, attack) for attack in records(attacks[:_MOST_ROWS])]
     return tabulate("Every attack, ranked", caption, rows, len(rows) > _MOST_UNFOLDED_ROWS)
 
 
-def _row(study: Study, attack: Any) -> dict[Cell, Cell]:
+def _row(outcome: Outcome, attack: Any) -> dict[Cell, Cell]:
     row = {}
-    if not study.from_table:
+    if not outcome.from_table:
         row = {
             Cell("Budget"): Cell(budget_text(attack.budget)),
-            Cell("Mapping"): Cell(attack.label, colour=study.looks[attack.label].colour),
-            Cell("Window"): Cell("" if study.from_log else str(attack.start)),
+            Cell("Mapping"): Cell(attack.label, colour=outcome.looks[attack.label].colour),
+            Cell("Window"): Cell(outcome.source.start_cell.format(start=attack.start)),
         }
     works = attack.status == "ok"
     row |= {
@@ -50,10 +50,10 @@ def _row(study: Study, attack: Any) -> dict[Cell, Cell]:
         Cell("View"): Cell(attack.view),
         Cell("Score", "bits, 95%"): score_cell(attack),
     }
-    if not study.from_table:
+    if not outcome.from_table:
         # A failed attack that scores low says nothing about the design, so it gets no verdict.
         judged = attack if works or attack.verdict == "above" else attack._replace(verdict="")
-        row[Cell("Designed", "bits")] = design_cell(study, judged)
+        row[Cell("Designed", "bits")] = design_cell(outcome, judged)
     return row | {
         Cell("Control", "bits"): Cell(bits(attack.control_bits)),
         Cell("Accuracy"): Cell(percent(attack.accuracy)),

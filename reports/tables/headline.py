@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.outcome import Study, records
+from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
 from reports.sentences.leakage import mean_raw_bits, scope
 from reports.sentences.promises import tally
@@ -13,7 +13,7 @@ from reports.tables.table import Cell, Table, tabulate
 from reports.wording import MISSING, bits, budget_text, number
 
 
-def headline(study: Study, ranking: Ranking) -> Table:
+def headline(outcome: Outcome, ranking: Ranking) -> Table:
     leaders = {
         each
         for contest in ranking.contests
@@ -21,21 +21,17 @@ def headline(study: Study, ranking: Ranking) -> Table:
         if len(contest.leaders) < len(contest.ranked)
     }
     caption = (
-        f"Designed and deployed leakage and distortion are per window, {scope(study)}; with no "
-        f"mapping, {bits(mean_raw_bits(study))} bits leak."
+        f"Designed and deployed leakage and distortion are per window, {scope(outcome)}; with no "
+        f"mapping, {bits(mean_raw_bits(outcome))} bits leak."
     )
-    if len(study.working_attacks):
-        source = (
-            "comes from the held-back log"
-            if study.from_log
-            else ("belongs to one window: compare it with the value beside it, not with a mean")
+    if len(outcome.working_attacks):
+        caption += (
+            f" An attack's score is a lower bound on leakage, and {outcome.source.score_note}."
         )
-        caption += f" An attack's score is a lower bound on leakage, and {source}."
-    if not study.from_log:
-        caption += " Verdicts count all of a mapping's own windows."
+    caption += outcome.source.verdict_note
     if leaders:
         caption += " Bold marks the mappings that leak least at a budget, ties included."
-    rows = [_row(study, each, each in leaders) for each in ranking.standings]
+    rows = [_row(outcome, each, each in leaders) for each in ranking.standings]
     return tabulate("The mappings compared", caption, rows)
 
 
@@ -45,11 +41,11 @@ def score_cell(attack: Any) -> Cell:
     return Cell(bits(attack.bits), f"{bits(attack.bits_low)} to {bits(attack.bits_high)}")
 
 
-def design_cell(study: Study, attack: Any) -> Cell:
+def design_cell(outcome: Outcome, attack: Any) -> Cell:
     """The designed value of the attacked window, and the attack's verdict against it."""
     if attack is None:
         return Cell(MISSING)
-    if study.straddles(attack.label, attack.start):
+    if outcome.straddles(attack.label, attack.start):
         return Cell("none", "straddles two blocks")
     if attack.verdict == "above":
         note = "attack above, strict" if attack.held else "attack above"
@@ -64,9 +60,9 @@ def verdict_cell(verdicts: "pd.Series[str]") -> Cell:
     return Cell("holds" if judged else MISSING)
 
 
-def _row(study: Study, standing: Standing, leads: bool) -> dict[Cell, Cell]:
+def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
     attack, windows = standing.attack, standing.windows
-    basis = "training log" if study.from_log else "mean"
+    source, basis = outcome.source, outcome.source.basis
     stopped = windows["converged"].eq(False).any()
     row = {
         Cell("Budget"): Cell(budget_text(standing.budget)),
@@ -74,20 +70,20 @@ def _row(study: Study, standing: Standing, leads: bool) -> dict[Cell, Cell]:
             standing.label,
             "not proven optimal" if stopped else "",
             "best" if leads else "",
-            study.looks[standing.label].colour,
+            outcome.looks[standing.label].colour,
         ),
         Cell("Designed", f"bits, {basis}"): Cell(bits(standing.designed_bits)),
         Cell("Deployed", f"bits, {basis}"): Cell(bits(standing.deployed_bits)),
         Cell("Distortion", basis): Cell(budget_text(standing.distortion)),
-        Cell("Budget verdict", basis * study.from_log): verdict_cell(windows["budget_verdict"]),
+        Cell("Budget verdict", source.verdict_basis): verdict_cell(windows["budget_verdict"]),
     }
-    if study.from_log:
-        row[Cell("Distortion", "held-back log, 95%")] = _held_back(records(windows)[0])
+    if source.held_back:
+        row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(records(windows)[0])
     row |= {
         Cell("Strongest attack", "bits, 95%"): score_cell(attack),
-        Cell("By", "and view"): _attacker(study, attack),
-        Cell("Designed", "bits, that window"): design_cell(study, attack),
-        Cell("Across blocks", "attack, bits"): _elsewhere(study, standing.elsewhere),
+        Cell("By", "and view"): _attacker(outcome, attack),
+        Cell("Designed", "bits, that window"): design_cell(outcome, attack),
+        Cell("Across blocks", "attack, bits"): _elsewhere(outcome, standing.elsewhere),
         Cell("Observer error", "RMS, mean"): _observer_error(standing),
         Cell("Observer bound"): (
             verdict_cell(standing.observers["verdict"]) if standing.budget < inf else Cell(MISSING)
@@ -106,17 +102,17 @@ def _held_back(window: Any) -> Cell:
     return Cell(text, note)
 
 
-def _attacker(study: Study, attack: Any) -> Cell:
+def _attacker(outcome: Outcome, attack: Any) -> Cell:
     if attack is None:
         return Cell(MISSING)
-    place = "" if study.from_log else f", start {attack.start}"
+    place = outcome.source.start_note.format(start=attack.start)
     return Cell(attack.adversary, f"{attack.view}{place}")
 
 
-def _elsewhere(study: Study, attack: Any) -> Cell:
+def _elsewhere(outcome: Outcome, attack: Any) -> Cell:
     if attack is None:
         return Cell(MISSING)
-    straddles = ", straddles" if study.straddles(attack.label, attack.start) else ""
+    straddles = ", straddles" if outcome.straddles(attack.label, attack.start) else ""
     half = bits((attack.bits_high - attack.bits_low) / 2)
     return Cell(f"{bits(attack.bits)} ± {half}", f"start {attack.start}{straddles}")
 

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from reports.sources import source_profile
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
+from testbed.results.shared_windows import shared_windows
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
 
@@ -13,8 +15,7 @@ def summary(results: Results) -> str:
     windows, attacks = results.windows, results.attacks
     if windows.empty:
         return _attack_summary(results) if len(attacks) else "No scenario finished."
-    sharing = windows.groupby(["scenario", "start"])["start"].transform("size")
-    shared = windows[sharing == sharing.groupby(windows["scenario"]).transform("max")]
+    shared = shared_windows(windows)
     columns = ["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]
     table = shared.groupby(_VARIANT, sort=False)[columns].mean(skipna=False)
     table.columns = pd.Index(["raw", "designed", "deployed", "distortion"])
@@ -32,8 +33,8 @@ def summary(results: Results) -> str:
     note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
         note += "\nThe best attack is over all views, on the attacked window alone."
-    if any("log" in scenario for scenario in results.manifest["scenarios"]):
-        note += "\nOf a log, only the measured distortion and the attack come from held-back rows."
+    profiles = dict.fromkeys(map(source_profile, results.manifest["scenarios"]))
+    note += "".join(f"\n{each.summary_note}" for each in profiles if each.summary_note)
     if windows["converged"].eq(False).any():
         note += "\nSome designs did not converge, and are not proven optimal: see gap_bits."
     return f"{_text(shown)}\n\n{note}"

@@ -9,13 +9,15 @@ from scenarios.execution.tasks import Task, required
 from scenarios.study.contribution import Contribution
 from scenarios.study.verdicts import judged_table
 from testbed.errors import InputError, logger
+from testbed.results.columns import TABLES
 from testbed.results.folder import MANIFEST, ResultFolder
-from testbed.results.reading import COLUMNS, Results, read_results, table_bytes
+from testbed.results.reading import Results, read_results
+from testbed.results.table_file import table_bytes
 
 
 def claim(folder: ResultFolder, command: str) -> None:
     """Before any work, refuse a folder whose files `command` has no business replacing."""
-    report = [*(f"{name}.csv" for name in COLUMNS), "report.html", "headline.md", "headline.tex"]
+    report = [*(f"{name}.csv" for name in TABLES), "report.html", "headline.md", "headline.tex"]
     folder.prepare(["windows.csv"] if command == "design" else report)
     earlier = folder.manifest().get("command") if (folder.path / MANIFEST).exists() else command
     if (earlier == "attack") != (command == "attack"):
@@ -39,20 +41,21 @@ def publish(
     with_report: bool,
 ) -> Results:
     """Write the tables and the report, unless the folder already holds exactly these."""
+    made = [name for name in TABLES if any(name in each.rows for each in contributions)]
     manifest = heading | {
         "scenarios": [each.entry for each in contributions],
         "versions": versions(),
         "code": code_version(),
         "rows": {
-            name: sum(len(each.rows.get(name, [])) for each in contributions) for name in COLUMNS
+            name: sum(len(each.rows.get(name, [])) for each in contributions) for name in TABLES
         },
+        "columns": {name: TABLES[name].names for name in made},
     }
     swept = list(dict.fromkeys(key for each in contributions for key in each.entry["swept"]))
     files = {name: content for each in contributions for name, content in each.files.items()}
-    for name in COLUMNS:
-        if any(name in each.rows for each in contributions):
-            rows = [row for each in contributions for row in each.rows.get(name, [])]
-            files[f"{name}.csv"] = table_bytes(judged_table(name, rows, swept))
+    for name in made:
+        rows = [row for each in contributions for row in each.rows.get(name, [])]
+        files[f"{name}.csv"] = table_bytes(judged_table(name, rows, swept))
 
     with folder.locked():
         if not folder.holds(manifest, files):

@@ -7,15 +7,17 @@ import pandas as pd
 
 from adversaries.scoring import unseen_bits
 from testbed.numerics.intervals import margin
-from testbed.results.reading import COLUMNS
+from testbed.results.columns import COUNT, TABLES
 
 _ROUNDING = 1e-9
 
 
 def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.DataFrame:
     """The table `name`, with the columns of a sweep at its end."""
-    columns = COLUMNS[name] + [each for each in swept if each not in COLUMNS[name]]
-    table = pd.DataFrame(rows).reindex(columns=[*columns, "standard_error", "slack"])
+    types = TABLES[name].types
+    columns = [*types, *(each for each in swept if each not in types)]
+    evidence = [each for each in ("standard_error", "slack") if each not in columns]
+    table = pd.DataFrame(rows).reindex(columns=[*columns, *evidence])
     if name == "windows":
         table["measured_verdict"] = _within(table, "measured_distortion", table["budget"])
         table["budget_verdict"] = _budget_verdicts(table)
@@ -23,7 +25,7 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
         table["verdict"] = _within(table, "mean_shift", table["bound"])
     elif name == "attacks":
         table["verdict"] = _attack_verdicts(table)
-    counts = [column for column in ("start", "trials") if column in COLUMNS[name]]
+    counts = [column for column in types if types[column] is COUNT]
     return table[columns].astype(dict.fromkeys(counts, "Int64"))
 
 

@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import subprocess
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from examples import SHARED, needs_shared, small, write_toml
+from examples import small, write_toml
 
 import scenarios
 from testbed import (
@@ -234,12 +235,67 @@ def test_help_and_list_import_no_numerical_library():
     assert not {"numpy", "pandas", "pydantic"} & set(printed.split())
 
 
-@needs_shared
+REFERENCE_SCENARIO = """\
+# The paper's case study, with its matrices as printed.
+name = "reactor"
+steps = 27
+horizon = 3
+budgets = [2, 3, 7, inf]
+trials = 100000
+seed = 1
+
+[plant]
+A = [
+  [0.8353, 0, 0, 0],
+  [0, 0.8324, 0, 0.0031],
+  [0, 0.0001, 0.1633, 0],
+  [0, 0.0001, 0.1633, 0],
+]
+B = [
+  [0.0458, 0, 0],
+  [0, 0.0457, 0],
+  [0, 0, 0.0231],
+  [0, 0.0007, 0.0006],
+]
+C = [[1, 1, 0, 0]]
+private = [[1, 0, 0, 0]]
+process_covariance = [0.1, 0.2, 0.3, 0.4]
+sensor_covariance = 0.1
+initial_mean = [6.94, 13.76, 1, 1]
+initial_covariance = 1
+input = ["50*cos(0.5*k)^2", "50*tanh(3*k)", "-70*sin(0.1*k)"]
+
+[[sensor_quantizer]]
+edges = [18.71, 19.38, 20.04, 20.70, 21.37, 22.03, 22.70]
+levels = [18.38, 19.04, 19.71, 20.37, 21.04, 21.70, 22.36, 23.03]
+
+[[private_quantizer]]
+edges = [6.94]
+levels = [6.20, 7.68]
+
+[[mapping]]
+kind = "additive"
+schedule = "receding"
+noise_levels = 5
+"""
+# Computed without this package: by SciPy and CVXPY, a Newton solver, and 20 million simulated runs.
+REFERENCE_WINDOWS = """\
+start,budget,raw_bits,designed_bits,deployed_bits,deployed_distortion
+1,2,0.39060,0.28207,0.30475,2.59536
+1,3,0.39060,0.23955,0.26038,3.77931
+1,7,0.39060,0.11039,0.10478,7.96435
+1,inf,0.39060,0.04913,0.0522,11.120
+5,2,0.21920,0.15028,0.1729,1.919
+5,3,0.21920,0.12828,0.1526,2.827
+5,7,0.21920,0.07327,0.0868,6.437
+5,inf,0.21920,0.06201,0.0644,9.835
+"""
+
+
 def test_the_reference_scenario_gives_the_reference_table(tmp_path):
-    found = scenarios.design(SHARED / "reference/reactor.toml", tmp_path, jobs=1).windows
-    both = pd.read_csv(SHARED / "reference/reactor_windows.csv").merge(
-        found, on=["start", "budget"]
-    )
+    (tmp_path / "reactor.toml").write_text(REFERENCE_SCENARIO)
+    found = scenarios.design(tmp_path / "reactor.toml", tmp_path / "out", jobs=1).windows
+    both = pd.read_csv(io.StringIO(REFERENCE_WINDOWS)).merge(found, on=["start", "budget"])
     assert len(both) == 8
     for column, tolerance in (
         ("raw_bits", 0.001),

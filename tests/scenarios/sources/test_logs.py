@@ -1,11 +1,12 @@
 from collections import Counter
+from csv import QUOTE_NONNUMERIC
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import plain
 import pytest
-from examples import FLIP, SHARED, log_scenario, needs_shared, recording, write_toml
+from examples import FLIP, log_scenario, recording, write_toml
 
 import scenarios
 from testbed import InputError, load_mapping, read_results
@@ -148,13 +149,14 @@ def test_a_table_is_never_scored_on_its_own_training_rows(command):
     assert "no row may serve both" in done.stderr
 
 
-@needs_shared
-def test_the_occupancy_recording_has_its_published_rows_and_shares(tmp_path):
-    files = {name: SHARED / f"data/occupancy_{name}.txt" for name in ("train", "test")}
-    log = files | {"sensors": "co2", "private": "occupancy"}
+def test_a_recording_exported_from_r_keeps_its_rows_and_shares(tmp_path):
+    tables = {"train": recording(900, 1, busy=0.2), "test": recording(300, 2, busy=0.4)}
+    files = {name: tmp_path / f"{name}.txt" for name in tables}
+    for name, table in tables.items():  # R writes row names, and no heading above them.
+        table.index += 1
+        table.to_csv(files[name], index_label=False, quoting=QUOTE_NONNUMERIC)
+    log = files | {"sensors": "co2", "private": "busy"}
     source = scenarios.load(log_scenario(tmp_path, None, log=log)).source
-    assert [source.accounts[name]["windows"] for name in files] == [8142, 2664]
-    assert [round(each.private_outputs.mean(), 2) for each in (source.train, source.test)] == [
-        0.21,
-        0.36,
-    ]
+    assert [source.accounts[name]["windows"] for name in files] == [899, 299]
+    shares = [each.private_outputs.mean() for each in (source.train, source.test)]
+    assert shares == pytest.approx([table["busy"].mean() for table in tables.values()])

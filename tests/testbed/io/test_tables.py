@@ -1,4 +1,5 @@
 import codecs
+import csv
 import gzip
 from datetime import UTC, datetime, time
 
@@ -6,7 +7,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from examples import SHARED, needs_shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -296,27 +296,43 @@ def test_any_text_gives_a_table_or_an_input_error(tmp_path_factory, text):
         pass
 
 
-@needs_shared
+def export(style, path, rows):
+    """Write a recording as some common tool would, and return what it holds."""
+    random = np.random.default_rng(0)
+    values = {"level": random.normal(20, 5, rows).round(6), "valve": random.integers(0, 100, rows)}
+    dates, seconds = pd.date_range("2015-02-02", periods=rows, freq="min"), np.arange(rows) * 1.01
+    table = pd.DataFrame({"Time (sec)": seconds, **values})
+    match style:
+        case "r":  # Row names, with no heading above them.
+            table = pd.DataFrame({"date": dates.astype(str), **values}, index=range(1, rows + 1))
+            table.to_csv(path, index_label=False, quoting=csv.QUOTE_NONNUMERIC)
+        case "iso":
+            table = pd.DataFrame({"Date.Time": dates.strftime("%Y-%m-%dT%H:%M:%SZ"), **values})
+            table.to_csv(path, index=False)
+        case "numpy":
+            np.savetxt(path, table, delimiter=",", header=", ".join(table), comments="")
+        case "bare":
+            table.to_csv(path, index=False, header=False, lineterminator="\r\n")
+        case "excel":
+            table.to_excel(path, index=False, header=False)
+    return table
+
+
 @pytest.mark.parametrize(
-    ("name", "rows", "columns", "time_column"),
+    ("style", "name", "rows", "time_column"),
     [
-        ("occupancy_train.txt", 8143, 7, "date"),
-        ("occupancy_test.txt", 2665, 7, "date"),
-        ("household_power.csv", 2880, 8, "Date.Time"),
-        ("heaters_1s.txt", 599, 7, "Time (sec)"),
-        ("heaters_3s.txt", 201, 5, "Time (sec)"),
-        ("heater_step.csv", 571, 3, None),
-        ("heater_step.xlsx", 571, 3, None),
-        ("geometric_train.csv", 80_000, 3, None),
-        ("geometric_test.csv", 20_000, 3, None),
+        ("r", "log.txt", 8143, "date"),
+        ("iso", "log.csv", 2880, "Date.Time"),
+        ("numpy", "log.txt", 599, "Time (sec)"),
+        ("bare", "log.csv", 80_000, None),
+        ("excel", "log.xlsx", 571, None),
     ],
 )
-def test_public_recordings_agree_with_pandas(name, rows, columns, time_column):
-    path = SHARED / "data" / name
-    read = read_table(path)
-    assert (len(read), len(read.names), read.left_out) == (rows, columns, {})
+def test_what_common_tools_export_is_read_whole(style, name, rows, time_column, tmp_path):
+    expected = export(style, tmp_path / name, rows)
+    read = read_table(tmp_path / name)
+    assert (len(read), len(read.names), read.left_out) == (rows, 3, {})
     assert read.time_column() == time_column
-    expected = pd.read_csv(str(path).replace(".xlsx", ".csv"), header=0 if time_column else None)
     for position, (_, column) in enumerate(expected.items(), start=1):
         if column.dtype.kind not in "if":
             column = pd.to_datetime(column, utc=True).map(pd.Timestamp.timestamp)

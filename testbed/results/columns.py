@@ -1,0 +1,114 @@
+"""Every table of a result folder, declared once: its columns in order, and the type of each.
+
+A new column goes at the end of its table's `added`. A new table is an entry in `TABLES`, with all
+its own columns in `added`, and a field of `Results` that defaults to `empty_table(name)`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+
+class ColumnType(Enum):
+    """What a column holds. The value is its type in pandas."""
+
+    TEXT = "str"
+    NUMBER = "float64"
+    COUNT = "Int64"
+    FLAG = "boolean"
+
+
+TEXT, NUMBER, COUNT, FLAG = ColumnType
+
+KEYS = {"scenario": TEXT, "mapping": TEXT, "schedule": TEXT, "budget": NUMBER, "start": COUNT}
+"""The columns with which every table starts. Any cell may be empty, a `start` too."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table's columns after the keys."""
+
+    original: Mapping[str, ColumnType] = field(default_factory=dict)  # as format 1 began; fixed
+    added: Mapping[str, ColumnType] = field(default_factory=dict)  # an older folder lacks these
+
+    @property
+    def types(self) -> dict[str, ColumnType]:
+        """Every column in order, the keys included."""
+        return {**KEYS, **self.original, **self.added}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.types)
+
+    @property
+    def required(self) -> list[str]:
+        """Those that the table has in a folder of any age."""
+        return [*KEYS, *self.original]
+
+
+TABLES = {
+    "windows": Columns(
+        original={
+            "raw_bits": NUMBER,
+            "designed_bits": NUMBER,
+            "gap_bits": NUMBER,
+            "designed_distortion": NUMBER,
+            "deployed_bits": NUMBER,
+            "deployed_distortion": NUMBER,
+            "silence_distortion": NUMBER,
+            "measured_distortion": NUMBER,
+            "budget_verdict": TEXT,
+            "measured_distortion_low": NUMBER,
+            "measured_distortion_high": NUMBER,
+            "measured_verdict": TEXT,
+            "converged": FLAG,
+            "integration_error": NUMBER,
+        },
+    ),
+    "observers": Columns(
+        original={
+            "theta": NUMBER,
+            "bound": NUMBER,
+            "deployed_bound": NUMBER,
+            "mean_shift": NUMBER,
+            "rms_shift": NUMBER,
+            "error_quantized": NUMBER,
+            "error_released": NUMBER,
+            "verdict": TEXT,
+            "mean_shift_low": NUMBER,
+            "mean_shift_high": NUMBER,
+        },
+    ),
+    "attacks": Columns(
+        original={
+            "adversary": TEXT,
+            "view": TEXT,
+            "designed_bits": NUMBER,
+            "bits": NUMBER,
+            "bits_low": NUMBER,
+            "bits_high": NUMBER,
+            "control_bits": NUMBER,
+            "accuracy": NUMBER,
+            "prior_accuracy": NUMBER,
+            "verdict": TEXT,
+            "held": FLAG,
+            "status": TEXT,
+            "deployed_bits": NUMBER,
+            "bayes_risk": NUMBER,
+            "min_entropy_bits": NUMBER,
+            "exact_bayes_risk": NUMBER,
+            "exact_min_entropy_bits": NUMBER,
+            "trials": COUNT,
+        },
+    ),
+    "curves": Columns(
+        original={
+            "adversary": TEXT,
+            "view": TEXT,
+            "examples": COUNT,
+            "bits": NUMBER,
+            "bits_low": NUMBER,
+            "bits_high": NUMBER,
+        },
+    ),
+}
