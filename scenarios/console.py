@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from testbed.errors import InputError, reason
+
 
 @contextmanager
 def forgiving_output() -> Iterator[None]:
@@ -23,11 +25,18 @@ def forgiving_output() -> Iterator[None]:
         sys.stdout, sys.stderr = streams
 
 
+def check_output() -> None:
+    """Raise if results were lost for another reason than a closed pipe, such as a full disk."""
+    if fault := getattr(sys.stdout, "fault", None):
+        raise InputError(f"the output cannot be written: {reason(fault)}.")
+
+
 class _Forgiving:
     """A stream that discards its text once nobody reads it."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
+        self.fault: OSError | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -46,9 +55,9 @@ class _Forgiving:
         try:
             yield
         except OSError as error:
-            if error.errno != errno.EPIPE and (os.name, error.errno) != ("nt", errno.EINVAL):
-                raise
             # Python flushes the stream once more as it exits, and workers inherit it.
             nowhere = os.open(os.devnull, os.O_WRONLY)
             os.dup2(nowhere, self._stream.fileno())
             os.close(nowhere)
+            if error.errno != errno.EPIPE and (os.name, error.errno) != ("nt", errno.EINVAL):
+                self.fault = error

@@ -142,3 +142,16 @@ def test_an_error_after_a_warning_starts_its_own_line(command, monkeypatch):
     monkeypatch.setattr("scenarios.execution.driver.Driver._advance", study)
     done = command("design", write_toml("s.toml", small()), "--jobs", 1)
     assert done.stderr.splitlines()[-1] == "error: stopped"
+
+
+def test_a_study_needs_no_standard_error(command, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert command("design", write_toml("s.toml", small()), "--jobs", 1).returncode == 0
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no full device here")
+def test_a_full_disk_under_the_output_is_a_clear_error(executable):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*executable, "list"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr == "error: the output cannot be written: no space left on device.\n"

@@ -3,7 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass, field
 from threading import RLock
 from typing import Any, Generic
@@ -29,6 +29,7 @@ class _Job:
     task: Task
     key: str | None
     wanted_by: list[tuple[_Running[Any], Any]] = field(default_factory=list)
+    suspect: bool = False  # A worker died while it was under way, so it runs again, alone.
 
 
 class Driver:
@@ -56,17 +57,28 @@ class Driver:
                 if unstarted and not self._queue:
                     self._advance(unstarted.popleft(), None)
                     continue
-                while self._queue and len(flying) < self._workers.slots:
+                while self._has_room(list(flying.values())):
                     job = self._queue.popleft()
                     flying[self._workers.submit(job.task)] = job
                 for future in wait(flying, 1, FIRST_COMPLETED).done:
                     job = flying.pop(future)
-                    self._deliver(job, _result(future, job.task))
-                    bar.n += 1
+                    if _worker_died(future) and not job.suspect:
+                        job.suspect = True
+                        self._queue.appendleft(job)
+                    else:
+                        self._deliver(job, _result(future, job.task))
+                        bar.n += 1
                 self._workers.check()
                 bar.total = bar.n + len(flying) + len(self._queue)
                 bar.update(0)
         return [each.outcome for each in running]
+
+    def _has_room(self, flying: list[_Job]) -> bool:
+        """Whether the next job may start beside these."""
+        if not self._queue or not flying:
+            return bool(self._queue)
+        alone = self._queue[0].suspect or flying[0].suspect
+        return len(flying) < self._workers.slots and not alone
 
     def _advance(self, running: _Running[Any], results: dict[Any, Any] | None) -> None:
         """Take a study to its next round that has work to do, or to its end."""
@@ -110,6 +122,11 @@ class Driver:
                 self._advance(running, running.results)
 
 
+def _worker_died(future: "Future[Any]") -> bool:
+    """A process that dies takes with it every task of its pool, not only its own."""
+    return not future.cancelled() and isinstance(future.exception(), BrokenExecutor)
+
+
 def _result(future: "Future[Any]", task: Task) -> Any:
     try:
         return future.result()
@@ -130,7 +147,8 @@ class _Bar(tqdm):  # type: ignore[type-arg]
 
 def _progress_bar(title: str, shown: bool) -> "tqdm[Any]":
     """It appears only once the work proves long, and in a log file it is drawn seldom."""
-    interval = 0.2 if sys.stderr.isatty() else 5
+    shown = shown and sys.stderr is not None
+    interval = 0.2 if shown and sys.stderr.isatty() else 5
     return _Bar(
         desc=title, unit="task", delay=1, mininterval=interval, miniters=0, disable=not shown
     )
