@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from adversaries.model_based.particles import ParticleFilter
+from adversaries.model_based.particle_filter import ParticleFilter
 from adversaries.protocol import Examples, Predictor, Target
 from adversaries.scoring import trial_bits
 from testbed.arrays import Floats

@@ -15,7 +15,7 @@ from testbed.laws.cell_tree import CellTree, cell_tree
 from testbed.laws.integration import mixture_masses
 from testbed.laws.window_law import outwards
 from testbed.model.gaussian import narrowed, output_moments, varying_outputs
-from testbed.model.plant import covariance_root
+from testbed.model.plant import Plant, covariance_root
 from testbed.model.system import System
 
 
@@ -45,6 +45,12 @@ class Stage:
     transition: Floats  # [state, state]
     updates: list[Update]
     private_root: Floats  # [window's private outputs, sources]: their uncertainty after this step
+
+
+def exact_sensors(plant: Plant, steps: int) -> list[Sensor | None]:
+    """The readings themselves, at each step."""
+    means = output_moments(plant, steps)[0][:, -plant.sensors :]
+    return [Sensor(mean, np.eye(plant.sensors), np.zeros((plant.sensors, 0))) for mean in means]
 
 
 def stages(system: System, window: range, sensors: list[Sensor | None]) -> Iterator[Stage]:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from os import PathLike
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,19 @@ from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, logger
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping
+from testbed.mappings.sampling import Sampler, draw, make_sampler
 from testbed.numerics.compiled import compiled
 
 MISSING = -1
 """The cell of a step that releases nothing."""
+
+
+class _Course(NamedTuple):
+    """All of a mapping's channels in one table."""
+
+    sampler: Sampler
+    starts: Indices  # [channel]: the row at which its memories begin
+    repeat: int  # the channel that follows the last
 
 
 class LiveMapping:
@@ -34,13 +43,14 @@ class LiveMapping:
         self.steps = 0  # taken so far
         self._random = None if seed is None else _seeded(seed)
         channels, quantizer = self.mapping.channels, self.mapping.quantizer
-        # All channels in one table, in which a step's memories begin at its `_starts`.
-        cumulative = np.concatenate([c.probability for c in channels], dtype=float).cumsum(axis=-1)
-        self._cumulative = np.ascontiguousarray(cumulative / cumulative[..., -1:])
-        self._next_memory = np.ascontiguousarray(
-            np.concatenate([c.next_memory.astype(np.int32) for c in channels])
+        self._course = _Course(
+            make_sampler(
+                np.concatenate([each.probability for each in channels]),
+                np.concatenate([each.next_memory.astype(np.int32) for each in channels]),
+            ),
+            np.cumsum([0, *(len(each.probability) for each in channels[:-1])]),
+            (self.mapping.repeat_from or 1) - 1,
         )
-        self._starts = np.cumsum([0, *(len(c.probability) for c in channels[:-1])])
         self._channel = self._memory = 0
         middle = [size // 2 for size in quantizer.shape]
         self._stand_in = int(np.ravel_multi_index(middle, quantizer.shape))
@@ -69,14 +79,7 @@ class LiveMapping:
         steps = len(cells)
         uniform = secure_uniform(steps) if self._random is None else self._random.random(steps)
         self._channel, self._memory = _release_in_turn(
-            self._cumulative,
-            self._next_memory,
-            self._starts,
-            (self.mapping.repeat_from or 1) - 1,
-            self._channel,
-            self._memory,
-            cells,
-            uniform,
+            self._course, self._channel, self._memory, cells, uniform
         )
         self.steps += steps
         cells[missing] = MISSING
@@ -135,6 +138,7 @@ def secure_uniform(count: int) -> Floats:
 
 
 def _seeded(seed: int) -> np.random.Generator:
+    seed = seed.item() if isinstance(seed, np.ndarray) and not seed.ndim else seed
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
     logger.warning(
@@ -146,21 +150,11 @@ def _seeded(seed: int) -> np.random.Generator:
 
 @compiled
 def _release_in_turn(
-    cumulative: Floats,
-    next_memory: Indices,
-    starts: Indices,
-    repeat: int,
-    channel: int,
-    memory: int,
-    cells: Indices,
-    uniform: Floats,
+    course: _Course, channel: int, memory: int, cells: Indices, uniform: Floats
 ) -> tuple[int, int]:
     """Replace each quantized cell by the released one. Returns the next channel and memory."""
     for step in range(len(cells)):
-        state, reading = starts[channel] + memory, cells[step]
-        level = 0
-        while cumulative[state, reading, level] <= uniform[step]:
-            level += 1
-        cells[step], memory = level, next_memory[state, reading, level]
-        channel = channel + 1 if channel + 1 < len(starts) else repeat
+        row = course.starts[channel] + memory
+        cells[step], memory = draw(course.sampler, row, cells[step], uniform[step])
+        channel = channel + 1 if channel + 1 < len(course.starts) else course.repeat
     return channel, memory

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, located
+from testbed.mappings.sampling import Sampler, draw, make_sampler
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.compiled import compiled
 
@@ -29,24 +30,21 @@ class Channel:
         return cls(rows, np.zeros(rows.shape, dtype=np.int32))
 
     @cached_property
-    def _tables(self) -> tuple[Floats, Indices]:
-        cumulative = np.cumsum(self.probability, axis=-1, dtype=float)
-        cumulative /= cumulative[..., -1:]
-        return np.ascontiguousarray(cumulative), np.array(self.next_memory, np.int32, order="C")
+    def _sampler(self) -> Sampler:
+        return make_sampler(self.probability, self.next_memory)
 
     def release(
         self, memory: Indices, quantized: Indices, uniform: Floats
     ) -> tuple[Indices, Indices]:
         """The released level and next memory of each trial, given a draw from [0, 1) for each."""
         released, following = np.empty((2, len(memory)), dtype=np.int32)
-        _release(*self._tables, memory, quantized, uniform, released, following)
+        _release(self._sampler, memory, quantized, uniform, released, following)
         return released, following
 
 
 @compiled
 def _release(
-    cumulative: Floats,
-    next_memory: Indices,
+    sampler: Sampler,
     memory: Indices,
     quantized: Indices,
     uniform: Floats,
@@ -54,10 +52,9 @@ def _release(
     following: Indices,
 ) -> None:
     for trial in range(len(memory)):
-        state, reading, level = np.uint32(memory[trial]), np.uint32(quantized[trial]), 0
-        for below in range(cumulative.shape[2] - 1):
-            level += cumulative[state, reading, below] <= uniform[trial]
-        released[trial], following[trial] = level, next_memory[state, reading, level]
+        released[trial], following[trial] = draw(
+            sampler, memory[trial], quantized[trial], uniform[trial]
+        )
 
 
 @dataclass(frozen=True, eq=False)
