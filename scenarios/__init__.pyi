@@ -1,10 +1,12 @@
 from .commands.attack import attack
 from .commands.check import Checked, check
+from .commands.kinds import list_kinds
 from .commands.least_distortion import least_distortion
 from .commands.new import new
 from .commands.run import design, run
 from .spec.documents import CatalogueEntry, list_catalogue
-from .study.scenario import Scenario, load
+from .study.loading import load
+from .study.scenario import Scenario
 
 __all__ = [
     "CatalogueEntry",
@@ -15,6 +17,7 @@ __all__ = [
     "design",
     "least_distortion",
     "list_catalogue",
+    "list_kinds",
     "load",
     "new",
     "run",

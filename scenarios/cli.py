@@ -15,7 +15,7 @@ import click
 
 import reports
 import scenarios
-from scenarios.console import forgiving_output
+from scenarios.console import check_output, forgiving_output
 from testbed.errors import InputError, counted, described, logger
 
 if TYPE_CHECKING:
@@ -79,6 +79,14 @@ def list_() -> None:
     width = max(len(entry.name) for entry in entries)
     for entry in entries:
         click.echo(f"{entry.name:<{width}}  {entry.description}")
+
+
+@testbed.command()
+def kinds() -> None:
+    """List the kinds of mapping, with their options."""
+    for kind, option, default, description in scenarios.list_kinds().itertuples(index=False):
+        key = f"  {option} = {default}" if default else f"  {option}"
+        click.echo(f"{key if option else kind:<30} {description}".rstrip())
 
 
 @testbed.command()
@@ -203,7 +211,9 @@ def main(arguments: list[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with forgiving_output():
         try:
-            return int(testbed.main(arguments, "testbed", standalone_mode=False) or 0)
+            status = testbed.main(arguments, "testbed", standalone_mode=False)
+            check_output()
+            return int(status or 0)
         except click.ClickException as error:
             error.show()
             return 2

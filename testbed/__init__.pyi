@@ -1,7 +1,8 @@
 from . import invariants, strategies
-from .designs.additive.kind import Additive
+from .designs.additive.designer import Additive
 from .designs.baselines import Baseline, identity
-from .designs.causal.kind import Causal
+from .designs.causal.designer import Causal
+from .designs.kind import Kind, option
 from .designs.problem import Design, Problem, Promise, make_problem
 from .errors import InputError
 from .laws.information import mutual_information
@@ -27,6 +28,7 @@ __all__ = [
     "Deployment",
     "Design",
     "InputError",
+    "Kind",
     "LiveMapping",
     "Mapping",
     "Plant",
@@ -49,6 +51,7 @@ __all__ = [
     "make_problem",
     "mutual_information",
     "observer_sensitivity",
+    "option",
     "read_results",
     "release_log",
     "save_mapping",

@@ -59,8 +59,15 @@ def executable():
 def plugins(tmp_path, monkeypatch):
     """Installs the mappings and adversaries of `faults` under their own names."""
     groups = {
-        "mappings": ["hold_last", "clean_one_step_in_five", "reused_noise", "overspent", "bad_row"],
-        "adversaries": ["Histogram", "Blind", "Raising", "Guessing", "Absent"],
+        "mappings": [
+            "hold_last",
+            "clean_one_step_in_five",
+            "reused_noise",
+            "overspent",
+            "bad_row",
+            "Coin",
+        ],
+        "adversaries": ["Histogram", "Blind", "Raising", "Guessing", "Absent", "Dying"],
     }
     record = tmp_path / "site" / "faults-1.0.dist-info"
     record.mkdir(parents=True)

@@ -1,8 +1,12 @@
 """Mappings and adversaries as users might write them, most of them broken on purpose."""
 
+import os
+from dataclasses import dataclass
+from typing import Literal
+
 import numpy as np
 
-from testbed import Additive, Channel, Design, Mapping
+from testbed import Additive, Channel, Design, InputError, Kind, Mapping, option
 
 
 def hold_last(problem, budget):
@@ -41,6 +45,28 @@ def bad_row(problem, budget):
     eye = np.eye(problem.quantizer.size)
     short = eye * np.where(np.arange(len(eye)) == 2, 0.9, 1)
     return Mapping(problem.quantizer, [Channel.memoryless(m) for m in (eye, eye, short)], 1)
+
+
+@dataclass(frozen=True)
+class Coin(Kind):
+    """Now and then sends one fixed level."""
+
+    chance: float = option("How often.", ge=0, le=1)
+    level: Literal["lowest", "highest"] = option("Which level.", "lowest")
+
+    def check(self, levels, private_levels, horizon):
+        if horizon > 2:
+            raise InputError("kind 'coin' stops at horizon 2.")
+
+    def __call__(self, problem, budget):
+        matrix = (1 - self.chance) * np.eye(problem.quantizer.size)
+        matrix[:, 0 if self.level == "lowest" else -1] += self.chance
+        return Mapping(problem.quantizer, [Channel.memoryless(matrix)], repeat_from=1)
+
+
+class Dying:
+    def prepare(self, target, training, tuning, random):
+        os._exit(9)
 
 
 class Histogram:

@@ -61,16 +61,17 @@ def commands():
 
 def keys():
     """Every dotted key of a scenario or suite, with each mapping's options under its kind."""
+    from scenarios.spec.options import option_names
     from scenarios.spec.schema import ScenarioFile, SuiteFile
     from scenarios.spec.validation import keys_at
-    from scenarios.study.choices import MAPPING_KEYS
+    from testbed.designs.registry import built_in_kinds
 
     top = [*ScenarioFile.model_fields]
     inner = [f"{t}.{key}" for t in top if t != "mapping" for key in keys_at(ScenarioFile, [t])]
     kinds = [
         f"mapping[{kind}].{key}"
-        for kind, options in MAPPING_KEYS.items()
-        for key in ("kind", "name", *options)
+        for kind in built_in_kinds()
+        for key in ("kind", "name", *option_names(kind))
     ]
     return [*top, *inner, *kinds, *(f"suite.{key}" for key in SuiteFile.model_fields)]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scenarios.study.designing import variants
 from scenarios.study.scenario import Scenario
-from scenarios.study.scenario_warnings import advice
+from scenarios.study.scenario_warnings import scenario_warnings
 from scenarios.study.suite import Runnable, load_suite
 from testbed.errors import InputError
 
@@ -47,5 +47,5 @@ def _checked(scenario: Scenario) -> Checked:
         attacks=designs * len(scenario.adversaries) * len(scenario.attack_windows) * views,
         silence_distortion=scenario.silence,
         budgets=scenario.budgets,
-        warnings=advice(scenario),
+        warnings=scenario_warnings(scenario),
     )

@@ -13,8 +13,8 @@ from scenarios.execution.workers import open_workers
 from scenarios.spec.values import plain_value
 from scenarios.study.choices import MappingChoice
 from scenarios.study.designing import Variant, designs, window_laws
-from scenarios.study.scenario import Scenario, load
-from testbed.designs.additive.kind import Additive
+from scenarios.study.loading import load
+from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.errors import InputError, suggestion
 
@@ -83,9 +83,7 @@ def _search(
     scenario: Scenario, problem: Problem, choice: MappingChoice, bits: float
 ) -> Rounds[_Trial]:
     """Bisection on the budget. What it returns was designed and deployed, never interpolated."""
-
-    if isinstance(noise := choice.designer, Additive) and noise.tolerance is None:
-        choice = replace(choice, designer=replace(noise, tolerance=min(bits / 100, 1e-5)))
+    choice = replace(choice, designer=choice.designer.resolving(bits))
 
     def attempt(budget: float) -> Rounds[_Trial]:
         (found,) = (yield from designs(scenario, problem, [Variant(choice, budget)], [])).values()
@@ -102,7 +100,7 @@ def _search(
         )
 
     low = yield from attempt(0.0)
-    if low.bits <= bits or choice.kind == "identity":
+    if low.bits <= bits or not choice.designer.spends:
         return low
     best = yield from attempt(inf)
     if best.bits > bits:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from scenarios.execution.driver import Driver
-from scenarios.execution.encoding import code_version, versions
 from scenarios.execution.tasks import Task, required
+from scenarios.execution.versions import code_version, versions
 from scenarios.study.contribution import Contribution
 from scenarios.study.verdicts import judged_table
 from testbed.errors import InputError, logger

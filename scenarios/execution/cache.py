@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scenarios.execution.encoding import code_version, decode, encode, fingerprint
+from scenarios.execution.encoding import decode, encode, fingerprint
 from scenarios.execution.tasks import Task
+from scenarios.execution.versions import computing_version
 from testbed.errors import InputError
 from testbed.io.files import pack_arrays, read_arrays, whole_file
 
 
 def task_key(task: Task) -> str:
     """What a task's result depends on."""
-    return fingerprint((code_version(), task.function, task.arguments))
+    return fingerprint((computing_version(), task.function, task.arguments))
 
 
 @dataclass(frozen=True)

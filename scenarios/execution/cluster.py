@@ -9,8 +9,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from scenarios.execution.encoding import code_version
 from scenarios.execution.tasks import Failure, Task, perform
+from scenarios.execution.versions import code_version
 from testbed.errors import InputError
 
 if TYPE_CHECKING:

@@ -5,45 +5,19 @@ Pickles would be shorter, but a result folder must be safe to receive from a str
 
 import hashlib
 import json
-import sys
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
-from functools import cache
-from importlib import import_module, metadata
-from pathlib import Path
+from importlib import import_module
 from types import FunctionType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from scenarios.execution.versions import computes
 from testbed.arrays import Arrays
 
-_PACKAGES = ("testbed", "adversaries", "reports", "scenarios")
-_LIBRARIES = (
-    *("privacy-testbed", "numpy", "scipy", "numba", "cvxpy", "scikit-learn"),
-    *("pandas", "matplotlib", "seaborn"),
-)
 _fingerprints: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
-
-
-@cache
-def versions() -> dict[str, str]:
-    """The versions of Python, this project and the libraries that its numbers depend on."""
-    python = ".".join(map(str, sys.version_info[:2]))
-    return {"python": python} | {name: metadata.version(name) for name in _LIBRARIES}
-
-
-@cache
-def code_version() -> str:
-    """A digest of those versions and of this project's source, so an edit counts as a version."""
-    digest = hashlib.sha256(json.dumps(versions()).encode())
-    root = Path(__file__).parents[__name__.count(".")]
-    for package in _PACKAGES:
-        for path in sorted((root / package).rglob("*")):
-            if path.suffix in {".py", ".html", ".css"}:
-                digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def fingerprint(value: Any) -> str:
@@ -88,7 +62,7 @@ def decode(arrays: Arrays) -> Any:
                 return tuple(built(item) for item in items)
             case ["dict", items]:
                 return {built(key): built(item) for key, item in items}
-            case ["record", module, name, items] if module.split(".")[0] in _PACKAGES:
+            case ["record", module, name, items] if computes(module):
                 record = getattr(import_module(module), name)
                 if (
                     is_dataclass(record)
@@ -113,9 +87,7 @@ def _tree(value: Any, branch: Callable[[Any], Any]) -> Any:
             return [type(value).__name__, [branch(item) for item in value]]
         case dict():
             return ["dict", [[branch(key), branch(item)] for key, item in value.items()]]
-        case FunctionType() if (
-            value.__module__.split(".")[0] in _PACKAGES and not value.__closure__
-        ):
+        case FunctionType() if computes(value.__module__) and not value.__closure__:
             return ["function", value.__module__, value.__qualname__]
     if not is_dataclass(value):
         raise TypeError(f"a {type(value).__name__} cannot be encoded")

@@ -1,186 +1,145 @@
-"""From a scenario's `[log]` and quantizers to a training and a held-back recording."""
+"""A log as a source: its law is counted from one recording, and its trials replay another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scenarios.recordings.labels import holds_numbers, label_codes
-from scenarios.recordings.row_accounts import check_apart, usable_rows
-from scenarios.spec.schema import LogTable, QuantizerTable, ScenarioFile
+from adversaries.log_attack import attack_log, log_target
+from adversaries.model_based.bayes import Bayes
+from adversaries.protocol import Target
+from adversaries.registry import as_adversary
+from adversaries.scoring import Score
+from scenarios.execution.tasks import Rounds, Task
+from scenarios.recordings.logs import Logs, read_logs
+from scenarios.recordings.row_accounts import left_out_warning
+from scenarios.sources.protocol import AttackRequest, SamplePath, Source
+from scenarios.spec.schema import LogTable, ScenarioFile
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted, located
-from testbed.io.tables import Column, Table, read_table
-from testbed.laws.counting import Recording, count_window_law, stretches
+from testbed.designs.problem import Windows
+from testbed.errors import InputError, counted
+from testbed.laws.counting import Recording
 from testbed.laws.window_law import WindowLaw
-from testbed.model.fitting import sample_centroids, sample_edges
-from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
+from testbed.mappings.mapping import Mapping
+from testbed.model.quantizer import Quantizer
+from testbed.numerics.random_streams import random_stream
+from testbed.simulation.replay import context, replayed_spending
 
-FEWEST_WINDOWS = 10
-_MOST_OWN_CELLS = 16
-"""A private column with no more values than this needs no quantizer."""
+_USUAL_ATTACK_TRIALS = 100_000
+_WINDOWS_PER_CELL = 5
+_FEW_CHANGES = 30
+_PICTURED_ROWS = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Logs:
-    """A recording to design and train on, one to score on, and the quantizers of both."""
+class LogSource(Source):
+    """A recorded log, taken as stationary."""
 
-    train: Recording
-    test: Recording
-    sensor_quantizer: Quantizer
-    private_quantizer: Quantizer
-    horizon: int
-    files: list[dict[str, Any]]  # the account of each file's rows
-    labels: dict[str, list[str]]  # for a private column of text, the label of each cell
-
-    steps = None  # The source is taken as stationary.
-
-    def starts(self, horizon: int) -> range:
-        """One window stands for all."""
-        return range(1, 2)
-
-    @cached_property
-    def law(self) -> WindowLaw:
-        return count_window_law(
-            self.train, self.sensor_quantizer, self.private_quantizer, self.horizon
-        )
+    settings: ScenarioFile
+    logs: Logs
 
     @property
-    def accounts(self) -> dict[str, dict[str, Any]]:
-        """The rows and windows of each recording, and what was left out of its file."""
-        files = [*self.files, self.files[0] | {"left_out": {}}]
-        return {
-            name: file | {"rows": len(each), "windows": len(each.window_starts(self.horizon))}
-            for name, each, file in zip(
-                ("train", "test"), (self.train, self.test), files, strict=False
-            )
-        }
+    def sensor_quantizer(self) -> Quantizer:
+        return self.logs.sensor_quantizer
+
+    @property
+    def private_quantizer(self) -> Quantizer:
+        return self.logs.private_quantizer
+
+    @property
+    def windows(self) -> Windows:
+        return Windows(None, self.settings.horizon)
+
+    @property
+    def attack_trials(self) -> int:
+        return self.settings.attack_trials or _USUAL_ATTACK_TRIALS
+
+    @property
+    def settling_steps(self) -> int:
+        """The one window stands for all, so it is taken after the mapping has run for a while."""
+        return context(self.settings.horizon)
 
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
-        """For each private output and for each sensor, [step, cell]: each cell's share."""
-        rows = self.train.around(self.train.window_starts(self.horizon), 0, self.horizon).T
+        return self.logs.cell_shares()
 
-        def shares(values: Floats, axis: Axis) -> Floats:
-            cells = np.searchsorted(axis.edges, values)[rows]
-            return np.array(
-                [np.bincount(step, minlength=len(axis.levels)) / len(step) for step in cells]
+    def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
+        yield {}
+        return {1: self.logs.law}
+
+    def measuring(self, label: str, mapping: Mapping) -> Task:
+        arguments = (self.logs.test, mapping, self.settings.horizon, self.settings.seed)
+        return Task(label, replayed_spending, arguments)
+
+    def attacking(self, request: AttackRequest) -> Task | None:
+        exact = request.view == "window" and request.deploys
+        if isinstance(request.adversary, Bayes) and not exact:
+            return None  # The counted law says nothing of the rows outside the window.
+        target = log_target(request.mapping, request.law, request.view)
+        data = ((self.logs.train, self.logs.test), self.private_quantizer)
+        arguments = (request.adversary, target, *data, self.attack_trials, self.settings.seed)
+        return Task(request.label, _attack, arguments, request.cached)
+
+    def sample_path(self, mapping: Mapping) -> SamplePath:
+        """The rows of the held-back log in which the secret changes most."""
+        test = self.logs.test
+        changes = np.diff(self.private_quantizer.encode(test.private_outputs), prepend=0) != 0
+        busy = np.convolve(changes, np.hanning(_PICTURED_ROWS), "valid")
+        first = int(busy.argmax()) if len(changes) > _PICTURED_ROWS else 0
+        shown = test[first : first + _PICTURED_ROWS]
+        quantized = self.sensor_quantizer.encode(shown.readings)[:, None]
+        released = mapping.release(quantized, random_stream(self.settings.seed, "path"))
+        return SamplePath(shown.readings, shown.private_outputs, released[:, 0])
+
+    def warnings(self) -> list[str]:
+        found = [text for text in map(left_out_warning, self.logs.files) if text]
+        windows = self.logs.accounts["train"]["windows"]
+        cells = (self.sensor_quantizer.size * self.private_quantizer.size) ** self.settings.horizon
+        if windows < _WINDOWS_PER_CELL * cells:
+            found.append(
+                f"the training log is too short for the alphabet: {counted(windows, 'window')} for "
+                f"a law of {cells:,} cells. Counting then overstates the leakage, and designs fit "
+                "noise. Reduce the horizon or the levels."
             )
-
-        return (
-            list(map(shares, self.train.private_outputs.T, self.private_quantizer.axes)),
-            list(map(shares, self.train.readings.T, self.sensor_quantizer.axes)),
-        )
+        if "trials" in self.settings.model_fields_set:
+            found.append("trials has no effect on a log, whose own windows are the trials.")
+        secrets = self.private_quantizer.encode(self.logs.test.private_outputs)
+        changes = int(np.count_nonzero(np.diff(secrets)))
+        if not changes:
+            found.append(
+                "the secret never changes in the held-back log, so the attacks mean nothing."
+            )
+        elif changes < _FEW_CHANGES:
+            found.append(
+                f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
+                "attacks rest on few independent stretches and their intervals are only rough."
+            )
+        return found
 
     def resolved(self) -> dict[str, Any]:
-        """What was worked out from the files."""
-        return {"labels": self.labels}
+        return {"labels": self.logs.labels}
+
+    def provenance(self) -> dict[str, Any]:
+        return {"log": self.logs.accounts}
 
 
-def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
-    """Read and check everything that a `[log]` scenario says about its recordings."""
-    if "kalman" in file.adversaries:
+def read_log_source(settings: ScenarioFile, table: LogTable, folder: Path) -> LogSource:
+    """Read and check everything that a `[log]` scenario says."""
+    for key in ("plant", "steps", "observer"):
+        if key in settings.model_fields_set:
+            raise InputError(f"{key} does not apply to a scenario with a log. Leave it out.")
+    if "kalman" in settings.adversaries:
         raise InputError("adversaries has 'kalman', which needs a plant's model. A log has none.")
-    for key, columns in (("sensor_quantizer", log.sensors), ("private_quantizer", log.private)):
-        if (given := len(getattr(file, key))) != len(columns) and (
-            given or key == "sensor_quantizer"
-        ):
-            raise InputError(
-                f"{key} covers {counted(given, 'output')}, but the log has "
-                f"{counted(len(columns), 'column')} for it. Give one for each."
-            )
-    with located("log: "):
-        tables = [read_table(folder / name) for name in (log.train, log.test) if name is not None]
-        private = [_private_column(tables, column) for column in log.private]
-        parts = [
-            _recording(table, log, [values[i] for values, _ in private])
-            for i, table in enumerate(tables)
-        ]
-        recordings, times, files = map(list, zip(*parts, strict=True))
-        if log.test is None:
-            split = len(recordings[0]) - len(recordings[0]) // 3
-            recordings = [recordings[0][:split], recordings[0][split:]]
-        for name, recording in zip(("training", "held-back"), recordings, strict=True):
-            if (windows := len(recording.window_starts(file.horizon))) < FEWEST_WINDOWS:
-                raise InputError(
-                    f"the {name} log has {counted(windows, 'window')} of {file.horizon} rows with "
-                    f"no gap and no missing value, and at least {FEWEST_WINDOWS} are needed."
-                )
-        train, test = recordings
-        if log.test is not None:
-            values = [np.hstack([each.readings, each.private_outputs]) for each in recordings]
-            check_apart(values[0], values[1], times if all(t is not None for t in times) else None)
-
-    def quantizer(
-        key: str, columns: list[Column], values: Floats, labels: list[list[str]]
-    ) -> Quantizer:
-        axes = []
-        for i, table in enumerate(getattr(file, key) or [QuantizerTable()] * len(columns)):
-            with located(f"{key}[{i + 1}]."):
-                axes.append(_axis(table, values[:, i], tables[0].name(columns[i]), labels[i]))
-        return Quantizer(tuple(axes))
-
-    labels = [each for _, each in private]
-    return Logs(
-        train,
-        test,
-        quantizer("sensor_quantizer", log.sensors, train.readings, [[]] * len(log.sensors)),
-        quantizer("private_quantizer", log.private, train.private_outputs, labels),
-        file.horizon,
-        files,
-        {
-            tables[0].name(column): each
-            for column, each in zip(log.private, labels, strict=True)
-            if each
-        },
-    )
+    return LogSource(settings, read_logs(settings, table, folder))
 
 
-def _private_column(tables: list[Table], column: Column) -> tuple[list[Floats], list[str]]:
-    """Each table's values, and the labels that they number if the column holds text."""
-    if holds_numbers(tables, column):
-        return [table.numbers(column) for table in tables], []
-    return label_codes(tables, column)
-
-
-def _recording(
-    table: Table, log: LogTable, private: list[Floats]
-) -> tuple[Recording, Floats | None, dict[str, Any]]:
-    """The table's usable rows, their times if it has any, and the account of its rows."""
-    time = table.time_column() if log.time is None else log.time
-    times = None if time is None or time == "" else table.times(time)
-    readings = np.column_stack([table.numbers(column) for column in log.sensors])
-    secrets = np.column_stack(private)
-    usable, account = usable_rows(
-        table, np.column_stack([readings, secrets, *([] if times is None else [times])])
-    )
-    if times is not None and 2 * (np.diff(times[usable]) < 0).sum() > len(usable):
-        raise InputError(
-            f"{table.path}: column {time!r} runs backwards. Sort the rows, oldest first."
-        )
-    recording = Recording(readings[usable], secrets[usable], stretches(usable, times))
-    return recording, None if times is None else times[usable], account
-
-
-def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -> Axis:
-    if labels:
-        cells = table.count or (len(labels) if table.edges is None else np.size(table.edges) + 1)
-        if cells != len(labels):
-            raise InputError(
-                f"{'count' if table.count else 'edges'} makes {counted(cells, 'cell')}, but "
-                f"{name!r} holds {counted(len(labels), 'label')}, and each is a cell: "
-                f"{', '.join(labels[:8])}."
-            )
-        return make_axis(np.arange(len(labels) - 1) + 0.5, np.arange(len(labels)), name)
-    if table.edges is not None:
-        edges = increasing("edges", table.edges)
-    elif table.count is None and (distinct := len(np.unique(values))) > _MOST_OWN_CELLS:
-        raise InputError(
-            f"edges is missing, and {name!r} has {distinct:,} values. Give edges or a count."
-        )
-    else:
-        edges = sample_edges(values, table.count or _MOST_OWN_CELLS)
-    return make_axis(
-        edges, sample_centroids(values, edges) if table.levels is None else table.levels, name
-    )
+def _attack(
+    adversary: Any,
+    target: Target,
+    recordings: tuple[Recording, Recording],
+    private: Quantizer,
+    most: int,
+    seed: int,
+) -> Score:
+    return attack_log(as_adversary(adversary), target, recordings, private, most, seed)

@@ -1,31 +1,38 @@
-"""From a scenario's `[plant]`, quantizers and `[observer]` to a checked system."""
+"""A plant as a source: its laws are integrated, and its trials simulated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from scenarios.spec.formula import evaluate_formula
-from scenarios.spec.schema import ObserverTable, PlantTable, QuantizerTable, ScenarioFile
+from adversaries.protocol import Target
+from adversaries.stream_attack import attack_stream
+from scenarios.execution.tasks import Rounds, Task, required
+from scenarios.sources.protocol import AttackRequest, SamplePath, Source
+from scenarios.spec.schema import PlantTable, ScenarioFile
+from scenarios.spec.systems import build_gain, build_system
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted, located
-from testbed.model.fitting import cell_shares, centroids, equal_edges
-from testbed.model.gaussian import output_moments, state_laws
-from testbed.model.observer import NoObserverError, checked_gain, kalman_gain, placed_gain
-from testbed.model.plant import Plant, make_plant
-from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
-from testbed.model.system import System, check_outputs
+from testbed.designs.problem import Windows
+from testbed.errors import InputError
+from testbed.laws.window_law import WindowLaw, integrate_outputs
+from testbed.mappings.mapping import Mapping
+from testbed.model.fitting import cell_shares
+from testbed.model.gaussian import lifted_outputs, output_moments
+from testbed.model.observer import NoObserverError, observer_sensitivity
+from testbed.model.quantizer import Quantizer
+from testbed.model.system import System
+from testbed.simulation.engine import simulate
+from testbed.simulation.measurement import Spending, measure, measure_spending
 
-MOST_STATES = 200
-MOST_STATE_STEPS = 50_000
-"""Steps × states: a batch of trials holds several arrays of that size for each trial."""
+_FEW_TRIALS = 1000
+_USUAL_ATTACK_TRIALS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class PlantModel:
+class PlantSource(Source):
     """A system, its observer's gain, and the length of a run."""
 
+    settings: ScenarioFile
     system: System
     gain: Floats | None  # [state, sensor]
     steps: int
@@ -39,113 +46,101 @@ class PlantModel:
     def private_quantizer(self) -> Quantizer:
         return self.system.private_quantizer
 
-    def starts(self, horizon: int) -> range:
-        """The starts of the windows that lie within the run."""
-        return range(1, self.steps - horizon + 2)
+    @property
+    def windows(self) -> Windows:
+        return Windows(self.steps, self.settings.horizon)
+
+    @property
+    def attack_trials(self) -> int:
+        return self.settings.attack_trials or min(self.settings.trials, _USUAL_ATTACK_TRIALS)
+
+    @property
+    def model(self) -> System:
+        return self.system
+
+    @property
+    def theta(self) -> float | None:
+        if self.gain is None:
+            return None
+        return observer_sensitivity(self.system.plant, self.gain, self.settings.horizon)
 
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
-        """For each private output and for each sensor, [step, cell]: each cell's probability."""
         means, deviations = output_moments(self.system.plant, self.steps)
         axes = self.private_quantizer.axes + self.sensor_quantizer.axes
         shares = [cell_shares(means[:, i], deviations[:, i], a.edges) for i, a in enumerate(axes)]
         split = len(self.private_quantizer.axes)
         return shares[:split], shares[split:]
 
+    def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
+        horizon, tolerance = self.settings.horizon, self.settings.integration_tolerance
+        outputs = lifted_outputs(self.system.plant, set(starts), horizon)
+        shared = (self.sensor_quantizer, self.private_quantizer, horizon, tolerance)
+        return required(
+            {
+                k: Task(f"window law at start {k}", integrate_outputs, (outputs[k], *shared))
+                for k in starts
+            }
+        )
+
+    def measuring(self, label: str, mapping: Mapping) -> Task:
+        sampling = (self.settings.trials, self.settings.seed)
+        run = (self.steps, self.settings.horizon)
+        return Task(label, _measure, (self.system, self.gain, mapping, *run, *sampling))
+
+    def attacking(self, request: AttackRequest) -> Task:
+        target = Target(
+            self.system, request.mapping, request.law, request.start, self.steps, request.view
+        )
+        arguments = (request.adversary, target, self.attack_trials, self.settings.seed)
+        return Task(request.label, attack_stream, arguments, request.cached)
+
+    def sample_path(self, mapping: Mapping) -> SamplePath:
+        (run,) = simulate(self.system, mapping, self.steps, 1, self.settings.seed, "path")
+        return SamplePath(run.readings[..., 0], run.private_outputs[..., 0], run.released[:, 0])
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.gain is None:
+            found.append(
+                f"{self.why_no_observer} The results have no observer rows; the rest is unaffected."
+            )
+        if (trials := min(self.settings.trials, self.attack_trials)) < _FEW_TRIALS:
+            found.append(
+                f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only "
+                "rough."
+            )
+        return found
+
     def resolved(self) -> dict[str, Any]:
-        """The keys that were worked out, as they could be written in a scenario file."""
         plant = {name: array.tolist() for name, array in vars(self.system.plant).items()}
         observer = {} if self.gain is None else {"observer_gain": self.gain.tolist()}
         return {"discrete_plant": plant} | observer
 
 
-def plant_model(file: ScenarioFile, plant_table: PlantTable, steps: int) -> PlantModel:
+def build_plant_source(settings: ScenarioFile, table: PlantTable, folder: Path) -> PlantSource:
     """Build and check everything that a `[plant]` scenario says about its system."""
-    reach = steps + file.horizon - 1  # The last designs look this far ahead.
-    plant = _plant(plant_table, max(reach - 1, steps))
-    if plant.states > MOST_STATES or plant.states * steps > MOST_STATE_STEPS:
-        raise InputError(
-            f"plant.A has {counted(plant.states, 'state')} and steps is {steps:,}. The limits "
-            f"are {MOST_STATES} states, and {MOST_STATE_STEPS:,} for their product."
-        )
-    check_outputs("sensor_quantizer", len(file.sensor_quantizer), "C", plant.sensors)
-    check_outputs("private_quantizer", len(file.private_quantizer), "private", len(plant.private))
-    means, deviations = _finite_moments(plant, reach)
-    laws = iter(zip(means[:steps].T, deviations[:steps].T, strict=True))
-    quantizers = {}
-    for key in ("private_quantizer", "sensor_quantizer"):
-        axes = []
-        for position, table in enumerate(getattr(file, key), start=1):
-            with located(f"{key}[{position}]."):
-                axes.append(_axis(table, *next(laws)))
-        quantizers[key] = Quantizer(tuple(axes))
-    system = System(plant, **quantizers)
+    if settings.steps is None:
+        raise InputError("steps is missing.")
+    if not settings.private_quantizer:
+        raise InputError("private_quantizer is missing.")
+    system = build_system(settings, table, settings.steps)
     try:
-        return PlantModel(system, _gain(plant, file.observer), steps)
+        gain = build_gain(system.plant, settings.observer)
     except NoObserverError as cause:
-        return PlantModel(system, None, steps, str(cause))
+        return PlantSource(settings, system, None, settings.steps, str(cause))
+    return PlantSource(settings, system, gain, settings.steps)
 
 
-def _plant(table: PlantTable, steps: int) -> Plant:
-    if table.continuous and table.sample_time is None:
-        raise InputError("plant.sample_time is missing, and plant.continuous needs it.")
-    if table.sample_time is not None and "continuous" not in table.model_fields_set:
-        raise InputError(
-            "plant.sample_time is given, but not whether A and B are continuous-time. "
-            "Add plant.continuous = true or false."
-        )
-    signals = []
-    for position, signal in enumerate(table.input or [], start=1):
-        with located(f"plant.input[{position}]: "):
-            is_formula = isinstance(signal, str)
-            signals.append(
-                evaluate_formula(signal, steps) if is_formula else np.full(steps, signal)
-            )
-    return make_plant(
-        **table.model_dump(exclude={"input", "continuous", "sample_time", "file"}),
-        input=np.column_stack(signals) if signals else None,
-        sample_time=table.sample_time if table.continuous else None,
-    )
-
-
-def _finite_moments(plant: Plant, steps: int) -> tuple[Floats, Floats]:
-    """The outputs' moments, unless the plant outgrows the precision of a float within the run."""
-    rows, sizes = np.abs(np.vstack([plant.private, plant.C])), []
-    with np.errstate(all="ignore"):
-        for step, state in enumerate(islice(state_laws(plant), steps), start=1):
-            sizes.append(np.maximum(np.abs(state.mean), state.deviations))
-            if not sizes[-1].max() < 1e100:
-                raise InputError(
-                    f"plant.A is unstable, and by step {step} its state passes 1e100. Reduce steps."
-                )
-    means, deviations = output_moments(plant, steps)
-    # An output may be a small difference between growing states, and drown in their rounding.
-    widest = np.maximum.accumulate(deviations)
-    drowned = ((np.array(sizes) @ rows.T > 1e12 * widest) & (widest > 0)).any(axis=1)
-    if drowned.any():
-        raise InputError(
-            f"plant.A makes the state 1e12 times as large as an output's spread by step "
-            f"{drowned.argmax() + 1}, which a float cannot resolve. Reduce steps."
-        )
-    return means, deviations
-
-
-def _axis(table: QuantizerTable, means: Floats, deviations: Floats) -> Axis:
-    if table.count is None:
-        edges = increasing("edges", table.edges)
-    else:
-        edges = equal_edges(means, deviations, table.count)
-    levels = centroids(means, deviations, edges) if table.levels is None else table.levels
-    return make_axis(edges, levels)
-
-
-def _gain(plant: Plant, table: ObserverTable) -> Floats:
-    if table.gain is not None and table.poles is not None:
-        raise InputError("observer.gain and observer.poles are both given. Keep one.")
-    if table.gain is not None:
-        return checked_gain(plant, table.gain)
-    if table.poles is None:
-        return kalman_gain(plant)
-    poles = table.poles if isinstance(table.poles, list) else [table.poles]
-    if any(isinstance(pole, list) and len(pole) != 2 for pole in poles):
-        raise InputError("observer.poles must hold numbers, or [real, imaginary] pairs.")
-    return placed_gain(plant, [complex(*p) if isinstance(p, list) else p for p in poles])
+def _measure(
+    system: System,
+    gain: Floats | None,
+    mapping: Mapping,
+    steps: int,
+    horizon: int,
+    trials: int,
+    seed: int,
+) -> Spending:
+    batches = simulate(system, mapping, steps, trials, seed)
+    if gain is None:
+        return measure_spending(system, horizon, batches)
+    return measure(system, gain, horizon, batches)

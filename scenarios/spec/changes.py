@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from scenarios.spec.options import mapping_keys, option_names
 from scenarios.spec.schema import ScenarioFile
 from scenarios.spec.validation import keys_at
 from scenarios.spec.values import plain_value
-from scenarios.study.choices import MAPPING_KEYS
 from testbed.errors import InputError, counted, suggestion
 
 _DISPLACED = {
@@ -40,7 +40,10 @@ def parts(name: str) -> list[Any]:
     for depth, part in enumerate(path):
         if isinstance(part, int) and depth == 1 and len(path) == 3:
             continue
-        if part not in (known := keys_at(ScenarioFile, path[:depth])):
+        known = keys_at(ScenarioFile, path[:depth])
+        if known and path[:depth][:1] == ["mapping"] and len(path) == depth + 1:
+            known = mapping_keys(part)
+        if part not in known:
             raise InputError(
                 f"{name} is an unknown key. {suggestion(str(part), known) if known else ''}".strip()
             )
@@ -61,7 +64,7 @@ def _tables(document: dict[str, Any], path: list[Any], key: str) -> list[dict[st
             )
         return [tables[path[1] - 1]]
     if path == ["mapping"] and key not in {"kind", "name"}:
-        tables = [table for table in tables if key in MAPPING_KEYS.get(str(table.get("kind")), ())]
+        tables = [table for table in tables if key in option_names(str(table.get("kind")))]
         if not tables:
             raise InputError(f"mapping.{key} would change nothing: no mapping here takes that key.")
     return tables

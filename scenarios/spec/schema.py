@@ -120,12 +120,12 @@ class QuantizerTable(Keys):
 
 
 class MappingTable(Keys):
+    """Its other keys are the options that the kind declares."""
+
+    model_config = ConfigDict(extra="allow")
+
     kind: Name
     name: Name | None = None
-    schedule: Literal["block", "receding", "sliding"] | None = None
-    noise_levels: Annotated[int, Field(ge=1)] | None = None
-    tolerance: Positive | None = None
-    solver: Literal["interior-point", "cvxpy"] | None = None
 
 
 class ObserverTable(Keys):

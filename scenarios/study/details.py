@@ -6,17 +6,13 @@ slowest.
 
 import numpy as np
 
-from scenarios.sources.log import Logs
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.arrays import Arrays, Floats
 from testbed.designs.problem import Problem
 from testbed.mappings.deployment import deploy
 from testbed.mappings.mapping import Mapping
-from testbed.numerics.random_streams import random_stream
-from testbed.simulation.engine import simulate
 
-_LOG_ROWS = 120
 _MOST_POINTS = 2**16
 _LAW_COURSE_POINTS = 256
 _NOISE_COURSE_POINTS = 16
@@ -48,29 +44,14 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
 
 
 def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
-    """One simulated run, or the stretch of the held-back log in which the secret changes most."""
-    source, seed = scenario.source, scenario.settings.seed
-    sensors, private = source.sensor_quantizer, source.private_quantizer
-    if isinstance(source, Logs):
-        changes = np.diff(private.encode(source.test.private_outputs), prepend=0) != 0
-        first = (
-            int(np.convolve(changes, np.hanning(_LOG_ROWS), "valid").argmax())
-            if len(changes) > _LOG_ROWS
-            else 0
-        )
-        shown = source.test[first : first + _LOG_ROWS]
-        readings, outputs = shown.readings, shown.private_outputs
-        released = mapping.release(sensors.encode(readings)[:, None], random_stream(seed, "path"))
-    else:
-        (trial,) = simulate(source.system, mapping, source.steps, 1, seed, "path")
-        readings, outputs = trial.readings[..., 0], trial.private_outputs[..., 0]
-        released = trial.released
+    sensors, private = scenario.source.sensor_quantizer, scenario.source.private_quantizer
+    readings, outputs, released = scenario.source.sample_path(mapping)
     return {
         "readings": readings,
         "quantized": sensors.decode(sensors.encode(readings)),
         "private_outputs": outputs,
         "private": private.decode(private.encode(outputs)),
-        f"released_{place}": sensors.decode(released[:, 0]),
+        f"released_{place}": sensors.decode(released),
     }
 
 

@@ -1,6 +1,5 @@
 """Warnings about finished work that should not be taken at face value."""
 
-from math import prod
 from typing import Any
 
 from scenarios.study.designing import Designed, Variant
@@ -8,8 +7,6 @@ from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.errors import apart, counted
 from testbed.laws.window_law import integration_tolerance
-
-_LONG_SPELL = 100
 
 
 def shortfalls(
@@ -52,20 +49,10 @@ def failed_attacks(attacks: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def clean_spells(problem: Problem, designed: dict[Variant, Designed]) -> list[str]:
-    """Sliding noise that keeps its promise in each window only by staying off for long spells."""
-    found, steps = [], min(problem.steps or _LONG_SPELL, _LONG_SPELL)
-    for variant, each in designed.items():
-        if (variant.choice.kind, variant.choice.schedule) != ("additive", "sliding"):
-            continue
-        # For additive noise, memory 0 is a past without noise, and any reading shows the chance.
-        channels = map(each.design.mapping.channel, range(1, steps + 1))
-        chances = [float(channel.probability[0, 0, 0]) for channel in channels]
-        in_blocks = prod(chances[: problem.horizon]) ** (steps / problem.horizon)
-        if prod(chances) > max(0.05, 10 * in_blocks):
-            found.append(
-                f"{variant.label} has noise that comes and goes in long spells: with probability "
-                f"{prod(chances):.0%} it sends {steps} readings in a row unchanged. Its values are "
-                "averages over that chance. The block schedule draws fresh noise for each block."
-            )
-    return found
+def design_warnings(problem: Problem, designed: dict[Variant, Designed]) -> list[str]:
+    """What each kind has to say about its own designs."""
+    return [
+        f"{variant.label} {text}"
+        for variant, each in designed.items()
+        for text in variant.choice.designer.warnings(each.design, problem)
+    ]

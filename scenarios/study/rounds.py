@@ -3,14 +3,13 @@
 from typing import Any
 
 from scenarios.execution.tasks import Failure, Rounds
-from scenarios.sources.log import Logs
 from scenarios.study import rows
 from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.designing import Variant, designs, variants, window_laws
 from scenarios.study.details import details
-from scenarios.study.result_warnings import clean_spells, failed_attacks, shortfalls
+from scenarios.study.result_warnings import design_warnings, failed_attacks, shortfalls
 from scenarios.study.scenario import Scenario
-from scenarios.study.scenario_warnings import advice
+from scenarios.study.scenario_warnings import scenario_warnings
 from scenarios.study.simulating import simulations
 from testbed.errors import located, logger
 from testbed.io.files import pack_arrays
@@ -20,13 +19,13 @@ from testbed.mappings.mapping_file import mapping_bytes
 
 def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
-    warnings = _announced(scenario, advice(scenario))
+    warnings = _announced(scenario, scenario_warnings(scenario))
     attacked = scenario.attack_windows if simulate and scenario.adversaries else []
     with located(f"{scenario.origin}: "):
         problem = yield from window_laws(scenario, attacked)
         designed = yield from designs(scenario, problem, variants(scenario), attacked)
         warnings += _announced(scenario, shortfalls(scenario, problem, designed))
-        warnings += _announced(scenario, clean_spells(problem, designed))
+        warnings += _announced(scenario, design_warnings(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
@@ -34,9 +33,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         names[variant]: mapping_bytes(each.design.mapping) for variant, each in designed.items()
     }
     tables = {"windows": list(rows.window_rows(scenario, problem, designed, simulated))}
-    extra: dict[str, Any] = (
-        {"log": scenario.source.accounts} if isinstance(scenario.source, Logs) else {}
-    )
+    extra = scenario.source.provenance()
     if simulated:
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
         tables["attacks"] = list(rows.attack_rows(scenario, problem, designed, simulated))
@@ -67,7 +64,12 @@ def _announced(scenario: Scenario, warnings: list[str]) -> list[str]:
 
 def _mapping_file(scenario: Scenario, variant: Variant) -> str:
     choice, budget = variant.choice, repr(variant.budget).removesuffix(".0").replace("+", "")
-    parts = [file_stem(scenario.name), file_stem(choice.name), choice.schedule, budget]
+    parts = [
+        file_stem(scenario.name),
+        file_stem(choice.name),
+        choice.schedule and file_stem(choice.schedule),
+        budget,
+    ]
     return f"mappings/{'.'.join(filter(None, parts))}.npz"
 
 

@@ -6,12 +6,11 @@ from math import inf, log2, nan, sqrt
 from typing import Any, TypeAlias, cast
 
 from adversaries.scoring import Score
-from scenarios.sources.plant import PlantModel
-from scenarios.study.designing import Deployed, Designed, Variant
+from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
-from testbed.model.observer import observer_sensitivity
+from testbed.mappings.deployed_values import Deployed
 from testbed.numerics.intervals import margin
 from testbed.simulation.measurement import Measurement
 
@@ -38,7 +37,7 @@ def window_rows(
                 "deployed_distortion": deployed.distortion,
                 "silence_distortion": law.silence_distortion(problem.quantizer),
                 "converged": promise.converged if promise.gap >= 0 else None,
-                "integration_error": nan if problem.steps is None else law.error,
+                "integration_error": law.error if scenario.source.model else nan,
             }
             if simulated:
                 found = simulated.measurements[variant]
@@ -50,10 +49,8 @@ def window_rows(
 def observer_rows(
     scenario: Scenario, designed: dict[Variant, Designed], simulated: Simulated
 ) -> Iterator[Row]:
-    source = scenario.source
-    if not isinstance(source, PlantModel) or source.gain is None:
+    if (theta := scenario.source.theta) is None:
         return
-    theta = observer_sensitivity(source.system.plant, source.gain, scenario.settings.horizon)
     for variant, each in designed.items():
         found = cast(Measurement, simulated.measurements[variant])
         for start in each.starts:

@@ -1,22 +1,14 @@
 """Warnings about a scenario that would run, but whose results would mean little."""
 
-import numpy as np
-
-from scenarios.recordings.row_accounts import left_out_warning
-from scenarios.sources.log import Logs
-from scenarios.sources.plant import PlantModel
 from scenarios.study.scenario import Scenario
 from testbed.arrays import Floats
-from testbed.errors import apart, counted
+from testbed.errors import apart
 
 _SATURATED = 0.75
 _CONSTANT = 0.98
-_FEW_TRIALS = 1000
-_WINDOWS_PER_CELL = 5
-_FEW_CHANGES = 30
 
 
-def advice(scenario: Scenario) -> list[str]:
+def scenario_warnings(scenario: Scenario) -> list[str]:
     """Everything that is worth a warning before any work is done."""
     source = scenario.source
     private, sensors = source.cell_shares()
@@ -24,11 +16,8 @@ def advice(scenario: Scenario) -> list[str]:
         *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
         *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
         _beyond_silence(scenario),
+        *source.warnings(),
     ]
-    if isinstance(source, Logs):
-        found += _about_logs(scenario, source)
-    else:
-        found += [_no_observer(source), _few_trials(scenario)]
     return [text for text in found if text]
 
 
@@ -66,7 +55,7 @@ def _constancy(position: int, shares: Floats) -> str | None:
 def _beyond_silence(scenario: Scenario) -> str | None:
     silence = scenario.silence
     budgets = [each for each in scenario.budgets if each > silence * (1 + 1e-5)]
-    if not budgets or all(each.kind == "identity" for each in scenario.mappings):
+    if not budgets or not any(each.designer.spends for each in scenario.mappings):
         return None
     beyond = [apart(each, silence)[0] for each in budgets]
     _, limit = apart(min(budgets), silence, 3)
@@ -77,39 +66,3 @@ def _beyond_silence(scenario: Scenario) -> str | None:
         f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
         "fixed sequence leaks nothing."
     )
-
-
-def _no_observer(model: PlantModel) -> str | None:
-    if model.gain is not None:
-        return None
-    return f"{model.why_no_observer} The results have no observer rows; the rest is unaffected."
-
-
-def _few_trials(scenario: Scenario) -> str | None:
-    trials = min(scenario.settings.trials, scenario.attack_trials)
-    if trials >= _FEW_TRIALS:
-        return None
-    return f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only rough."
-
-
-def _about_logs(scenario: Scenario, logs: Logs) -> list[str | None]:
-    found = [left_out_warning(account) for account in logs.files]
-    windows = logs.accounts["train"]["windows"]
-    if windows < _WINDOWS_PER_CELL * scenario.cells:
-        found.append(
-            f"the training log is too short for the alphabet: {counted(windows, 'window')} for a "
-            f"law of {scenario.cells:,} cells. Counting then overstates the leakage, and designs "
-            "fit noise. Reduce the horizon or the levels."
-        )
-    cells = logs.private_quantizer.encode(logs.test.private_outputs)
-    changes = int(np.count_nonzero(np.diff(cells)))
-    if "trials" in scenario.settings.model_fields_set:
-        found.append("trials has no effect on a log, whose own windows are the trials.")
-    if not changes:
-        found.append("the secret never changes in the held-back log, so the attacks mean nothing.")
-    elif changes < _FEW_CHANGES:
-        found.append(
-            f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
-            "attacks rest on few independent stretches and their intervals are only rough."
-        )
-    return found

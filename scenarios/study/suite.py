@@ -12,7 +12,8 @@ from scenarios.spec.changes import parts
 from scenarios.spec.documents import locate, read_toml
 from scenarios.spec.schema import SuiteFile
 from scenarios.spec.validation import validated
-from scenarios.study.scenario import Scenario, build
+from scenarios.study.loading import build
+from scenarios.study.scenario import Scenario
 from testbed.errors import InputError, located
 
 MOST_SCENARIOS = 1000

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from testbed.arrays import Floats
-from testbed.designs.problem import Design, Problem, validate_budget
+from testbed.designs.kind import Kind
+from testbed.designs.problem import Design, Problem, Windows, validate_budget
 from testbed.errors import InputError, suggestion
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer
@@ -21,10 +23,24 @@ def identity(problem: Problem, budget: float = 0) -> Design:
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """`dropout`, `randomized_response`, `laplace` or `gaussian`.
+class Identity(Kind):
+    """No mapping: release the quantized reading."""
 
-    Each step spends `budget / horizon`, or less if that is enough to hide its reading entirely.
+    spends: ClassVar[bool] = False
+
+    def law_starts(self, windows: Windows) -> range:
+        return windows.starts
+
+    def __call__(self, problem: Problem, budget: float) -> Design:
+        return identity(problem)
+
+
+@dataclass(frozen=True)
+class Baseline(Kind):
+    """A usual noise with no memory, as strong as the budget allows.
+
+    `kind` is `dropout`, `randomized_response`, `laplace` or `gaussian`. Each step spends
+    `budget / horizon`, or less if that is enough to hide its reading entirely.
     """
 
     kind: str
@@ -32,6 +48,9 @@ class Baseline:
     def __post_init__(self) -> None:
         if self.kind not in _FAMILIES:
             raise InputError(f"kind {self.kind!r} is unknown. {suggestion(self.kind, _FAMILIES)}")
+
+    def law_starts(self, windows: Windows) -> range:
+        return windows.starts
 
     def __call__(self, problem: Problem, budget: float) -> Design:
         validate_budget(budget)
@@ -110,3 +129,4 @@ _FAMILIES: dict[str, Callable[[Quantizer, Floats, float], Floats]] = {
     "laplace": partial(_rounded_noise, _laplace_cdf),
     "gaussian": partial(_rounded_noise, ndtr),
 }
+KINDS: dict[str, type[Kind]] = {"identity": Identity, **dict.fromkeys(_FAMILIES, Baseline)}

@@ -16,6 +16,29 @@ from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
 
 
+@dataclass(frozen=True)
+class Windows:
+    """Where the windows of a run lie. With `steps` None it has no end, and one stands for all."""
+
+    steps: int | None
+    horizon: int
+
+    @property
+    def starts(self) -> range:
+        """The starts of the windows that lie within the run."""
+        return range(1, 2 if self.steps is None else self.steps - self.horizon + 2)
+
+    @property
+    def step_starts(self) -> range:
+        """A start at every step. The last windows reach past the end of the run."""
+        return range(1, (self.steps or 1) + 1)
+
+    @property
+    def block_starts(self) -> range:
+        """The starts of disjoint windows that cover the run. The last may reach past its end."""
+        return self.step_starts[:: self.horizon]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The window laws of a run, by start, and the quantizer whose levels are to be mapped.
@@ -35,17 +58,17 @@ class Problem:
     @property
     def starts(self) -> range:
         """The starts of the windows that lie within the run."""
-        return range(1, 2 if self.steps is None else self.steps - self.horizon + 2)
+        return Windows(self.steps, self.horizon).starts
 
     @property
     def step_starts(self) -> range:
-        """A start at every step. The last windows reach past the end of the run."""
-        return range(1, (self.steps or 1) + 1)
+        """A start at every step."""
+        return Windows(self.steps, self.horizon).step_starts
 
     @property
     def block_starts(self) -> range:
-        """The starts of disjoint windows that cover the run. The last may reach past its end."""
-        return self.step_starts[:: self.horizon]
+        """The starts of disjoint windows that cover the run."""
+        return Windows(self.steps, self.horizon).block_starts
 
     def mapping(self, channels: list[Channel], repeat_from: int = 1) -> Mapping:
         """The mapping of these channels, cut to the run, or repeating if the run has no end."""
@@ -84,7 +107,7 @@ class Design:
 
 
 Designer: TypeAlias = Callable[[Problem, float], Design | Mapping]
-"""A kind of mapping: a function of the problem and the budget."""
+"""A function of the problem and the budget, such as a `Kind`."""
 
 
 def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:

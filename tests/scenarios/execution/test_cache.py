@@ -1,7 +1,11 @@
 import re
 from pathlib import Path
+from shutil import copytree, ignore_patterns
 
+import pytest
 from examples import small, write_toml
+
+from scenarios.execution import versions
 
 
 def counts(command, document, verb="design"):
@@ -35,7 +39,7 @@ def test_a_changed_plant_or_code_version_never_gets_a_stale_result(command, monk
     first = Path("out/windows.csv").read_text()
     assert counts(command, small({"plant.sensor_covariance": 0.1000001})) == (5, 0)
     assert Path("out/windows.csv").read_text() != first
-    monkeypatch.setattr("scenarios.execution.cache.code_version", lambda: "another")
+    monkeypatch.setattr("scenarios.execution.cache.computing_version", lambda: "another")
     assert counts(command, small()) == (5, 0)
 
 
@@ -52,3 +56,32 @@ def test_damaged_entries_are_computed_again(command):
     Path("out/windows.csv").write_text("scratched")
     assert counts(command, small()) == (4, 1)
     assert Path("out/windows.csv").read_text() == expected
+
+
+@pytest.mark.parametrize(
+    ("pattern", "recomputes"),
+    [
+        ("reports/**/*.css", False),
+        ("reports/ranking.py", False),
+        ("scenarios/commands/printing.py", False),
+        ("testbed/laws/integration.py", True),
+        ("adversaries/scoring.py", True),
+        ("scenarios/sources/plant.py", True),
+    ],
+)
+def test_only_an_edit_of_code_that_computes_empties_the_cache(
+    tmp_path, monkeypatch, pattern, recomputes
+):
+    for package in ("testbed", "adversaries", "reports", "scenarios"):
+        copytree(
+            versions._ROOT / package, tmp_path / package, ignore=ignore_patterns("__pycache__")
+        )
+    monkeypatch.setattr(versions, "_ROOT", tmp_path)
+    digests = (versions.computing_version.__wrapped__, versions.code_version.__wrapped__)
+    before = [digest() for digest in digests]
+    (edited,) = tmp_path.glob(pattern)
+    edited.write_bytes(edited.read_bytes() + b"\n")
+    assert [digest() != old for digest, old in zip(digests, before, strict=True)] == [
+        recomputes,
+        True,
+    ]

@@ -16,9 +16,12 @@ from pathlib import Path
 import pytest
 from examples import small, write_toml
 
+import scenarios
 from scenarios.execution.cache import Cache
+from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Task
 from scenarios.execution.workers import open_workers
+from scenarios.study.rounds import study as study_rounds
 
 TABLES = ["windows.csv", "observers.csv", "attacks.csv", "curves.csv"]
 
@@ -188,3 +191,12 @@ def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch):
     assert done.returncode == 2
     assert done.stderr.startswith(f"error: scheduler {address} cannot be reached")
     assert not Path("results").exists()
+
+
+def test_a_task_that_kills_its_worker_fails_alone(plugins):
+    document = small(adversaries=["dying", "bayes"], attack_windows=[1])
+    with open_workers(2, None) as workers:
+        driver = Driver(workers, None, progress=False)
+        found = driver.finish(study_rounds(scenarios.load(document), True), "")
+    assert [row["status"] for row in found.rows["attacks"]] == ["error", "ok"]
+    assert len(found.entry["failures"]) == 1

@@ -163,7 +163,7 @@ def test_copies_that_were_numbered_anew_are_refused_with_their_count(attack):
 
 def test_a_stretch_of_an_undated_training_log_is_found_in_the_test_log(tmp_path):
     train, other = (recording(3000, seed).drop(columns="time") for seed in (1, 2))
-    assert len(scenarios.load(log_scenario(tmp_path, train, other)).source.test) == 3000
+    assert len(scenarios.load(log_scenario(tmp_path, train, other)).source.logs.test) == 3000
     test = pd.concat([other[:500], train[1000:1600], other[500:900]])
     with pytest.raises(InputError, match=r"share (59|60)\d rows"):
         scenarios.load(log_scenario(tmp_path, train, test))

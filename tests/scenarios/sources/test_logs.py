@@ -16,7 +16,7 @@ from testbed.model.fitting import sample_edges
 def test_windows_are_counted_and_never_span_a_gap_or_a_missing_value(tmp_path):
     log = recording(90, 1).drop(index=[20, 21]).astype({"CO2": float})
     log.loc[40, "CO2"] = np.nan
-    source = scenarios.load(log_scenario(tmp_path, log, recording(50, 2))).source
+    source = scenarios.load(log_scenario(tmp_path, log, recording(50, 2))).source.logs
     whole = log.dropna()
     pairs = Counter(
         (2 * whole.busy[i] + whole.busy[i + 1], 2 * (whole.CO2[i] > 600) + (whole.CO2[i + 1] > 600))
@@ -32,7 +32,7 @@ def test_windows_are_counted_and_never_span_a_gap_or_a_missing_value(tmp_path):
 
 def test_without_a_test_log_the_last_third_is_held_back(tmp_path):
     log = recording(90, 1)
-    source = scenarios.load(log_scenario(tmp_path, log)).source
+    source = scenarios.load(log_scenario(tmp_path, log)).source.logs
     assert source.train.readings[:, 0].tolist() == log.CO2[:60].tolist()
     assert source.test.readings[:, 0].tolist() == log.CO2[60:].tolist()
 
@@ -156,7 +156,7 @@ def test_a_recording_exported_from_r_keeps_its_rows_and_shares(tmp_path):
         table.index += 1
         table.to_csv(files[name], index_label=False, quoting=QUOTE_NONNUMERIC)
     log = files | {"sensors": "co2", "private": "busy"}
-    source = scenarios.load(log_scenario(tmp_path, None, log=log)).source
+    source = scenarios.load(log_scenario(tmp_path, None, log=log)).source.logs
     assert [source.accounts[name]["windows"] for name in files] == [899, 299]
     shares = [each.private_outputs.mean() for each in (source.train, source.test)]
     assert shares == pytest.approx([table["busy"].mean() for table in tables.values()])

@@ -92,7 +92,7 @@ def test_the_least_distortion_that_leaks_nothing_has_its_value_by_hand():
 def test_a_short_stretch_of_a_log_is_released_only_once_in_a_replay(tmp_path):
     log = recording(300, 1).astype({"CO2": float})
     log.loc[::3, "CO2"] = np.nan
-    source = scenarios.load(log_scenario(tmp_path, log)).source
+    source = scenarios.load(log_scenario(tmp_path, log)).source.logs
     coin = Mapping(source.sensor_quantizer, [Channel.memoryless(np.full((2, 2), 0.5))], 1)
     released = replay(
         source.train, coin, source.train.window_starts(2), 2, np.random.default_rng(0)

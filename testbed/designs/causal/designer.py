@@ -1,12 +1,14 @@
 """The best channel for each block among all that can run in real time."""
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
 from testbed.arrays import Floats
 from testbed.designs.causal.mirror_descent import solve_causal
 from testbed.designs.causal.program import CausalProgram
+from testbed.designs.kind import Kind, option
 from testbed.designs.problem import (
     Design,
     Problem,
@@ -24,13 +26,14 @@ MOST_ENTRIES = 2**22
 
 
 @dataclass(frozen=True)
-class Causal:
-    """The channel p(z_i | ỹ_1..i, z_1..i−1) of least leakage, block by block.
+class Causal(Kind):
+    """The channel p(z_i | ỹ_1..i, z_1..i−1) of least leakage, block by block."""
 
-    `tolerance` is the gap to prove, in bits.
-    """
+    tolerance: float = option("The gap to prove, in bits.", 2e-4, gt=0, lt=inf)
 
-    tolerance: float = 2e-4
+    @property
+    def schedule(self) -> str:
+        return "block"
 
     def check(self, levels: int, private_levels: int, horizon: int) -> None:
         """Refuse a problem that is too large."""

@@ -1,8 +1,9 @@
 """The paper's additive noise, on the block, receding and sliding schedules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from dataclasses import dataclass, replace
+from math import inf, prod
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from testbed.designs.additive.noise_chain import (
     noise_channel,
 )
 from testbed.designs.additive.noise_program import NoiseProgram, NoiseSolution
+from testbed.designs.kind import Kind, option
 from testbed.designs.problem import (
     Design,
     Problem,
     Promise,
+    Windows,
     aimed_gap,
     buys_nothing,
     validate_budget,
@@ -34,20 +37,22 @@ Schedule: TypeAlias = Literal["block", "receding", "sliding"]
 Solver: TypeAlias = Literal["interior-point", "cvxpy"]
 
 _MOST_CHANNEL_ENTRIES = 2**24
+_LONG_SPELL = 100
 
 
 @dataclass(frozen=True)
-class Additive:
-    """Add noise V to each level's index, modulo N_Y, with the law of V optimised.
+class Additive(Kind):
+    """Add noise V to each level's index, modulo N_Y, with the law of V optimised."""
 
-    `noise_levels` is N_V, and all N_Y shifts by default. `tolerance` is the gap to prove, in bits:
-    1e-5 by default, and 1e-4 on the mean over windows for the sliding schedule.
-    """
-
-    schedule: Schedule = "block"
-    noise_levels: int | None = None
-    tolerance: float | None = None
-    solver: Solver = "interior-point"
+    schedule: Schedule = option("How the designs for windows become a stream.", "block")
+    noise_levels: int | None = option("The paper's N_V; by default all levels.", None, ge=1)
+    tolerance: float | None = option(
+        "The gap to prove, in bits: by default 1e-5, and 1e-4 on the mean if sliding.",
+        None,
+        gt=0,
+        lt=inf,
+    )
+    solver: Solver = option("Ours, or cvxpy for a slow cross-check.", "interior-point")
 
     def __post_init__(self) -> None:
         for key, choices in (("schedule", get_args(Schedule)), ("solver", get_args(Solver))):
@@ -74,6 +79,29 @@ class Additive:
                     f"{key} = {getattr(self, key) or noise_levels} needs a table of {size:,} "
                     f"numbers, and the limit is {limit:,}. Reduce noise_levels or the horizon."
                 )
+
+    def law_starts(self, windows: Windows) -> range:
+        return windows.starts if self.schedule == "sliding" else super().law_starts(windows)
+
+    def resolving(self, bits: float) -> Self:
+        return replace(self, tolerance=self.tolerance or min(bits / 100, 1e-5))
+
+    def warnings(self, design: Design, problem: Problem) -> list[str]:
+        """Sliding noise may keep its promise in each window only by staying off for long spells."""
+        if self.schedule != "sliding":
+            return []
+        steps = min(problem.steps or _LONG_SPELL, _LONG_SPELL)
+        # Memory 0 is a past without noise, and any reading shows the chance of no more.
+        channels = map(design.mapping.channel, range(1, steps + 1))
+        chances = [float(channel.probability[0, 0, 0]) for channel in channels]
+        in_blocks = prod(chances[: problem.horizon]) ** (steps / problem.horizon)
+        if prod(chances) <= max(0.05, 10 * in_blocks):
+            return []
+        return [
+            f"has noise that comes and goes in long spells: with probability {prod(chances):.0%} "
+            f"it sends {steps} readings in a row unchanged. Its values are averages over that "
+            "chance. The block schedule draws fresh noise for each block."
+        ]
 
     def __call__(self, problem: Problem, budget: float) -> Design:
         levels, horizon = problem.quantizer.size, problem.horizon

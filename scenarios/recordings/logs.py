@@ -1,0 +1,174 @@
+"""From a scenario's `[log]` and quantizers to a training and a held-back recording."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.recordings.labels import holds_numbers, label_codes
+from scenarios.recordings.row_accounts import check_apart, usable_rows
+from scenarios.spec.schema import LogTable, QuantizerTable, ScenarioFile
+from testbed.arrays import Floats
+from testbed.errors import InputError, counted, located
+from testbed.io.tables import Column, Table, read_table
+from testbed.laws.counting import Recording, count_window_law, stretches
+from testbed.laws.window_law import WindowLaw
+from testbed.model.fitting import sample_centroids, sample_edges
+from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
+
+FEWEST_WINDOWS = 10
+_MOST_OWN_CELLS = 16
+"""A private column with no more values than this needs no quantizer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Logs:
+    """A recording to design and train on, one to score on, and the quantizers of both."""
+
+    train: Recording
+    test: Recording
+    sensor_quantizer: Quantizer
+    private_quantizer: Quantizer
+    horizon: int
+    files: list[dict[str, Any]]  # the account of each file's rows
+    labels: dict[str, list[str]]  # for a private column of text, the label of each cell
+
+    @cached_property
+    def law(self) -> WindowLaw:
+        return count_window_law(
+            self.train, self.sensor_quantizer, self.private_quantizer, self.horizon
+        )
+
+    @property
+    def accounts(self) -> dict[str, dict[str, Any]]:
+        """The rows and windows of each recording, and what was left out of its file."""
+        files = [*self.files, self.files[0] | {"left_out": {}}]
+        return {
+            name: file | {"rows": len(each), "windows": len(each.window_starts(self.horizon))}
+            for name, each, file in zip(
+                ("train", "test"), (self.train, self.test), files, strict=False
+            )
+        }
+
+    def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
+        """For each private output and for each sensor, [step, cell]: each cell's share."""
+        rows = self.train.around(self.train.window_starts(self.horizon), 0, self.horizon).T
+
+        def shares(values: Floats, axis: Axis) -> Floats:
+            cells = np.searchsorted(axis.edges, values)[rows]
+            return np.array(
+                [np.bincount(step, minlength=len(axis.levels)) / len(step) for step in cells]
+            )
+
+        return (
+            list(map(shares, self.train.private_outputs.T, self.private_quantizer.axes)),
+            list(map(shares, self.train.readings.T, self.sensor_quantizer.axes)),
+        )
+
+
+def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
+    """Read and check everything that a `[log]` scenario says about its recordings."""
+    for key, columns in (("sensor_quantizer", log.sensors), ("private_quantizer", log.private)):
+        if (given := len(getattr(file, key))) != len(columns) and (
+            given or key == "sensor_quantizer"
+        ):
+            raise InputError(
+                f"{key} covers {counted(given, 'output')}, but the log has "
+                f"{counted(len(columns), 'column')} for it. Give one for each."
+            )
+    with located("log: "):
+        tables = [read_table(folder / name) for name in (log.train, log.test) if name is not None]
+        private = [_private_column(tables, column) for column in log.private]
+        parts = [
+            _recording(table, log, [values[i] for values, _ in private])
+            for i, table in enumerate(tables)
+        ]
+        recordings, times, files = map(list, zip(*parts, strict=True))
+        if log.test is None:
+            split = len(recordings[0]) - len(recordings[0]) // 3
+            recordings = [recordings[0][:split], recordings[0][split:]]
+        for name, recording in zip(("training", "held-back"), recordings, strict=True):
+            if (windows := len(recording.window_starts(file.horizon))) < FEWEST_WINDOWS:
+                raise InputError(
+                    f"the {name} log has {counted(windows, 'window')} of {file.horizon} rows with "
+                    f"no gap and no missing value, and at least {FEWEST_WINDOWS} are needed."
+                )
+        train, test = recordings
+        if log.test is not None:
+            values = [np.hstack([each.readings, each.private_outputs]) for each in recordings]
+            check_apart(values[0], values[1], times if all(t is not None for t in times) else None)
+
+    def quantizer(
+        key: str, columns: list[Column], values: Floats, labels: list[list[str]]
+    ) -> Quantizer:
+        axes = []
+        for i, table in enumerate(getattr(file, key) or [QuantizerTable()] * len(columns)):
+            with located(f"{key}[{i + 1}]."):
+                axes.append(_axis(table, values[:, i], tables[0].name(columns[i]), labels[i]))
+        return Quantizer(tuple(axes))
+
+    labels = [each for _, each in private]
+    return Logs(
+        train,
+        test,
+        quantizer("sensor_quantizer", log.sensors, train.readings, [[]] * len(log.sensors)),
+        quantizer("private_quantizer", log.private, train.private_outputs, labels),
+        file.horizon,
+        files,
+        {
+            tables[0].name(column): each
+            for column, each in zip(log.private, labels, strict=True)
+            if each
+        },
+    )
+
+
+def _private_column(tables: list[Table], column: Column) -> tuple[list[Floats], list[str]]:
+    """Each table's values, and the labels that they number if the column holds text."""
+    if holds_numbers(tables, column):
+        return [table.numbers(column) for table in tables], []
+    return label_codes(tables, column)
+
+
+def _recording(
+    table: Table, log: LogTable, private: list[Floats]
+) -> tuple[Recording, Floats | None, dict[str, Any]]:
+    """The table's usable rows, their times if it has any, and the account of its rows."""
+    time = table.time_column() if log.time is None else log.time
+    times = None if time is None or time == "" else table.times(time)
+    readings = np.column_stack([table.numbers(column) for column in log.sensors])
+    secrets = np.column_stack(private)
+    usable, account = usable_rows(
+        table, np.column_stack([readings, secrets, *([] if times is None else [times])])
+    )
+    if times is not None and 2 * (np.diff(times[usable]) < 0).sum() > len(usable):
+        raise InputError(
+            f"{table.path}: column {time!r} runs backwards. Sort the rows, oldest first."
+        )
+    recording = Recording(readings[usable], secrets[usable], stretches(usable, times))
+    return recording, None if times is None else times[usable], account
+
+
+def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -> Axis:
+    if labels:
+        cells = table.count or (len(labels) if table.edges is None else np.size(table.edges) + 1)
+        if cells != len(labels):
+            raise InputError(
+                f"{'count' if table.count else 'edges'} makes {counted(cells, 'cell')}, but "
+                f"{name!r} holds {counted(len(labels), 'label')}, and each is a cell: "
+                f"{', '.join(labels[:8])}."
+            )
+        return make_axis(np.arange(len(labels) - 1) + 0.5, np.arange(len(labels)), name)
+    if table.edges is not None:
+        edges = increasing("edges", table.edges)
+    elif table.count is None and (distinct := len(np.unique(values))) > _MOST_OWN_CELLS:
+        raise InputError(
+            f"edges is missing, and {name!r} has {distinct:,} values. Give edges or a count."
+        )
+    else:
+        edges = sample_edges(values, table.count or _MOST_OWN_CELLS)
+    return make_axis(
+        edges, sample_centroids(values, edges) if table.levels is None else table.levels, name
+    )

@@ -1,0 +1,104 @@
+"""What a study needs of a source. It never asks which one it has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from scenarios.execution.tasks import Rounds, Task
+from testbed.arrays import Floats, Indices
+from testbed.designs.problem import Windows
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.mapping import Mapping
+from testbed.model.quantizer import Quantizer
+from testbed.model.system import System
+from testbed.simulation.views import View
+
+
+class SamplePath(NamedTuple):
+    """One run, to be drawn."""
+
+    readings: Floats  # [step, sensor]
+    private_outputs: Floats  # [step, private output]
+    released: Indices  # [step]
+
+
+@dataclass(frozen=True, eq=False)
+class AttackRequest:
+    """One adversary against one mapping, in one window."""
+
+    label: str
+    adversary: Any
+    cached: bool  # False for a user's code
+    mapping: Mapping
+    deploys: bool  # whether the window law gives the mapping's exact values
+    law: WindowLaw
+    start: int
+    view: View
+
+
+class Source(Protocol):
+    """Where readings and secrets come from. A subclass inherits the defaults that are given here.
+
+    A source holds the settings that it needs, such as its trials and its seed.
+    """
+
+    @property
+    def sensor_quantizer(self) -> Quantizer: ...
+
+    @property
+    def private_quantizer(self) -> Quantizer: ...
+
+    @property
+    def windows(self) -> Windows:
+        """The windows to judge."""
+        ...
+
+    @property
+    def attack_trials(self) -> int:
+        """The most trials that score an attack."""
+        ...
+
+    def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
+        """For each private output and for each sensor, [step, cell]: each cell's probability."""
+        ...
+
+    def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
+        """The laws at these starts, after any tasks that they need."""
+        ...
+
+    def measuring(self, label: str, mapping: Mapping) -> Task:
+        """The task that gives a mapping's `Spending`, or with an observer its `Measurement`."""
+        ...
+
+    def attacking(self, request: AttackRequest) -> Task | None:
+        """The task that gives an attack's `Score`, or None if this source cannot support it."""
+        ...
+
+    def sample_path(self, mapping: Mapping) -> SamplePath: ...
+
+    @property
+    def model(self) -> System | None:
+        """The system, if the source follows one exactly."""
+        return None
+
+    @property
+    def theta(self) -> float | None:
+        """The ϑ of its observer, if it has one."""
+        return None
+
+    @property
+    def settling_steps(self) -> int:
+        """How long a mapping has run before step 1 of the windows."""
+        return 0
+
+    def warnings(self) -> list[str]:
+        """What is worth a warning before any work is done."""
+        return []
+
+    def resolved(self) -> dict[str, Any]:
+        """What was worked out from the settings, for the manifest."""
+        return {}
+
+    def provenance(self) -> dict[str, Any]:
+        """Further keys of the scenario's entry in the manifest: where its data came from."""
+        return {}

@@ -1,0 +1,110 @@
+"""From a scenario's `[plant]`, quantizers and `[observer]` to a checked system."""
+
+from itertools import islice
+
+import numpy as np
+
+from scenarios.spec.formula import evaluate_formula
+from scenarios.spec.schema import ObserverTable, PlantTable, QuantizerTable, ScenarioFile
+from testbed.arrays import Floats
+from testbed.errors import InputError, counted, located
+from testbed.model.fitting import centroids, equal_edges
+from testbed.model.gaussian import output_moments, state_laws
+from testbed.model.observer import checked_gain, kalman_gain, placed_gain
+from testbed.model.plant import Plant, make_plant
+from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
+from testbed.model.system import System, check_outputs
+
+MOST_STATES = 200
+MOST_STATE_STEPS = 50_000
+"""Steps × states: a batch of trials holds several arrays of that size for each trial."""
+
+
+def build_system(file: ScenarioFile, plant_table: PlantTable, steps: int) -> System:
+    """Build and check everything that a `[plant]` scenario says about its system."""
+    reach = steps + file.horizon - 1  # The last designs look this far ahead.
+    plant = _plant(plant_table, max(reach - 1, steps))
+    if plant.states > MOST_STATES or plant.states * steps > MOST_STATE_STEPS:
+        raise InputError(
+            f"plant.A has {counted(plant.states, 'state')} and steps is {steps:,}. The limits "
+            f"are {MOST_STATES} states, and {MOST_STATE_STEPS:,} for their product."
+        )
+    check_outputs("sensor_quantizer", len(file.sensor_quantizer), "C", plant.sensors)
+    check_outputs("private_quantizer", len(file.private_quantizer), "private", len(plant.private))
+    means, deviations = _finite_moments(plant, reach)
+    laws = iter(zip(means[:steps].T, deviations[:steps].T, strict=True))
+    quantizers = {}
+    for key in ("private_quantizer", "sensor_quantizer"):
+        axes = []
+        for position, table in enumerate(getattr(file, key), start=1):
+            with located(f"{key}[{position}]."):
+                axes.append(_axis(table, *next(laws)))
+        quantizers[key] = Quantizer(tuple(axes))
+    return System(plant, **quantizers)
+
+
+def _plant(table: PlantTable, steps: int) -> Plant:
+    if table.continuous and table.sample_time is None:
+        raise InputError("plant.sample_time is missing, and plant.continuous needs it.")
+    if table.sample_time is not None and "continuous" not in table.model_fields_set:
+        raise InputError(
+            "plant.sample_time is given, but not whether A and B are continuous-time. "
+            "Add plant.continuous = true or false."
+        )
+    signals = []
+    for position, signal in enumerate(table.input or [], start=1):
+        with located(f"plant.input[{position}]: "):
+            is_formula = isinstance(signal, str)
+            signals.append(
+                evaluate_formula(signal, steps) if is_formula else np.full(steps, signal)
+            )
+    return make_plant(
+        **table.model_dump(exclude={"input", "continuous", "sample_time", "file"}),
+        input=np.column_stack(signals) if signals else None,
+        sample_time=table.sample_time if table.continuous else None,
+    )
+
+
+def _finite_moments(plant: Plant, steps: int) -> tuple[Floats, Floats]:
+    """The outputs' moments, unless the plant outgrows the precision of a float within the run."""
+    rows, sizes = np.abs(np.vstack([plant.private, plant.C])), []
+    with np.errstate(all="ignore"):
+        for step, state in enumerate(islice(state_laws(plant), steps), start=1):
+            sizes.append(np.maximum(np.abs(state.mean), state.deviations))
+            if not sizes[-1].max() < 1e100:
+                raise InputError(
+                    f"plant.A is unstable, and by step {step} its state passes 1e100. Reduce steps."
+                )
+    means, deviations = output_moments(plant, steps)
+    # An output may be a small difference between growing states, and drown in their rounding.
+    widest = np.maximum.accumulate(deviations)
+    drowned = ((np.array(sizes) @ rows.T > 1e12 * widest) & (widest > 0)).any(axis=1)
+    if drowned.any():
+        raise InputError(
+            f"plant.A makes the state 1e12 times as large as an output's spread by step "
+            f"{drowned.argmax() + 1}, which a float cannot resolve. Reduce steps."
+        )
+    return means, deviations
+
+
+def _axis(table: QuantizerTable, means: Floats, deviations: Floats) -> Axis:
+    if table.count is None:
+        edges = increasing("edges", table.edges)
+    else:
+        edges = equal_edges(means, deviations, table.count)
+    levels = centroids(means, deviations, edges) if table.levels is None else table.levels
+    return make_axis(edges, levels)
+
+
+def build_gain(plant: Plant, table: ObserverTable) -> Floats:
+    """The gain that `[observer]` asks for."""
+    if table.gain is not None and table.poles is not None:
+        raise InputError("observer.gain and observer.poles are both given. Keep one.")
+    if table.gain is not None:
+        return checked_gain(plant, table.gain)
+    if table.poles is None:
+        return kalman_gain(plant)
+    poles = table.poles if isinstance(table.poles, list) else [table.poles]
+    if any(isinstance(pole, list) and len(pole) != 2 for pole in poles):
+        raise InputError("observer.poles must hold numbers, or [real, imaginary] pairs.")
+    return placed_gain(plant, [complex(*p) if isinstance(p, list) else p for p in poles])

@@ -1,0 +1,110 @@
+"""From a file or a dictionary of keys to a checked scenario."""
+
+from math import prod
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.sources.protocol import Source
+from scenarios.sources.registry import open_source
+from scenarios.spec.changes import changed
+from scenarios.spec.documents import locate, read_toml
+from scenarios.spec.model_keys import with_model
+from scenarios.spec.schema import QuantizerTable, ScenarioFile
+from scenarios.spec.validation import validated
+from scenarios.study.choices import adversary_choice, mapping_choice
+from scenarios.study.scenario import Scenario
+from testbed.errors import InputError, counted, located
+from testbed.laws.window_law import check_size
+
+MOST_CELLS_IN_ALL = 2**28
+"""Over the laws of all windows, which are held together."""
+MOST_ATTACK_STEPS = 2**28
+"""Attack trials × steps: an adversary's examples are held together."""
+
+
+def load(
+    source: str | PathLike[str] | dict[str, Any], changes: dict[str, Any] | None = None
+) -> Scenario:
+    """Read and check a scenario: a file, a catalogue name, or a dictionary of a file's keys.
+
+    `changes` sets keys by their dotted names, as in `{"plant.sensor_covariance": 0.2}`.
+    """
+    if isinstance(source, dict):
+        return build(source, None, changes or {})
+    path = locate(source)
+    return build(read_toml(path), path, changes or {})
+
+
+def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) -> Scenario:
+    """The scenario that `document`, read from `path`, describes after `changes`."""
+    origin = str(path or "scenario")
+    with located(f"{origin}: "):
+        if "scenarios" in document:
+            raise InputError("this is a suite, and one scenario is needed here.")
+        defaults = {"name": path.stem if path else "scenario"}
+        folder = path.parent if path else Path()
+        settings = validated(
+            ScenarioFile, with_model(changed(defaults | document, changes), folder)
+        )
+        source, horizon = _source(settings, folder), settings.horizon
+        sizes = (source.sensor_quantizer.size, source.private_quantizer.size, horizon)
+        check_size(*sizes)
+        mappings = []
+        for position, table in enumerate(settings.mapping, start=1):
+            with located(f"mapping[{position}]."):
+                mappings.append(mapping_choice(table, *sizes))
+        adversaries = tuple(map(adversary_choice, settings.adversaries))
+        scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
+        _check_run(scenario)
+    return scenario
+
+
+def _source(settings: ScenarioFile, folder: Path) -> Source:
+    levels = _levels("sensor_quantizer", settings.sensor_quantizer)
+    private_levels = _levels("private_quantizer", settings.private_quantizer)
+    if settings.steps is not None and settings.horizon > settings.steps:
+        raise InputError(
+            f"horizon is {settings.horizon}, which is longer than the run: "
+            f"steps is {settings.steps}."
+        )
+    check_size(levels, private_levels, settings.horizon)
+    return open_source(settings, folder)
+
+
+def _levels(key: str, tables: list[QuantizerTable]) -> int:
+    """A quantizer's size, from its keys alone, so that one too large is never built."""
+    for position, table in enumerate(tables, start=1):
+        with located(f"{key}[{position}]"):
+            if table.count is None and table.edges is None:
+                raise InputError(".edges is missing. Give edges, or a count to have them fitted.")
+            if table.count is not None and (table.edges, table.levels) != (None, None):
+                raise InputError(".count fits the edges and levels, so they cannot be given too.")
+    return prod(
+        table.count or len(np.atleast_1d(np.array(table.edges, object))) + 1 for table in tables
+    )
+
+
+def _check_run(scenario: Scenario) -> None:
+    steps, last = scenario.source.windows.steps or 1, scenario.starts[-1]
+    for start in scenario.attack_windows:
+        if start not in scenario.starts:
+            raise InputError(
+                f"attack_windows holds {start}, which is outside the run. "
+                f"The choices are the starts 1 to {last}."
+            )
+    in_blocks = all(each.schedule == "block" for each in scenario.mappings)
+    windows = -(-steps // scenario.settings.horizon) if in_blocks else steps
+    if scenario.cells * windows > MOST_CELLS_IN_ALL:
+        raise InputError(
+            f"steps is {steps:,}, which needs {counted(windows, 'window law')} of "
+            f"{scenario.cells:,} cells, and the limit is {MOST_CELLS_IN_ALL:,} cells in all. "
+            "Reduce steps or the horizon."
+        )
+    if scenario.adversaries and scenario.attack_trials * steps > MOST_ATTACK_STEPS:
+        raise InputError(
+            f"attack_trials × steps is {scenario.attack_trials * steps:,}, and the limit is "
+            f"{MOST_ATTACK_STEPS:,}."
+        )
