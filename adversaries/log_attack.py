@@ -7,7 +7,7 @@ import numpy as np
 from adversaries.learning.learners import Learner, blind_guess
 from adversaries.protocol import Adversary, Examples, Predictor, Target
 from adversaries.scoring import Prepare, Samples, Score, score
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 from testbed.laws.counting import Recording
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
@@ -18,6 +18,7 @@ from testbed.simulation.views import View
 
 _PARTS = 40
 _TUNING_EVERY = 5
+_EXCESS_REPEATS = 0.02
 
 
 def log_target(mapping: Mapping, law: WindowLaw, view: View) -> Target:
@@ -76,7 +77,32 @@ def attack_examples(
     prepare: Prepare = partial(learner.fit, secrets)
     if shifted:
         prepare = partial(_at_shares, prepare, _shares(test, secrets))
-    return _score(prepare, train, test, secrets, random, learns=True)
+    kept, origins = _origins(train, test)
+    return _score(prepare, train[kept], test, secrets, random, learns=True, origins=origins)
+
+
+def _origins(train: Examples, test: Examples) -> tuple[Indices, Indices]:
+    """The training rows to keep, and for each a number that the repeats of one reading share.
+
+    Observations that repeat by nature recur in `test` as often as in `train`, and each row is
+    then its own reading. Otherwise a learner tuned on repeats would be rewarded for memorising.
+    """
+    rows = np.arange(len(train))
+    pool = np.vstack([train.observations, test.observations])
+    own, other = np.split(np.unique(pool, axis=0, return_inverse=True)[1].ravel(), [len(train)])
+    repeats, recurs = np.mean(np.bincount(own)[own] > 1), np.isin(other, own).mean()
+    chance = 4 * np.sqrt(repeats * (1 - repeats) * (2 / len(train) + 1 / len(test)))
+    unseen = np.bincount(own[~np.isin(own, other)])
+    if repeats - recurs <= _EXCESS_REPEATS + chance or np.count_nonzero(unseen) < _PARTS:
+        return rows, rows
+    # Repeats that nearly all rows have carry no weight, and would pass for more evidence.
+    common = int(np.quantile(unseen[unseen > 0], 0.1))
+    order = np.lexsort((train.secrets, own))
+    place = rows - np.searchsorted(own[order], own[order])
+    kept = np.sort(order[place % common == 0])
+    _, firsts, kinds = np.unique(own[kept], return_index=True, return_inverse=True)
+    origins = np.where(np.isin(own[kept], other), np.arange(len(kept)), firsts[kinds])
+    return kept, np.unique(origins, return_inverse=True)[1]
 
 
 def _at_shares(
@@ -109,12 +135,16 @@ def _score(
     secrets: int,
     random: np.random.Generator,
     learns: bool,
+    origins: Indices | None = None,
 ) -> Score:
     """Tune on long parts from all over `train`, and score against the shares of `test` itself.
 
-    Against the training shares, a learner would be credited for any shift in them.
+    Against the training shares, a learner would be credited for any shift in them. Rows with one
+    number in `origins` stay on one side.
     """
-    tunes = np.arange(len(train)) * min(_PARTS, len(train)) // len(train) % _TUNING_EVERY == 2
+    origins = np.arange(len(train)) if origins is None else origins
+    readings = int(origins.max()) + 1
+    tunes = origins * min(_PARTS, readings) // readings % _TUNING_EVERY == 2
     samples = Samples(
         train[np.flatnonzero(~tunes)], train[np.flatnonzero(tunes)], test, dependent=True
     )

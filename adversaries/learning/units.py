@@ -7,8 +7,11 @@ import numpy as np
 
 from testbed.arrays import Floats
 
-_ROUNDING = 16 * float(np.finfo(float).eps)
-"""Values that differ by less than this share of their size are one value."""
+_EPSILON = float(np.finfo(float).eps)
+_ONE_VALUE = 4 * _EPSILON
+"""A column whose range is within this share of its size is constant, unless it is exact."""
+_ROUNDING = 16 * _EPSILON
+"""Distances within this share of the centre say nothing of the spread, if there are larger ones."""
 _LINEAR_SPREADS = 8
 _DECIMALS = 10
 """Rounding to these removes the last bits, in which one unit differs from another."""
@@ -32,9 +35,11 @@ class Bulk:
         halves = np.repeat(values.astype(float) / 2, np.sqrt(counts).astype(int))
         centre = float(np.median(halves))
         distances = np.abs(halves - centre)
-        distances = distances[distances > _ROUNDING * abs(centre)]
-        if not distances.size:
+        exact = _exact(values)
+        if not exact and np.ptp(halves) <= _ONE_VALUE * abs(centre):
             return None
+        clear = distances > _ROUNDING * abs(centre)
+        distances = distances[clear if clear.any() and not exact else distances > 0]
         return cls(centre, float(np.quantile(distances, 0.5, method="lower")))
 
     def spreads(self, column: Floats) -> Floats:
@@ -49,6 +54,14 @@ class Bulk:
         beyond = np.log1p(np.log1p(np.abs(spreads[far]) - _LINEAR_SPREADS))
         spreads[far] = np.copysign(_LINEAR_SPREADS + beyond, spreads[far])
         return spreads
+
+
+def _exact(values: Floats) -> bool:
+    """Whether sorted, distinct values are whole numbers that differ by more than one rounding."""
+    size = float(np.abs(values.astype(float)).max())
+    if size > 2**53 or (values % 1).any():
+        return False
+    return len(values) > 2 or float(values[-1]) - float(values[0]) > 1.5 * _EPSILON * size
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from scenarios.execution.tasks import Task, required
 from scenarios.execution.workers import open_workers
 from scenarios.recordings.column_warnings import column_advice, counts_rows, shift_advice
 from scenarios.recordings.columns import choose_columns
+from scenarios.recordings.copies import doubtful_rows
 from scenarios.recordings.labels import holds_numbers, label_codes
 from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
 from scenarios.study.contribution import Contribution, manifest_entry
@@ -73,7 +74,7 @@ def attack(
     usable = _usable(tables, secret, columns.observed)
     name, classes = Path(train).stem, len(usable.labels)
     shift = shift_advice(tables, [each.secrets for each in usable.examples], usable.labels)
-    warnings = [*usable.warnings, *([shift] if shift else [])]
+    warnings = [*columns.warnings, *usable.warnings, *([shift] if shift else [])]
     for text in warnings:
         logger.warning("%s", text)
 
@@ -135,8 +136,8 @@ def _usable(tables: list[Table], secret: Column, columns: list[str]) -> _Usable:
         column: [part[usable] for part, usable in zip(parts, rows, strict=True)]
         for column, parts in features.items()
     }
-    _check_no_copies(tables, [each[:, 0] for each in kept], list(observed.values()))
-    warnings = [text for text in map(left_out_warning, accounts) if text]
+    warnings = _check_no_copies(tables, [each[:, 0] for each in kept], list(observed.values()))
+    warnings += [text for text in map(left_out_warning, accounts) if text]
     for column, parts in observed.items():
         if parts[0].ndim == 1:
             warnings += column_advice(tables, column, parts, rows)
@@ -147,12 +148,20 @@ def _usable(tables: list[Table], secret: Column, columns: list[str]) -> _Usable:
 
 def _check_no_copies(
     tables: list[Table], codes: list[Floats], observed: list[list[Floats]]
-) -> None:
-    """Row numbers are not compared, since a copy may have been numbered anew."""
+) -> list[str]:
+    """Refuse copies, and warn of what may be. Row numbers, which can be new, are not compared."""
     readings = [parts for parts in observed if parts[0].ndim > 1 or not counts_rows(parts)]
     train, test = map(np.column_stack, zip(codes, *(readings or observed), strict=True))
-    with located(f"{tables[0].path} and {tables[1].path}: "):
-        check_apart(train, test, None)
+    place = f"{tables[0].path} and {tables[1].path}: "
+    with located(place):
+        check_apart(train, test, None, secret=0)
+    if not (doubtful := doubtful_rows(train, test)):
+        return []
+    return [
+        f"{place}{counted(doubtful, 'row')} may be copies: the tables agree in their order, or in "
+        "readings of many digits. That is harmless if the source repeats itself exactly. If rows "
+        "were copied, the scores overstate the leakage."
+    ]
 
 
 def _check_learnable(

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.arrays import Floats
 from testbed.errors import InputError
 from testbed.io.tables import Column, Table
 
 _ONE_WAY = 0.9
 """The share of its steps that a time takes in one direction. It may start again now and then."""
 _SINCE_1970 = 1e9
+_FEWEST_TICKS = 10
+_BUNCHED = 0.75
+"""The middle nine tenths of a clock's values span 0.9 of their range, and a bell's about 0.55."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Columns:
     observed: list[str]
     left_out: dict[str, str]  # with the reason for each
     in_time: bool  # whether the rows are a recording
+    warnings: tuple[str, ...] = ()
 
 
 def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column]) -> Columns:
@@ -35,7 +40,7 @@ def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column
         )
     if len(set(train.names)) < len(train.names) and not observe:
         raise InputError(f"{train.path}: two columns have one name. Give each its own.")
-    time = _time(train)
+    time, doubt = _time(tables, hidden)
     observed = list(dict.fromkeys(map(train.name, observe))) or [
         name for name in train.names if name not in (hidden, *time)
     ]
@@ -54,18 +59,54 @@ def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column
     for index, name in enumerate(test.names):
         if index not in shared:
             left_out.setdefault(name, "only in the test table")
-    return Columns(observed, left_out, bool(time))
+    return Columns(observed, left_out, bool(time), () if observe else doubt)
 
 
-def _time(table: Table) -> list[str]:
-    """The columns that say when a row was recorded. A duration only has the name of one."""
-    name = table.time_column()
-    if name is None or table.names.count(name) > 1:
-        return [name] if name else []
-    if not table.is_numeric(name):
-        return table.time_parts(name)
-    values = table.numbers(name)
-    values = values[~np.isnan(values)]
-    rises, falls = (values[1:] > values[:-1]).sum(), (values[1:] < values[:-1]).sum()
-    runs_one_way = max(rises, falls) >= _ONE_WAY * (rises + falls)
-    return [name] if runs_one_way or values.min() > _SINCE_1970 else []
+def _time(tables: list[Table], secret: str) -> tuple[list[str], tuple[str, ...]]:
+    """The columns that say when a row was recorded, and a warning if that is in doubt.
+
+    A duration only has the name of a time, but sorting or grouping can give it the order of one.
+    """
+    train = tables[0]
+    name = train.time_column()
+    if name is None or train.names.count(name) > 1 or name == secret:
+        return [name] if name else [], ()
+    if not train.is_numeric(name):
+        return train.time_parts(name), ()
+    columns = [t.numbers(name) for t in tables if t.names.count(name) == 1 and t.is_numeric(name)]
+    columns = [each[~np.isnan(each)] for each in columns if not np.isnan(each).all()]
+    if not columns:
+        return [name], ()
+    values, steps = columns[0], np.diff(columns[0] / 2)
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    one_way, since_1970 = max(rises, falls) >= _ONE_WAY * (rises + falls), min(values) > _SINCE_1970
+    if not one_way and not since_1970:
+        return [], ()
+    later = max(map(np.min, columns)) >= min(map(np.max, columns))
+    if not steps.any() or later or _ticks(steps):
+        return [name], ()
+    place = f"{train.path}: column {name!r}"
+    pairs = set(zip(train.text(secret), train.text(name), strict=True))
+    by_secret = len(pairs) == len(set(train.text(secret))) < len(train)
+    few = len(np.unique(values)) < _FEWEST_TICKS
+    if not since_1970 and len(columns) > 1 and (few or by_secret or all(map(_bunched, columns))):
+        return [], (
+            f"{place} is in order, but looks like a duration, so it is observed. If it is the "
+            "time of each row, name the other columns with --observe.",
+        )
+    return [name], (
+        f"{place} is left out as the time, but may be a duration. If an adversary sees it, the "
+        "scores understate the leakage: name it and the other observations with --observe.",
+    )
+
+
+def _ticks(steps: Floats) -> bool:
+    """Whether nearly all steps are of about one size, as a clock's are."""
+    usual = np.median(steps)
+    return bool(np.mean(np.abs(steps - usual) < abs(usual) / 2) >= _ONE_WAY)
+
+
+def _bunched(values: Floats) -> bool:
+    """Whether they thin out at the ends of their range, as sorted measurements do."""
+    least, low, high, most = np.quantile(values / 2, [0, 0.05, 0.95, 1])
+    return bool(high - low < _BUNCHED * (most - least))

@@ -1,10 +1,11 @@
 """Finds test rows that are copies of training rows, among rows that may also agree by chance."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import bdtr
+from scipy.special import bdtr, binom
 
 from testbed.arrays import Floats, Indices
 
@@ -21,32 +22,109 @@ _NEARER = (2, 8)
 _MOST_AXES = 5
 """Neighbours are sought in the columns with most values, since a search in all would be slow."""
 _MOST_DECIMALS = 12
+_FEW_LEVELS = 32
+_FEW_ROWS = 100
+"""Fewer distinct rows may be all that a source can give, however many digits they have."""
+_FEWEST_SHARED = 20
+_NEARLY_ALL = 0.9
+_NEAR_STEPS, _FAR_STEPS = 1.5, 20
+"""In steps of a column's resolution: past the next possible value, and far past it."""
 
 
-def copied_rows(train: Floats, test: Floats, times: Sequence[Floats] | None) -> int:
-    """How many rows of `test` [row, ·] are copies of rows of `train`, as far as content shows."""
+def copied_rows(
+    train: Floats, test: Floats, times: Sequence[Floats] | None, *, secret: int | None = None
+) -> int:
+    """How many rows of `test` [row, ·] are copies of rows of `train`, as far as content shows.
+
+    `secret` is the position of a column whose counts the experimenter may have chosen.
+    """
     if shared := _at_an_end(train, test) or _with_one_date(train, test, times):
         return shared
-    varies = (train != train[0]).any(axis=0) | (test != test[0]).any(axis=0)
-    if not varies.any():
+    pool, split = np.vstack([train, test]), len(train)
+    cells = _design_cells(pool, split, secret)
+    pool = pool[:, (train != train[0]).any(axis=0)]  # No learner sees the other columns.
+    if not pool.size:
         return 0
-    pool, split = np.vstack([train, test])[:, varies], len(train)
-    rounded = np.column_stack([_rounded_alike(column, split) for column in pool.T])
-    for rows in [pool] if np.array_equal(pool, rounded) else [pool, rounded]:
+    for rows in _as_saved(pool, split):
         kinds = _kinds(rows)
-        if (
-            shared := _reordered(kinds, split)
-            or _in_runs(kinds, split)
-            or _beyond_chance(kinds, split)
-        ):
+        if shared := _reordered(kinds, split) or _in_runs(kinds, split):
             return shared
-    return next(filter(None, (_beyond_chance(groups, split) for groups in _twins(pool))), 0)
+    return max(_alike(pool, split, cells), _alike(_without_ids(pool), split, cells))
+
+
+def doubtful_rows(train: Floats, test: Floats) -> int:
+    """How many rows of `test` may be copies, in tables that `copied_rows` accepts.
+
+    The secret is the first column. Rows may agree in all the others, or most of them in just one.
+    """
+    pool, split = np.vstack([train, test]), len(train)
+    if _shares_an_end(train, test):
+        return min(split, len(test))
+    singly = (pool[:, [0, i]] for i in range(1, pool.shape[1]) if pool.shape[1] > 2)
+    for rows in chain([pool], singly):
+        kinds = _kinds(rows)
+        both = np.intersect1d(kinds[:split], kinds[split:])
+        enough = rows is pool or 2 * len(both) >= len(np.unique(kinds[split:]))
+        if enough and len(both) >= _FEWEST_SHARED and _scattered(rows, kinds, _FAR_STEPS):
+            return int(np.isin(kinds[split:], both).sum())
+    return 0
+
+
+def _alike(pool: Floats, split: int, cells: Indices) -> int:
+    """The test rows that are equal to training rows, or nearly so, too often for chance."""
+    if not pool.size:
+        return 0
+    for rows in _as_saved(pool, split):
+        kinds = _kinds(rows)
+        if shared := _beyond_chance(kinds, split, cells) or _repeated(rows, kinds, split, cells):
+            return shared
+    return next(filter(None, (_beyond_chance(each, split, cells) for each in _twins(pool))), 0)
+
+
+def _as_saved(pool: Floats, split: int) -> list[Floats]:
+    rounded = np.column_stack([_rounded_alike(column, split) for column in pool.T])
+    return [pool] if np.array_equal(pool, rounded) else [pool, rounded]
+
+
+def _without_ids(pool: Floats) -> Floats:
+    """The columns but those of whole numbers that hardly recur. Empty if that shows nothing new."""
+    whole = (pool == np.round(pool)).all(axis=0)
+    values = np.array([len(np.unique(column)) for column in pool.T])
+    ids = whole & (values > _NEARLY_ALL * (_kinds(pool).max() + 1) / 2)
+    return pool[:, ~ids] if ids.any() and not whole.all() else pool[:0]
+
+
+def _design_cells(pool: Floats, split: int, secret: int | None) -> Indices:
+    """[row]: a number shared by rows with one secret and one level of each balanced factor."""
+    cells: Indices = np.zeros(len(pool), dtype=np.int64)
+    for i, column in enumerate(pool.T):
+        levels, codes = np.unique(column, return_inverse=True)
+        counts = (np.bincount(each, minlength=len(levels)) for each in np.split(codes, [split]))
+        balanced = 2 * len(levels) < len(pool) and not any(map(np.ptp, counts))
+        if i == secret or (balanced and (len(levels) <= _FEW_LEVELS or _evenly_spaced(levels))):
+            cells = _paired(cells, codes)
+    return cells
+
+
+def _evenly_spaced(levels: Floats) -> bool:
+    steps = np.diff(levels / 2)
+    return bool(np.allclose(steps, steps[0], atol=0))
+
+
+def _shares_an_end(train: Floats, test: Floats) -> bool:
+    shorter = min(len(train), len(test))
+    ends = (slice(shorter), slice(-shorter, None))
+    return any(np.array_equal(train[part], test[part]) for part in ends)
 
 
 def _at_an_end(train: Floats, test: Floats) -> int:
-    shorter = min(len(train), len(test))
-    ends = (slice(shorter), slice(-shorter, None))
-    return shorter * any(np.array_equal(train[part], test[part]) for part in ends)
+    """The rows of a table that is the other, or an end of it that is no part of a cycle."""
+    if not _shares_an_end(train, test):
+        return 0
+    shorter, longer = sorted((train, test), key=len)
+    whole, stretch = ((each + 0.0).tobytes() for each in (longer, shorter[: len(longer) // 2]))
+    cycles = len(shorter) < len(longer) and whole.find(stretch, whole.find(stretch) + 1) > 0
+    return 0 if cycles else len(shorter)
 
 
 def _with_one_date(train: Floats, test: Floats, times: Sequence[Floats] | None) -> int:
@@ -85,24 +163,77 @@ def _reordered(kinds: Indices, split: int) -> int:
     return split * (np.array_equal(train, test) and len(np.unique(train)) >= _FEWEST_COUNTS)
 
 
-def _beyond_chance(groups: Indices, split: int) -> int:
+def _beyond_chance(groups: Indices, split: int, cells: Indices) -> int:
     """The test rows grouped with a training row, if small groups span both tables too often.
 
-    Were the tables separate samples, a share a of all rows being in one and b in the other, then
-    k alike rows would all lie in one table with probability aᵏ + bᵏ, whatever their values.
+    Were the tables separate samples, with n and m rows in a cell of the design, then k alike rows
+    of that cell would all lie in one table with probability (C(n, k) + C(m, k)) / C(n + m, k).
     """
-    sizes = np.bincount(groups)
+    groups = _paired(groups, cells)
+    _, firsts, sizes = np.unique(groups, return_index=True, return_counts=True)
     trained = np.bincount(groups[:split], minlength=len(sizes))
-    share = split / len(groups)
+    n, m = (np.bincount(each, minlength=cells.max() + 1) for each in np.split(cells, [split]))
     for largest in _GROUP_SIZES:
         small = (sizes > 1) & (sizes <= largest)
-        if not small.any():
-            continue
-        together = int((small & ((trained == 0) | (trained == sizes))).sum())
-        expected = np.mean(share ** sizes[small] + (1 - share) ** sizes[small])
-        if bdtr(together, int(small.sum()), expected) < _CHANCE:
+        k, cell = sizes[small], cells[firsts[small]]
+        chances = (binom(n[cell], k) + binom(m[cell], k)) / binom((n + m)[cell], k)
+        free = (chances > 0) & (chances < 1)
+        together = int((trained[small] % k == 0)[free].sum())
+        if free.any() and bdtr(together, int(free.sum()), chances[free].mean()) < _CHANCE:
             return int(np.count_nonzero(trained[groups[split:]]))
     return 0
+
+
+def _repeated(rows: Floats, kinds: Indices, split: int, cells: Indices) -> int:
+    """The test rows that are training rows, if one table's lone rows are too often in the other.
+
+    Repeats in the other table cannot hide this. By Good and Turing, a new row equals one of the
+    lone rows among n about 2 / n times for each row that occurs twice. A held row counts once.
+    """
+    parts = np.split(kinds, [split])
+    shared = np.isin(parts[1], parts[0])
+    distinct = int(kinds.max()) + 1
+    if distinct < _FEW_ROWS or len(np.unique(parts[1][shared])) < _FEWEST_SHARED:
+        return 0
+    if distinct < 2 * (cells.max() + 1):  # Each cell may have one reading by nature.
+        lone = all(np.bincount(each).max() == 1 for each in parts)
+        return int(shared.sum()) * (lone and _scattered(rows, kinds, _FAR_STEPS))
+    counts = [
+        np.bincount(part[_fresh(table)], minlength=distinct)
+        for part, table in zip(parts, np.split(rows, [split]), strict=True)
+    ]
+    for own, other in (counts, counts[::-1]):
+        across, within = int(((own == 1) & (other > 0)).sum()), int((own == 2).sum())
+        odds = 2 * np.count_nonzero(other) / np.count_nonzero(own)
+        # A margin of two, since the distinct rows of a table are no random sample.
+        if across and bdtr(within, within + across, 1 / (1 + 2 * odds)) < _CHANCE:
+            return int(shared.sum()) * _scattered(rows, kinds, _NEAR_STEPS)
+    return 0
+
+
+def _fresh(table: Floats) -> Indices:
+    """The rows that differ from the one before. All, if sorting brought equal ones together."""
+    rises, falls = (table[1:] > table[:-1]).sum(axis=0), (table[1:] < table[:-1]).sum(axis=0)
+    changes = np.flatnonzero(np.r_[True, (table[1:] != table[:-1]).any(axis=1)])
+    if (np.maximum(rises, falls) > _NEARLY_ALL * (len(changes) - 1)).any():
+        return np.arange(len(table))
+    return changes
+
+
+def _scattered(rows: Floats, kinds: Indices, steps: float) -> bool:
+    """Whether there are many distinct rows, most with no other within `steps` of resolution."""
+    if kinds.max() + 1 < _FEW_ROWS:
+        return False
+    axes = []
+    for column in rows[np.unique(kinds, return_index=True)[1]].T:
+        levels, codes = np.unique(column / 2, return_inverse=True)
+        gaps = np.diff(levels)
+        with np.errstate(over="ignore"):
+            apart = np.minimum(gaps / gaps.min(initial=np.inf), 2 * steps)
+        axes.append(np.r_[0, np.cumsum(apart)][codes])
+    points = np.column_stack(sorted(axes, key=np.max)[-_MOST_AXES:])
+    tried = points[:: len(points) // 1000 + 1]
+    return bool(np.median(KDTree(points).query(tried, k=2, p=np.inf)[0][:, 1]) > steps)
 
 
 def _twins(pool: Floats) -> Iterator[Indices]:

@@ -30,9 +30,11 @@ def left_out_warning(account: dict[str, Any]) -> str | None:
     return f"{account['file']}: {counted(sum(reasons.values()), 'row')} left out ({causes})."
 
 
-def check_apart(train: Floats, test: Floats, times: Sequence[Floats] | None) -> None:
+def check_apart(
+    train: Floats, test: Floats, times: Sequence[Floats] | None, *, secret: int | None = None
+) -> None:
     """Refuse two tables [row, ·] that share rows, as far as their content can show it."""
-    if shared := copied_rows(train, test, times):
+    if shared := copied_rows(train, test, times, secret=secret):
         raise InputError(
             f"train and test share {counted(shared, 'row')}, alike or nearly so, and no row may "
             "serve both for training and for scoring. Give separate recordings."
