@@ -95,20 +95,19 @@ def weigh(particles: Particles, reading: Reading, released: int, work: Workspace
     tie = 9.0 if reading.deviation == 0 else 0.0  # A certain reading on an edge is below it.
     forecast[:] = 0.0
     add_product(forecast, reading.row, particles.states)
-    for cell, edge in enumerate(reading.edges):
-        below = cdf[cell + 1]
+    for cell in range(len(reading.edges)):
+        edge, below = reading.edges[cell], cdf[cell + 1]
         for i in range(len(tags)):
             below[i] = normal_cdf((edge - forecast[i]) * scale + tie)
-    chance = work.errors
     for cell in range(len(cdf) - 1):
-        if len(likelihood) == 1:
-            chance[:] = likelihood[0, cell]
+        if len(likelihood) == 1:  # With no tag to look up, the loop vectorises.
+            chance = likelihood[0, cell]
+            for i in range(len(tags)):
+                joint[cell + 1, i] = joint[cell, i] + (cdf[cell + 1, i] - cdf[cell, i]) * chance
         else:
             for i in range(len(tags)):
-                chance[i] = likelihood[np.uint32(tags[i]), cell]
-        low, high, before, after = cdf[cell], cdf[cell + 1], joint[cell], joint[cell + 1]
-        for i in range(len(tags)):
-            after[i] = before[i] + (high[i] - low[i]) * chance[i]
+                chance = likelihood[np.uint32(tags[i]), cell]
+                joint[cell + 1, i] = joint[cell, i] + (cdf[cell + 1, i] - cdf[cell, i]) * chance
     weights: Floats = joint[-1]
     return weights
 
@@ -162,8 +161,8 @@ def propose(
     for i in range(len(tags)):
         errors[i] = normal_quantile(errors[i])
     inherited = work.spare
-    for entry, pull in enumerate(reading.gain):
-        values = particles.states[entry]
+    for entry in range(len(reading.gain)):
+        values, pull = particles.states[entry], reading.gain[entry]
         for i in range(len(tags)):
             inherited[i] = values[parents[i]]
         for i in range(len(tags)):
