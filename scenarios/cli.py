@@ -62,7 +62,7 @@ def run(source: str, trials: int | None, seed: int | None, strict: bool, **where
 @_strict
 def design(source: str, strict: bool, **where: Any) -> int:
     """Design the mappings and write windows.csv, with no simulation."""
-    return _conclude(scenarios.design(source, progress=True, **where), strict)
+    return _conclude(scenarios.design(source, progress=True, strict=strict, **where), strict)
 
 
 @testbed.command()
@@ -191,7 +191,12 @@ def _conclude(results: Results, strict: bool) -> int:
     if results.failures:
         return 2
     if strict and not results.promises_hold:
-        click.echo("strict: a verdict is 'violated', or 'above' on a held view.", err=True)
+        cause = (
+            "a verdict is 'violated', or 'above' on a held view"
+            if results.limits_hold
+            else "not every window of every mapping is certified within leakage_limit"
+        )
+        click.echo(f"strict: {cause}.", err=True)
         return 1
     return 0
 

@@ -44,7 +44,8 @@ class Stage:
 
     transition: Floats  # [state, state]
     updates: list[Update]
-    private_root: Floats  # [window's private outputs, sources]: their uncertainty after this step
+    noise: Floats  # [state, sources]: what this step adds to the state
+    root: Floats  # [state, sources]: the state's uncertainty after this step
 
 
 def exact_sensors(plant: Plant, steps: int) -> list[Sensor | None]:
@@ -82,7 +83,7 @@ def stages(system: System, window: range, sensors: list[Sensor | None]) -> Itera
             for offset, row, least in zip(sensor.offset, rows, rounding, strict=True):
                 update, root = _observe(root, float(offset), row, least)
                 updates.append(update)
-        yield Stage(transition, updates, root[kept:])
+        yield Stage(transition, updates, np.hstack(sources[1:]), root)
 
 
 def _observe(root: Floats, offset: float, row: Floats, least: float) -> tuple[Update, Floats]:
@@ -111,9 +112,15 @@ class PrivateCells:
 
 def private_cells(system: System, window: range, stage: Stage) -> PrivateCells:
     """The cells of the window's private outputs, under the uncertainty left after `stage`."""
-    axes = system.private_quantizer.axes
+    secrets = len(system.plant.private)
     means, _ = output_moments(system.plant, window.stop - 1)
-    edges = [axis.edges for axis in axes * len(window)]
-    order = np.arange(len(edges)).reshape(len(window), -1)[outwards(len(window))]
-    tree = cell_tree(stage.private_root, edges, order.ravel().tolist())
-    return PrivateCells(means[window.start - 1 :, : len(axes)].ravel(), tree)
+    tree = private_tree(system, stage.root[-secrets * len(window) :])
+    return PrivateCells(means[window.start - 1 :, :secrets].ravel(), tree)
+
+
+def private_tree(system: System, root: Floats) -> CellTree:
+    """The private cells of a window whose outputs, step by step, have this root."""
+    axes = system.private_quantizer.axes
+    horizon = len(root) // len(axes)
+    order = np.arange(len(root)).reshape(horizon, -1)[outwards(horizon)]
+    return cell_tree(root, [axis.edges for axis in axes * horizon], order.ravel().tolist())

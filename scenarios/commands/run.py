@@ -45,9 +45,13 @@ def design(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    strict: bool = False,
 ) -> Results:
-    """Like `run`, but only the mappings and the windows table: no simulation, and no report."""
-    return _execute("design", source, out, changes or {}, jobs, scheduler, progress)
+    """Like `run`, but only the mappings and the windows table: no simulation, and no report.
+
+    A design alone cannot check a `leakage_limit`. With `strict`, one is refused before any work.
+    """
+    return _execute("design", source, out, changes or {}, jobs, scheduler, progress, strict)
 
 
 def _execute(
@@ -58,10 +62,17 @@ def _execute(
     jobs: int | None,
     scheduler: str | None,
     progress: bool,
+    strict: bool = False,
 ) -> Results:
     suite, whole = load_suite(source, changes), command == "run"
     folder = ResultFolder(Path("results", file_stem(suite.name)) if out is None else out)
     scenarios = [member for member in suite.members if isinstance(member, Scenario)]
+    for scenario in scenarios:
+        if strict and scenario.settings.leakage_limit is not None:
+            raise InputError(
+                f"{scenario.origin}: leakage_limit needs a certificate, which a design alone does "
+                "not have. Use `testbed run --strict`."
+            )
     with open_workers(jobs, scheduler) as workers:
         claim(folder, command)
         driver = Driver(workers, Cache(folder.cache), progress)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from adversaries.certificates.tightening import MOST_PARTICLES
 from testbed.errors import InputError
 from testbed.simulation.views import VIEWS, View
 
@@ -154,6 +155,11 @@ class ScenarioFile(Document):
     attack_windows: Several[int] | None = None
     attack_trials: Annotated[int, Field(ge=2, le=10**7)] | None = None
     particles: Annotated[int, Field(ge=2, le=2**16)] = 256
+    certify: bool | None = None
+    certificate_trials: Annotated[int, Field(ge=2, le=10**6)] | None = None
+    certificate_gap: Positive | None = None
+    certificate_particles: Annotated[int, Field(ge=2, le=2**16)] = MOST_PARTICLES
+    leakage_limit: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     plant: PlantTable | None = None
     log: LogTable | None = None
     sensor_quantizer: Several[QuantizerTable]

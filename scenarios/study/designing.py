@@ -30,6 +30,7 @@ class Designed:
     design: Design
     deployed: dict[int, Deployed]
     starts: range  # the windows in which it is held to its budget
+    distortions: dict[int, float]  # by start, wherever the laws give it, across two blocks too
 
     def promise(self, start: int) -> Promise:
         """What is promised for a window. Between blocks that is nothing."""
@@ -78,7 +79,12 @@ def designs(
         deploying = (design.mapping, laws, source.settling_steps)
         tasks[variant] = Task(variant.label, deployed_values, deploying)
     deployed = yield from required(tasks)
-    return {each: Designed(found[each], deployed[each], judged[each]) for each in wanted}
+    return {
+        each: Designed(
+            found[each], deployed[each].windows, judged[each], deployed[each].distortions
+        )
+        for each in wanted
+    }
 
 
 def _needed(scenario: Scenario, choice: MappingChoice) -> list[int]:

@@ -59,6 +59,7 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         adversaries = tuple(map(adversary_choice, settings.adversaries))
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
+        _check_certifiable(scenario)
     return scenario
 
 
@@ -108,3 +109,15 @@ def _check_run(scenario: Scenario) -> None:
             f"attack_trials × steps is {scenario.attack_trials * steps:,}, and the limit is "
             f"{MOST_ATTACK_STEPS:,}."
         )
+
+
+def _check_certifiable(scenario: Scenario) -> None:
+    """A limit that cannot be checked must never look like one that was met."""
+    limited = scenario.settings.leakage_limit is not None
+    if (limited or scenario.certifies) and scenario.source.model is None:
+        raise InputError(
+            f"{'leakage_limit' if limited else 'certify'} needs a ceiling on the leakage, which "
+            "only a plant's model can give. A log has none: leave the key out."
+        )
+    if limited and not scenario.certifies:
+        raise InputError("leakage_limit cannot be checked with certify = false. Leave one out.")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from adversaries.certificates.certificate import Certificate
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
@@ -56,3 +57,23 @@ def design_warnings(problem: Problem, designed: dict[Variant, Designed]) -> list
         for variant, each in designed.items()
         for text in variant.choice.designer.warnings(each.design, problem)
     ]
+
+
+def loose_certificates(scenario: Scenario, certified: dict[Variant, Certificate]) -> list[str]:
+    """Certificates whose floor and ceiling are further apart than was asked for."""
+    found = []
+    for variant, each in certified.items():
+        if not each.tight:
+            gap, wanted = apart(each.gap_found, each.gap_wanted, 2)
+            particles = f"{each.effort.particles:,} particles"
+            if each.effort.particles >= scenario.settings.certificate_particles:
+                cause = f"The cap of {particles} stopped it: raise certificate_particles."
+            elif each.effort.capped:
+                cause = f"A run this long leaves room for only {particles}."
+            else:
+                cause = f"Its pilot chose {particles}, which proved too few: lower certificate_gap."
+            found.append(
+                f"the certificate of {variant.label} is true but loose: its mean ceiling is {gap} "
+                f"bits above its floor, where {wanted} was asked for. {cause}"
+            )
+    return found

@@ -4,10 +4,17 @@ from typing import Any
 
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.study import rows
+from scenarios.study.certificate_rows import certificate_rows, comparison_rows
+from scenarios.study.certifying import certificates
 from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.designing import Variant, designs, variants, window_laws
 from scenarios.study.details import details
-from scenarios.study.result_warnings import design_warnings, failed_attacks, shortfalls
+from scenarios.study.result_warnings import (
+    design_warnings,
+    failed_attacks,
+    loose_certificates,
+    shortfalls,
+)
 from scenarios.study.scenario import Scenario
 from scenarios.study.scenario_warnings import scenario_warnings
 from scenarios.study.simulating import simulations
@@ -27,6 +34,9 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         warnings += _announced(scenario, shortfalls(scenario, problem, designed))
         warnings += _announced(scenario, design_warnings(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
+        wanted = simulate and scenario.certifies
+        certified = (yield from certificates(scenario, designed)) if wanted else {}
+        warnings += _announced(scenario, loose_certificates(scenario, certified))
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
     files = {
@@ -41,6 +51,10 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
         extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]
         _announced(scenario, failed_attacks(tables["attacks"]))  # The table records these.
+    if simulated and certified:
+        found = (designed, certified, simulated.measurements)
+        tables["certificates"] = list(certificate_rows(scenario, problem, *found))
+        tables["comparisons"] = list(comparison_rows(scenario, certified))
     extra["details"] = f"details/{file_stem(scenario.name)}.npz"
     files[extra["details"]] = pack_arrays(details(scenario, problem, designed))
     entry = manifest_entry(
@@ -97,5 +111,6 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
             "adversaries": [each.name for each in scenario.adversaries],
             "attack_windows": scenario.attack_windows,
             "attack_trials": scenario.attack_trials,
+            "certify": scenario.certifies,
         }
     )

@@ -11,7 +11,7 @@ from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
 from testbed.mappings.deployed_values import Deployed
-from testbed.numerics.intervals import margin
+from testbed.numerics.intervals import interval_columns
 from testbed.simulation.measurement import Measurement
 
 Row: TypeAlias = dict[str, Any]
@@ -28,7 +28,7 @@ def window_rows(
         for start in each.starts:
             law, promise = problem.laws[start], each.promise(start)
             deployed = each.deployed.get(start, Deployed())
-            row = _keys(scenario, variant, start) | {
+            row = row_keys(scenario, variant, start) | {
                 "raw_bits": law.raw_bits,
                 "designed_bits": promise.bits,
                 "gap_bits": promise.gap,
@@ -42,7 +42,7 @@ def window_rows(
             if simulated:
                 found = simulated.measurements[variant]
                 measured = found.distortion[start - 1], found.distortion_error[start - 1]
-                row |= interval("measured_distortion", *measured, least=0)
+                row |= interval_columns("measured_distortion", *measured, least=0)
             yield row
 
 
@@ -56,8 +56,8 @@ def observer_rows(
         for start in each.starts:
             shift = found.mean_shift[start - 1], found.mean_shift_error[start - 1]
             yield (
-                _keys(scenario, variant, start)
-                | interval("mean_shift", *shift, least=0)
+                row_keys(scenario, variant, start)
+                | interval_columns("mean_shift", *shift, least=0)
                 | {
                     "theta": theta,
                     "bound": theta * sqrt(variant.budget) if variant.budget < inf else inf,
@@ -104,7 +104,7 @@ def curve_rows(
 def score_columns(score: Score, works: bool) -> Row:
     """The columns of the attacks table that come from a score alone."""
     guesses = score.accuracy > 0 and score.prior_accuracy > 0
-    return interval("bits", score.bits, score.standard_error) | {
+    return interval_columns("bits", score.bits, score.standard_error) | {
         "control_bits": score.control_bits,
         "accuracy": score.accuracy,
         "prior_accuracy": score.prior_accuracy,
@@ -118,21 +118,12 @@ def score_columns(score: Score, works: bool) -> Row:
 def curve_columns(score: Score) -> Iterator[Row]:
     """The columns of the curves table, one row for each size of training set."""
     for point in score.curve:
-        yield {"examples": point.examples} | interval("bits", point.bits, point.standard_error)
+        yield {"examples": point.examples} | interval_columns(
+            "bits", point.bits, point.standard_error
+        )
 
 
-def interval(name: str, value: float, standard_error: float, least: float = -inf) -> Row:
-    """A measurement with the two ends of its 95% interval."""
-    half = margin() * standard_error
-    return {
-        name: value,
-        f"{name}_low": max(value - half, least),
-        f"{name}_high": value + half,
-        "standard_error": standard_error,
-    }
-
-
-def _keys(scenario: Scenario, variant: Variant, start: int) -> Row:
+def row_keys(scenario: Scenario, variant: Variant, start: int | None) -> Row:
     return scenario.swept | {
         "scenario": scenario.name,
         "mapping": variant.choice.name,
@@ -143,5 +134,5 @@ def _keys(scenario: Scenario, variant: Variant, start: int) -> Row:
 
 
 def _attack_keys(scenario: Scenario, attack: Attack) -> Row:
-    keys = _keys(scenario, attack.variant, attack.start)
+    keys = row_keys(scenario, attack.variant, attack.start)
     return keys | {"adversary": attack.adversary, "view": attack.view}

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from adversaries.certificates.tally import USUAL_TRIALS
 from scenarios.sources.protocol import Source
 from scenarios.spec.schema import ScenarioFile
 from scenarios.study.choices import AdversaryChoice, MappingChoice
@@ -86,6 +87,18 @@ class Scenario:
     def attack_trials(self) -> int:
         """The trials that score an attack; of a log, the most windows."""
         return self.source.attack_trials
+
+    @property
+    def certifies(self) -> bool:
+        """By default, with a leakage limit, or a model and an adversary on the whole view."""
+        settings = self.settings
+        if settings.certify is not None or settings.leakage_limit is not None:
+            return settings.certify is not False
+        return bool(self.source.model and self.adversaries and "whole" in settings.views)
+
+    @property
+    def certificate_trials(self) -> int:
+        return self.settings.certificate_trials or min(self.settings.trials, USUAL_TRIALS)
 
     @property
     def attack_windows(self) -> list[int]:

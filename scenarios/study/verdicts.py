@@ -20,7 +20,12 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
     table = pd.DataFrame(rows).reindex(columns=[*columns, *evidence])
     if name == "windows":
         table["measured_verdict"] = _within(table, "measured_distortion", table["budget"])
-        table["budget_verdict"] = _budget_verdicts(table)
+        table["budget_verdict"] = _budget_verdicts(table, table["measured_verdict"])
+    elif name == "certificates":
+        measured = _within(table, "distortion", table["budget"])
+        table["budget_verdict"] = _budget_verdicts(table, measured).where(
+            table["start"].notna(), ""
+        )
     elif name == "observers":
         table["verdict"] = _within(table, "mean_shift", table["bound"])
     elif name == "attacks":
@@ -29,11 +34,12 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
     return table[columns].astype(dict.fromkeys(counts, "Int64"))
 
 
-def _budget_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
+def _budget_verdicts(table: pd.DataFrame, measured: "pd.Series[Any]") -> "pd.Series[Any]":
     """From the deployed distortion, or from the measured one where that cannot be computed."""
     deployed = table["deployed_distortion"]
-    exact = np.where(deployed > table["budget"] * (1 + _ROUNDING), "violated", "holds")
-    return table["measured_verdict"].where(deployed.isna(), exact)
+    allowed = table["budget"] * (1 + _ROUNDING) + table["slack"].fillna(0)
+    exact = np.where(deployed > allowed, "violated", "holds")
+    return measured.where(deployed.isna(), exact)
 
 
 def _within(table: pd.DataFrame, column: str, limit: "pd.Series[Any]") -> "pd.Series[Any]":

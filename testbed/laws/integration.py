@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import log2
+from math import ceil, log2
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +11,7 @@ from scipy.stats import qmc
 from testbed.arrays import Floats, Indices
 from testbed.laws.cell_tree import POINT_BITS, CellTree, walk
 from testbed.laws.strata import Stratum
+from testbed.numerics.compiled import compiled
 from testbed.numerics.normal import CDF_ERROR
 
 _FIRST_EFFORT = 1024.0
@@ -81,6 +82,33 @@ def mixture_masses(means: Floats, tree: CellTree, random: np.random.Generator) -
     seeds = np.asarray(random.integers(2**31, size=mixtures))
     for mixture, seed in enumerate(seeds):
         walk(tree, centres[mixture], points, 16.0 * components, int(seed), masses[mixture])
+    return masses
+
+
+class MixtureRule:
+    """`mixture_masses` with no bias at all: every component's point goes into every cell."""
+
+    def __init__(self, outputs: int, components: int, random: np.random.Generator) -> None:
+        uniform = qmc.Sobol(outputs, bits=POINT_BITS, rng=random).random_base2(
+            ceil(log2(components))
+        )
+        self._points = np.ascontiguousarray(uniform.T * 2**POINT_BITS, dtype=np.int32)
+
+    def masses(self, means: Floats, tree: CellTree, random: np.random.Generator) -> Floats:
+        """[mixture, cell], from `means[mixture, output, component]`."""
+        mixtures, _, components = means.shape
+        centres = np.ascontiguousarray(means[:, tree.order] * tree.signs[:, None])
+        if sources := tree.loose.shape[1]:
+            centres += tree.loose @ random.standard_normal((mixtures, sources, components))
+        seeds = np.asarray(random.integers(2**31, size=mixtures))
+        return _walk_each(tree, centres, self._points, seeds)
+
+
+@compiled
+def _walk_each(tree: CellTree, centres: Floats, points: Indices, seeds: Indices) -> Floats:
+    masses = np.zeros((len(seeds), tree.grid_size))
+    for mixture, seed in enumerate(seeds):
+        walk(tree, centres[mixture], points, np.inf, seed, masses[mixture])
     return masses
 
 

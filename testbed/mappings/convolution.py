@@ -44,7 +44,14 @@ def shifted(levels: int, noise_levels: int) -> Indices:
 
 def noise_costs(law: WindowLaw, quantizer: Quantizer, noise_levels: int) -> Floats:
     """[noise sequence]: the window's distortion when that sequence is added (Lemma 2)."""
+    costs: Floats = reduce(np.add.outer, step_costs(law, quantizer, noise_levels)).ravel()
+    return costs
+
+
+def step_costs(law: WindowLaw, quantizer: Quantizer, noise_levels: int) -> Floats:
+    """[step, noise]: that step's distortion when that value is added."""
     released = shifted(quantizer.size, noise_levels)
-    by_step = law.step_marginals @ np.take_along_axis(quantizer.squared_distances, released, 1)
-    costs: Floats = reduce(np.add.outer, by_step).ravel()
+    costs: Floats = law.step_marginals @ np.take_along_axis(
+        quantizer.squared_distances, released, 1
+    )
     return costs

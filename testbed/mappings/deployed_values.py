@@ -20,13 +20,22 @@ class Deployed:
     min_entropy_bits: float = nan
 
 
-def deployed_values(
-    mapping: Mapping, laws: dict[int, WindowLaw], later: int
-) -> dict[int, Deployed]:
+@dataclass(frozen=True, eq=False)
+class DeployedValues:
+    """Both are by start."""
+
+    windows: dict[int, Deployed]
+    distortions: dict[int, float]  # also of windows with no law, if each step is in one with a law
+
+
+def deployed_values(mapping: Mapping, laws: dict[int, WindowLaw], later: int) -> DeployedValues:
     """The mapping's exact values in the window of each law, moved so many steps `later`."""
-    values = {}
+    values, by_step = {}, dict[int, float]()
     for start, memory in enumerate(islice(memory_laws(mapping), later, later + max(laws)), start=1):
         if start in laws and (found := deploy_from(mapping, laws[start], start + later, memory)):
             guessing = (bayes_risk(found.pmf), min_entropy_leakage(found.pmf))
             values[start] = Deployed(found.bits, found.distortion, *guessing)
-    return values
+            by_step |= dict(enumerate(found.step_distortions, start))
+    horizon = laws[max(laws)].horizon
+    sums = {k: sum(by_step.get(k + lag, nan) for lag in range(horizon)) for k in by_step}
+    return DeployedValues(values, sums | {k: each.distortion for k, each in values.items()})

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from testbed.arrays import Floats, Indices
 from testbed.laws.information import mutual_information
-from testbed.laws.window_law import WindowLaw
-from testbed.mappings.convolution import Convolution, noise_costs, shifted
+from testbed.laws.window_law import WindowLaw, step_marginals
+from testbed.mappings.convolution import Convolution, noise_costs, shifted, step_costs
 from testbed.mappings.mapping import Channel, Mapping
 
 _MOST_ENTRIES = 2**26
@@ -23,6 +23,7 @@ class Deployment:
 
     pmf: Floats  # [private sequence, released sequence]
     distortion: float
+    step_distortions: tuple[float, ...] = ()  # what each of its steps adds to that
 
     @property
     def bits(self) -> float:
@@ -81,7 +82,10 @@ def deploy_from(
     if noise_law is None or np.count_nonzero(noise_law) == 1:
         return forward_pass(channels, memory_law, law, mapping.quantizer.squared_distances)
     pmf = np.maximum(Convolution(law.by_step, law.levels).apply(noise_law), 0)
-    return Deployment(pmf, float(noise_law @ noise_costs(law, mapping.quantizer, law.levels)))
+    shifts = step_marginals(noise_law, law.levels, law.horizon)
+    by_step = (shifts * step_costs(law, mapping.quantizer, law.levels)).sum(axis=1)
+    distortion = float(noise_law @ noise_costs(law, mapping.quantizer, law.levels))
+    return Deployment(pmf, distortion, tuple(by_step.tolist()))
 
 
 def additive_noise_law(channels: list[Channel], memory_law: Floats) -> Floats | None:
@@ -119,11 +123,11 @@ def forward_pass(
         return None
     sent = np.zeros(len(memories), dtype=np.int64)
     masses = np.outer(memory_law[memories], law.pmf.T)
-    distortion = 0.0
+    spent = []
     for step, channel in enumerate(channels, start=1):
         masses = masses.reshape(len(memories) * levels, -1)
         probability = channel.probability[memories]
-        distortion += float(masses.sum(axis=1) @ (probability * distances).sum(axis=-1).ravel())
+        spent.append(float(masses.sum(axis=1) @ (probability * distances).sum(axis=-1).ravel()))
         branch, quantized, released = np.nonzero(probability)
         following = channel.next_memory[memories[branch], quantized, released].astype(np.int64)
         following *= step < len(channels)  # The last memory no longer matters.
@@ -137,4 +141,4 @@ def forward_pass(
         sent, memories = np.divmod(branches, span)
     pmf = np.zeros(law.pmf.shape)
     pmf[:, sent] = masses.T
-    return Deployment(pmf, distortion)
+    return Deployment(pmf, sum(spent), tuple(spent))

@@ -1,6 +1,7 @@
 """Means with their errors, 95% intervals, and the margins that verdicts use."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Self
 
 import numpy as np
@@ -44,6 +45,19 @@ def margin(verdicts: int = 1) -> float:
     test it is the half-width of a 95% interval.
     """
     return float(-ndtri(RISK / 2 / max(verdicts, 1)))
+
+
+def interval_columns(
+    name: str, value: float, standard_error: float, least: float = -inf
+) -> dict[str, float]:
+    """A measurement with the two ends of its 95% interval."""
+    half = margin() * standard_error
+    return {
+        name: value,
+        f"{name}_low": max(value - half, least),
+        f"{name}_high": value + half,
+        "standard_error": standard_error,
+    }
 
 
 def standard_error(samples: Floats, dependent: bool = False) -> float:

@@ -1,6 +1,7 @@
 """A result folder, read whole: its manifest, and its tables as DataFrames."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ class Results:
     observers: pd.DataFrame
     attacks: pd.DataFrame
     curves: pd.DataFrame
+    certificates: pd.DataFrame = field(default_factory=partial(empty_table, "certificates"))
+    comparisons: pd.DataFrame = field(default_factory=partial(empty_table, "comparisons"))
 
     @property
     def failures(self) -> list[str]:
@@ -33,12 +36,29 @@ class Results:
 
     @property
     def promises_hold(self) -> bool:
-        """False if a verdict is `violated`, or `above` on a view that its scenario is held to."""
-        return not (
+        """False if a verdict is `violated`, or `above` on a view that its scenario is held to.
+
+        Also False unless the `limits_hold`.
+        """
+        return self.limits_hold and not (
             (self.windows[["budget_verdict", "measured_verdict"]] == "violated").any(axis=None)
             or (self.observers["verdict"] == "violated").any()
             or ((self.attacks["verdict"] == "above") & self.attacks["held"]).any()
         )
+
+    @property
+    def limits_hold(self) -> bool:
+        """Whether, wherever `leakage_limit` is set, every mapping but `identity` is `certified`."""
+        means = self.certificates[self.certificates["start"].isna()]
+        passed = means[means["verdict"] == "certified"][
+            ["scenario", "mapping", "schedule", "budget"]
+        ]
+        return set(passed.itertuples(index=False, name=None)) >= {
+            (entry["name"], each["mapping"], each["schedule"], float(each["budget"]))
+            for entry in self.manifest["scenarios"]
+            for each in entry["variants"]
+            if "leakage_limit" in entry.get("settings", {}) and each["kind"] != "identity"
+        }
 
     def details(self, scenario: str) -> Arrays:
         """The arrays behind a scenario's sample paths and pictures of laws, if it has any."""

@@ -23,6 +23,11 @@ class Spending:
     distortion: Floats
     distortion_error: Floats
 
+    def with_mean(self) -> Floats:
+        """[window, ·]: each distortion and its error, then their mean and a bound on its error."""
+        windows = np.column_stack([self.distortion, self.distortion_error])
+        return np.vstack([windows, windows.mean(axis=0)])
+
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Spending):

@@ -1,0 +1,141 @@
+"""A finished certificate: its bounds with their intervals, as rows of a table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import entr, ndtr
+
+from adversaries.certificates.sweeps import Effort
+from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR, Subject, Tally
+from adversaries.certificates.tightening import wanted_gap
+from testbed.arrays import Floats
+from testbed.numerics.intervals import margin
+
+_PRIOR_ERROR = 1.01
+"""The integrated prior's entropy is well within 1% of the true one."""
+_NAMES = {FLOOR: "floor_bits", CEILING: "ceiling_bits", ACCURACY: "ceiling_accuracy"}
+
+
+class Bounds(NamedTuple):
+    """Each is [quantity, window], and the last window is the mean over all."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    subject: Subject
+    effort: Effort
+    tally: Tally
+    gap: float | None = None  # as asked for
+
+    @property
+    def gap_found(self) -> float:
+        return float(self.tally.gap.mean[0])
+
+    @property
+    def gap_wanted(self) -> float:
+        return wanted_gap(self.gap, self.tally)
+
+    @property
+    def tight(self) -> bool:
+        return self.gap_found <= self.gap_wanted
+
+    def bounds(self, errors: float) -> Bounds:
+        """Intervals of so many standard errors, widened for what the trials are too few to show.
+
+        A trial's value is skewed: mostly small, and now and then large. So each side is Wilson's
+        interval for jumps as large as the largest that was seen, and is at least as wide as one
+        surprise that did not occur at all could make it.
+        """
+        tally, priors = self.tally, self.subject.priors
+        mean, trials = tally.moments.mean, tally.moments.count
+        unseen = _unseen(priors, -log(ndtr(-errors)) / trials)
+
+        def half_width(jump: Floats) -> Floats:
+            lean = errors**2 * jump / (2 * trials)
+            width = lean + np.hypot(errors * tally.moments.standard_error, lean)
+            return np.zeros_like(width) if self.subject.silent else np.maximum(width, unseen)
+
+        # Nothing leaks less than nothing or more than the secret's entropy.
+        least, most = np.zeros_like(mean), np.ones_like(mean)
+        least[ACCURACY] = _with_mean(priors.max(axis=1))
+        most[[FLOOR, CEILING]] = _PRIOR_ERROR * _with_mean(_entropies(priors))
+        ends = (mean - half_width(mean - tally.lowest), mean + half_width(tally.highest - mean))
+        return Bounds(*(np.clip(each, least, most) for each in (mean, *ends)))
+
+    def rows(self, limit: float | None) -> Iterator[dict[str, Any]]:
+        """A row for each window, and one with no start for their mean and the worst of them."""
+        windows, single = len(self.subject.priors), self.bounds(margin())
+        joint = self.bounds(margin(windows))  # These hold for all windows at once.
+        verdicts = [
+            _verdict(*ends, limit)
+            for ends in zip(joint.low[FLOOR, :-1], joint.high[CEILING, :-1], strict=True)
+        ]
+        blind = _with_mean(self.subject.priors.max(axis=1))
+
+        def row(window: int) -> dict[str, Any]:
+            return {
+                f"{name}{suffix}": float(values[quantity, window])
+                for quantity, name in _NAMES.items()
+                for suffix, values in zip(("", "_low", "_high"), single, strict=True)
+            } | {
+                "prior_accuracy": float(blind[window]),
+                "particles": self.effort.particles,
+                "trials": self.tally.moments.count,
+                "tight": self.tight,
+                "reach": self.effort.reach,
+            }
+
+        for window, verdict in enumerate(verdicts):
+            yield {"start": window + 1, "verdict": verdict} | row(window)
+        worst = {
+            f"worst_bits{suffix}": float(values[CEILING, :-1].max())
+            for suffix, values in zip(("", "_low", "_high"), joint, strict=True)
+        }
+        yield (
+            row(-1)
+            | worst
+            | {
+                "start": None,
+                "verdict": next(
+                    each for each in ("violated", "open", "certified", "") if each in verdicts
+                ),
+                "worst_start": int(joint.value[CEILING, :-1].argmax()) + 1,
+            }
+        )
+
+
+def _verdict(floor: float, ceiling: float, limit: float | None) -> str:
+    if limit is None:
+        return ""
+    return "certified" if ceiling <= limit else "violated" if floor > limit else "open"
+
+
+def _unseen(priors: Floats, chance: float) -> Floats:
+    """[quantity, window]: the most that an event of this chance could add to a mean.
+
+    At worst it gives away a window's rarest secrets. For the mean over windows it is taken to give
+    away, in every window, a secret as surprising as the usual one that is not the likeliest.
+    """
+    rarest = np.sort(priors, axis=1)
+    taken = np.diff(np.minimum(rarest.cumsum(axis=1), chance), axis=1, prepend=0)
+    bits = (taken * -np.log2(np.maximum(rarest, 1e-300))).sum(axis=1)
+    usual = _entropies(priors) * chance / np.maximum(1 - rarest[:, -1], chance)
+    unseen = np.full((3, len(priors) + 1), chance)
+    unseen[[FLOOR, CEILING]] = np.append(bits, np.minimum(usual, bits).mean())
+    return unseen
+
+
+def _entropies(priors: Floats) -> Floats:
+    entropies: Floats = entr(priors).sum(axis=1) / np.log(2)
+    return entropies
+
+
+def _with_mean(values: Floats) -> Floats:
+    return np.append(values, values.mean())

@@ -1,0 +1,134 @@
+"""Trials of a certificate: what each says about each window, and their running totals."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Self
+
+import numpy as np
+from scipy.special import rel_entr
+
+from adversaries.certificates.sweeps import Effort, Sweeps, Track
+from adversaries.certificates.truth import Truth, true_paths
+from testbed.arrays import Floats
+from testbed.laws.window_law import integrate_outputs
+from testbed.mappings.mapping import Mapping
+from testbed.model.gaussian import Gaussian, lifted_outputs
+from testbed.model.quantizer import Quantizer, make_axis
+from testbed.model.system import System
+from testbed.numerics.intervals import Moments
+from testbed.numerics.random_streams import random_stream
+from testbed.simulation.engine import simulate
+
+FLOOR, CEILING, ACCURACY = range(3)
+USUAL_TRIALS = 2000
+_BATCH = 500
+_MOST_STATE_STEPS = 2**22
+"""Over the trials of a batch, which are held together."""
+_LEAST_PRIOR = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What is certified: a mapping on a system, for the windows of one run."""
+
+    system: System
+    mapping: Mapping
+    horizon: int
+    priors: Floats  # [window, secret]
+
+    @property
+    def steps(self) -> int:
+        return len(self.priors) + self.horizon - 1
+
+    @property
+    def silent(self) -> bool:
+        """Whether the mapping never looks at a reading, so that it is known to leak nothing."""
+        tables = (t for each in self.mapping.channels for t in (each.probability, each.next_memory))
+        return all((table == table[:, :1]).all() for table in tables)
+
+    def batches(self, trials: int) -> list[int]:
+        """The sizes of the batches that make up so many trials."""
+        plant = self.system.plant
+        size = min(_BATCH, _MOST_STATE_STEPS // (self.steps * (plant.states + plant.sensors)) + 1)
+        return [min(size, trials - first) for first in range(0, trials, size)]
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Arrays are [quantity, window], and their last window is the mean over all."""
+
+    moments: Moments
+    lowest: Floats
+    highest: Floats
+    mean_ceilings: Floats  # [trial]: kept, so that mappings can be compared trial by trial
+    gap: Moments  # of the mean ceiling less the mean floor
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        """From `values[quantity, window, trial]`."""
+        means = values.mean(axis=1)
+        both = np.concatenate([values, means[:, None]], axis=1)
+        gap = Moments.of(means[[CEILING]] - means[[FLOOR]])
+        return cls(Moments.of(both), both.min(axis=-1), both.max(axis=-1), means[CEILING], gap)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(
+            self.moments + other.moments,
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
+            np.concatenate([self.mean_ceilings, other.mean_ceilings]),
+            self.gap + other.gap,
+        )
+
+
+def private_priors(system: System, steps: int, horizon: int) -> Floats:
+    """[window, secret]: the law of each window's private sequence."""
+    private, blind = system.private_quantizer, Quantizer((make_axis([], [0]),))
+    size, priors = horizon * len(private.axes), []
+    for outputs in lifted_outputs(system.plant, range(1, steps - horizon + 2), horizon).values():
+        # A constant in place of each step's sensors leaves just the secrets to integrate.
+        mean = np.pad(outputs.mean[:size], (0, horizon))
+        secrets = Gaussian(mean, np.pad(outputs.root[:size], ((0, horizon), (0, 0))))
+        priors.append(integrate_outputs(secrets, blind, private, horizon, 5e-4).prior)
+    return np.array(priors)
+
+
+def tally_batch(subject: Subject, effort: Effort, trials: int, seed: int, batch: int) -> Tally:
+    """One batch of the trials that are reported. Every mapping faces the same trajectories."""
+    if subject.silent:
+        values = np.zeros((3, len(subject.priors), trials))
+        values[ACCURACY] = subject.priors.max(axis=1)[:, None]
+        return Tally.of(values)
+    purpose, track = (
+        f"certificate {batch}",
+        Track.of(subject.system, subject.mapping, subject.steps, subject.horizon),
+    )
+    truth = draw_truth(subject, track, trials, seed, purpose)
+    return tally_trials(subject, track, truth, effort, random_stream(seed, purpose, "particles"))
+
+
+def draw_truth(subject: Subject, track: Track, trials: int, seed: int, purpose: str) -> Truth:
+    (batch,) = simulate(subject.system, subject.mapping, subject.steps, trials, seed, purpose)
+    return true_paths(batch, track.smoother, subject.mapping)
+
+
+def tally_trials(
+    subject: Subject, track: Track, truth: Truth, effort: Effort, random: np.random.Generator
+) -> Tally:
+    sweeps, priors = Sweeps(track, effort, random), np.maximum(subject.priors, _LEAST_PRIOR)
+    # Some of the prior goes into q, or one secret that no particle holds would cost infinity.
+    hedge = 0.5 / effort.particles
+
+    def chunk(part: Truth) -> Tally:
+        values = np.empty((3, len(priors), part.trials))
+        for window, (p, q, g) in enumerate(
+            zip(priors, sweeps.free(part), sweeps.pinned(part), strict=True)
+        ):
+            values[FLOOR, window] = (g * np.log2((1 - hedge) * q / p + hedge)).sum(axis=1)
+            values[CEILING, window] = rel_entr(g, p).sum(axis=1) / np.log(2)
+            values[ACCURACY, window] = g.max(axis=1)
+        return Tally.of(values)
+
+    firsts = range(0, truth.trials, sweeps.chunk)
+    return reduce(add, (chunk(truth[first : first + sweeps.chunk]) for first in firsts))

@@ -1,0 +1,59 @@
+"""Certificates as rows: each variant's windows, and the variants at a budget compared in pairs."""
+
+from collections.abc import Iterator
+from itertools import permutations
+from math import nan
+
+from adversaries.certificates.certificate import Certificate
+from scenarios.study.designing import Designed, Variant
+from scenarios.study.rows import Row, row_keys
+from scenarios.study.scenario import Scenario
+from testbed.designs.problem import Problem
+from testbed.numerics.intervals import interval_columns, margin, standard_error
+from testbed.simulation.measurement import Spending
+
+_ROUNDING = 1e-9
+
+
+def certificate_rows(
+    scenario: Scenario,
+    problem: Problem,
+    designed: dict[Variant, Designed],
+    certified: dict[Variant, Certificate],
+    measured: dict[Variant, Spending],
+) -> Iterator[Row]:
+    # A window across two blocks rests on two laws, and so on the error of each.
+    slack = (
+        max(law.error for law in problem.laws.values()) * problem.quantizer.squared_distances.max()
+    )
+    for variant, certificate in certified.items():
+        each, rows = designed[variant], certificate.rows(scenario.settings.leakage_limit)
+        for row, (distortion, error) in zip(rows, measured[variant].with_mean(), strict=True):
+            yield (
+                row_keys(scenario, variant, row["start"])
+                | row
+                | interval_columns("distortion", distortion, error, least=0)
+                | {
+                    "deployed_distortion": each.distortions.get(row["start"], nan),
+                    "slack": 0.0 if row["start"] in each.starts else slack,
+                }
+            )
+
+
+def comparison_rows(scenario: Scenario, certified: dict[Variant, Certificate]) -> Iterator[Row]:
+    """All mappings faced the same trajectories, so the difference is taken trial by trial."""
+    for budget in scenario.budgets:
+        field = [v for v in certified if v.budget == budget and v.choice.designer.spends]
+        errors = margin(len(field) * (len(field) - 1) // 2)
+        for variant, other in permutations(field, 2):
+            differences = (
+                certified[variant].tally.mean_ceilings - certified[other].tally.mean_ceilings
+            )
+            mean, error = float(differences.mean()), standard_error(differences)
+            clear = abs(mean) > errors * error + _ROUNDING
+            yield (
+                row_keys(scenario, variant, None)
+                | {"other_mapping": other.choice.name, "other_schedule": other.choice.schedule}
+                | interval_columns("difference_bits", mean, error)
+                | {"verdict": ("lower" if mean < 0 else "higher") if clear else "tied"}
+            )
