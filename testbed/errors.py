@@ -23,6 +23,17 @@ def located(prefix: str) -> Iterator[None]:
         raise InputError(f"{prefix}{error}") from None
 
 
+@contextmanager
+def users_code(prefix: str) -> Iterator[None]:
+    """Whatever goes wrong in a plug-in's code is bad input, and gets one line after `prefix`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{prefix}{described(error)}") from None
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, and all of them."""
     known = list(choices)

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports.figures.canvas import Chart, Picture
 from reports.sentences.reproduction import Listing
-from reports.tables.table import Table
+from reports.tables.table import TextTable
 from reports.wording import Finding
 
 FRONT_PAGE = "report.html"
@@ -23,7 +23,7 @@ class Link:
     target: str  # from the result folder
 
 
-Part: TypeAlias = str | Finding | Table | Chart | Listing | Link
+Part: TypeAlias = str | Finding | TextTable | Chart | Listing | Link
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Page:
     title: str
     description: str
     findings: list[Finding]
-    headline: Table | None = None
+    headline: TextTable | None = None
     sections: list[Section] = field(default_factory=list)
 
     def charts(self) -> Iterator[Chart]:

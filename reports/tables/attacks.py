@@ -6,14 +6,14 @@ import pandas as pd
 
 from reports.outcome import Outcome, records
 from reports.tables.headline import design_cell, score_cell
-from reports.tables.table import Cell, Table, tabulate
+from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, percent
 
 _MOST_ROWS = 2000
 _MOST_UNFOLDED_ROWS = 24
 
 
-def attack_table(outcome: Outcome) -> Table:
+def attack_table(outcome: Outcome) -> TextTable:
     """Within each mapping, budget and window, the working attacks come first, strongest on top."""
     places = {label: place for place, label in enumerate(outcome.looks)}
     group = ["budget", "place", "start"]

@@ -9,11 +9,11 @@ from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
 from reports.sentences.leakage import mean_raw_bits, scope
 from reports.sentences.promises import tally
-from reports.tables.table import Cell, Table, tabulate
+from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, number
 
 
-def headline(outcome: Outcome, ranking: Ranking) -> Table:
+def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
     leaders = {
         each
         for contest in ranking.contests

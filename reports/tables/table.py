@@ -32,7 +32,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     caption: str
     header: list[Cell]
@@ -40,19 +40,21 @@ class Table:
     folded: bool = False  # whether the page shows it only on request
 
 
-def tabulate(title: str, caption: str, rows: list[dict[Cell, Cell]], folded: bool = False) -> Table:
+def tabulate(
+    title: str, caption: str, rows: list[dict[Cell, Cell]], folded: bool = False
+) -> TextTable:
     """A table from rows that map headings to cells, without the columns that are blank."""
     headings = dict.fromkeys(heading for row in rows for heading in row)
     header = [each for each in headings if any(_filled(row.get(each)) for row in rows)]
     cells = [[row.get(heading, Cell("–")) for heading in header] for row in rows]
-    return Table(title, caption, header, cells, folded)
+    return TextTable(title, caption, header, cells, folded)
 
 
 def _filled(cell: Cell | None) -> bool:
     return cell is not None and (cell.text not in {"", "–"} or bool(cell.note))
 
 
-def markdown(table: Table) -> str:
+def markdown(table: TextTable) -> str:
     def escaped(text: str) -> str:
         return _MARKDOWN.sub(r"\\\g<0>", " ".join(text.split()))
 
@@ -65,7 +67,7 @@ def markdown(table: Table) -> str:
     return "\n".join([*lines, "", escaped(table.caption), ""])
 
 
-def latex(table: Table) -> str:
+def latex(table: TextTable) -> str:
     """A `tabular` that needs no package, under its caption as a comment."""
 
     def escaped(text: str) -> str:

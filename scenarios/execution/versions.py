@@ -11,7 +11,7 @@ from pathlib import Path
 _ROOT = Path(__file__).parents[2]
 _COMPUTING = ("testbed", "adversaries", "scenarios/sources", "scenarios/execution")
 """Every cached task's function and records are in these folders."""
-_PRESENTING = ("testbed/results", "testbed/io")
+_UNUSED = ("testbed/results", "testbed/io", "testbed/invariants", "testbed/strategies")
 """Of those, the parts that no task uses."""
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "scikit-learn")
 _OTHER_LIBRARIES = ("pandas", "matplotlib", "seaborn")
@@ -35,19 +35,19 @@ def code_version() -> str:
 def computing_version() -> str:
     """A digest of all that shapes the result of a task, and of nothing else."""
     libraries = {name: versions()[name] for name in ("python", *_NUMERICAL_LIBRARIES)}
-    return _digest(libraries, _files(_COMPUTING) - _files(_PRESENTING))
+    return _digest(libraries, _files(_COMPUTING) - _files(_UNUSED))
 
 
 def computes(module: str) -> bool:
     """Whether an edit of this module changes `computing_version`."""
     path = Path(*module.split("."))
-    return any(map(path.is_relative_to, _COMPUTING)) and not any(
-        map(path.is_relative_to, _PRESENTING)
-    )
+    return any(map(path.is_relative_to, _COMPUTING)) and not any(map(path.is_relative_to, _UNUSED))
 
 
 def _files(folders: Iterable[str]) -> set[Path]:
-    paths = (path for folder in folders for path in (_ROOT / folder).rglob("*"))
+    paths = (
+        path for each in folders for form in ("/**/*", ".py") for path in _ROOT.glob(each + form)
+    )
     return {path for path in paths if path.suffix in {".py", ".html", ".css"}}
 
 

@@ -18,7 +18,7 @@ _BUNCHED = 0.75
 
 
 @dataclass(frozen=True)
-class Columns:
+class Observed:
     """The parts that a table's columns play, by the names under which both tables have them."""
 
     observed: list[str]
@@ -27,7 +27,7 @@ class Columns:
     warnings: tuple[str, ...] = ()
 
 
-def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column]) -> Columns:
+def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column]) -> Observed:
     """The columns in `observe`, or else all but the secret and the time."""
     train, test = tables
     hidden = train.name(secret)
@@ -59,7 +59,7 @@ def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column
     for index, name in enumerate(test.names):
         if index not in shared:
             left_out.setdefault(name, "only in the test table")
-    return Columns(observed, left_out, bool(time), () if observe else doubt)
+    return Observed(observed, left_out, bool(time), () if observe else doubt)
 
 
 def _time(tables: list[Table], secret: str) -> tuple[list[str], tuple[str, ...]]:

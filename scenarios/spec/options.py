@@ -1,7 +1,8 @@
 """The options of a `[[mapping]]` table, checked against what its kind declares."""
 
 from dataclasses import MISSING, Field, fields, is_dataclass
-from typing import Any, Literal, get_type_hints
+from math import inf
+from typing import Any, Literal, get_origin, get_type_hints
 
 import pydantic
 
@@ -9,7 +10,7 @@ from scenarios.spec.schema import Keys, MappingTable
 from scenarios.spec.validation import validated_keys
 from testbed.designs.kind import FunctionKind, Kind
 from testbed.designs.registry import built_in_kinds, find_kind, kind_names
-from testbed.errors import InputError, described
+from testbed.errors import InputError, users_code
 
 
 class _FunctionOptions(Keys):
@@ -24,14 +25,10 @@ def make_kind(table: MappingTable) -> Kind:
         return FunctionKind(declared, _checked(_FunctionOptions, given, name).get("schedule", ""))
     # A kind with a schedule of its own accepts a key that says the same.
     schedule = None if "schedule" in option_names(name) else given.pop("schedule", None)
-    try:
+    with users_code(f"kind {name!r} failed: "):
         options = _checked(options_model(declared), given, name)
         named = {"kind": name} if any(each.name == "kind" for each in _fields(declared)) else {}
         kind: Kind = declared(**named, **options)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"kind the plug-in {name!r} failed: {described(error)}") from None
     if schedule is not None and not kind.schedule:
         raise InputError(_not_applicable("schedule", name))
     if schedule not in (None, kind.schedule):
@@ -48,9 +45,13 @@ def is_kind(declared: Any) -> bool:
 
 def options_model(declared: type[Kind]) -> type[Keys]:
     """A kind's options as a schema."""
+    if any(isinstance(value, Field) for value in vars(declared).values()):
+        raise InputError(f"kind {declared.__name__} has options, so it must be a @dataclass.")
+    if any(each.name == "name" for each in _fields(declared)):
+        raise InputError(f"kind {declared.__name__} has an option 'name', which is reserved.")
     types = get_type_hints(declared, include_extras=True)
     options: dict[str, Any] = {
-        each.name: (types[each.name], pydantic.Field(**_default(each), **each.metadata))
+        each.name: (types[each.name], pydantic.Field(**_rules(each, types[each.name])))
         for each in _fields(declared)
         if each.name != "kind"
     }
@@ -80,9 +81,18 @@ def _fields(declared: Any) -> list[Field[Any]]:
     return [each for each in found if each.init]
 
 
-def _default(option: Field[Any]) -> dict[str, Any]:
-    given = {"default": option.default, "default_factory": option.default_factory}
-    return {key: value for key, value in given.items() if value is not MISSING}
+def _rules(option: Field[Any], annotation: Any) -> dict[str, Any]:
+    """What `option` declares, as the arguments of a pydantic field."""
+    rules = {
+        "default": option.default,
+        "default_factory": option.default_factory,
+        **option.metadata,
+    }
+    if rules.get("lt") == inf:
+        rules |= {"lt": None, "allow_inf_nan": False}
+    if tuple in (annotation, get_origin(annotation)):
+        rules["strict"] = False  # TOML has only lists.
+    return {key: value for key, value in rules.items() if value is not MISSING}
 
 
 def _checked(model: type[Keys], given: dict[str, Any], kind: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from testbed.designs.baselines import Identity
 from testbed.designs.kind import Kind
 from testbed.designs.problem import Windows
 from testbed.designs.registry import built_in_kinds
+from testbed.errors import users_code
 from testbed.plugins import load_plugin
 
 _ADVERSARY_PLUGINS = "privacy_testbed.adversaries"
@@ -52,7 +53,8 @@ def mapping_choice(
 ) -> MappingChoice:
     """Resolve a `[[mapping]]` table, and refuse settings that do not fit a problem of this size."""
     designer = make_kind(table)
-    designer.check(levels, private_levels, horizon)
+    with users_code(f"kind {table.kind!r} failed: "):
+        designer.check(levels, private_levels, horizon)
     return MappingChoice(table.name or table.kind, table.kind, designer)
 
 

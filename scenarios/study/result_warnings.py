@@ -6,7 +6,7 @@ from adversaries.certificates.certificate import Certificate
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
-from testbed.errors import apart, counted
+from testbed.errors import apart, counted, users_code
 from testbed.laws.window_law import integration_tolerance
 
 
@@ -52,11 +52,12 @@ def failed_attacks(attacks: list[dict[str, Any]]) -> list[str]:
 
 def design_warnings(problem: Problem, designed: dict[Variant, Designed]) -> list[str]:
     """What each kind has to say about its own designs."""
-    return [
-        f"{variant.label} {text}"
-        for variant, each in designed.items()
-        for text in variant.choice.designer.warnings(each.design, problem)
-    ]
+    found = []
+    for variant, each in designed.items():
+        with users_code(f"{variant.label}: "):
+            texts = variant.choice.designer.warnings(each.design, problem)
+            found += [f"{variant.label} {text}" for text in texts]
+    return found
 
 
 def loose_certificates(scenario: Scenario, certified: dict[Variant, Certificate]) -> list[str]:

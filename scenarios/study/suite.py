@@ -41,14 +41,14 @@ class Suite:
     listed: bool  # whether it comes from a suite file, where one failure does not stop the rest
 
 
-def load_suite(source: Runnable, changes: dict[str, Any]) -> Suite:
+def load_suite(given: Runnable, changes: dict[str, Any]) -> Suite:
     """Read a suite or a scenario, and apply `changes` to every scenario in it."""
-    if isinstance(source, Scenario):
+    if isinstance(given, Scenario):
         if changes:
             raise InputError("changes cannot be made to a loaded scenario. Pass them to load.")
-        return _lone(source)
-    path = None if isinstance(source, dict) else locate(source)
-    document = source if isinstance(source, dict) else read_toml(path or Path())
+        return _lone(given)
+    path = None if isinstance(given, dict) else locate(given)
+    document = given if isinstance(given, dict) else read_toml(path or Path())
     if "scenarios" not in document and "sweep" not in document:
         return _lone(build(document, path, changes))
 
@@ -100,15 +100,15 @@ def _sweep(
 
 
 def _member(
-    source: str, folder: Path, values: dict[str, Any], changes: dict[str, Any]
+    given: str, folder: Path, values: dict[str, Any], changes: dict[str, Any]
 ) -> Scenario | Refused:
     shown = {key: _cell(value) for key, value in values.items()}
     suffix = f" ({', '.join(f'{key}={cell}' for key, cell in shown.items())})" if values else ""
     try:
-        path = locate(source, folder)
+        path = locate(given, folder)
         scenario = build(read_toml(path), path, values | changes)
     except InputError as error:
-        return Refused(Path(source).stem + suffix, shown, f"{error}{suffix}")
+        return Refused(Path(given).stem + suffix, shown, f"{error}{suffix}")
     if not values:
         return scenario
     return replace(

@@ -39,8 +39,12 @@ class Identity(Kind):
 class Baseline(Kind):
     """A usual noise with no memory, as strong as the budget allows.
 
-    `kind` is `dropout`, `randomized_response`, `laplace` or `gaussian`. Each step spends
-    `budget / horizon`, or less if that is enough to hide its reading entirely.
+    - `dropout`: Now and then sends the step's best fixed level.
+    - `randomized_response`: Now and then sends a uniformly random level.
+    - `laplace`: Adds Laplace noise to each level, and sends the nearest.
+    - `gaussian`: Adds Gaussian noise to each level, and sends the nearest.
+
+    Each step spends `budget / horizon`, or less if that is enough to hide its reading entirely.
     """
 
     kind: str

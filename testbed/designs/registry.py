@@ -17,7 +17,10 @@ def built_in_kinds() -> dict[str, type[Kind]]:
     """The `KINDS` of each module or folder in `testbed.designs`."""
     parts = iter_modules(designs.__path__, f"{designs.__name__}.")
     declared = [getattr(import_module(part.name), "KINDS", {}) for part in parts]
-    return {name: kind for kinds in declared for name, kind in kinds.items()}
+    found = {name: kind for kinds in declared for name, kind in kinds.items()}
+    if len(found) < sum(map(len, declared)):
+        raise RuntimeError("two modules of testbed.designs declare a kind of the same name")
+    return dict(sorted(found.items()))
 
 
 def kind_names() -> list[str]:

@@ -1,10 +1,11 @@
 import re
+from dataclasses import dataclass
 
 import pytest
 from examples import small, write_toml
 
 import scenarios
-from testbed import InputError, load_mapping
+from testbed import InputError, Kind, identity, load_mapping, option
 
 
 def test_a_plug_ins_options_reach_it_and_can_be_swept(plugins, tmp_path):
@@ -27,6 +28,7 @@ def test_a_plug_ins_options_reach_it_and_can_be_swept(plugins, tmp_path):
         ({"kind": "coin", "chance": 1, "level": "low"}, "level is 'low', but must be 'lowest' or"),
         ({"kind": "coin", "chance": 1, "tolerance": 1}, "tolerance does not apply to the kind"),
         ({"kind": "causal", "tolerance": 0}, "tolerance is 0, but must be greater than 0."),
+        ({"kind": "causal", "tolerance": float("inf")}, "tolerance is inf, but must be a finite"),
         ({"kind": "causal", "schedule": "sliding"}, "schedule is 'sliding', but a causal mapping"),
         ({"kind": "causal", "seed": 1}, "seed is an unknown key. Move seed above"),
         ({"kind": "hold_last", "schedule": "x"}, "schedule is 'x', but must be 'block', "),
@@ -57,3 +59,36 @@ def test_every_kind_is_listed_with_its_options(plugins, command):
         "chance = required How often.",
         'level = "lowest" Which level.',
     ]
+
+
+@dataclass(frozen=True)
+class Careless(Kind):
+    pair: tuple[int, ...] = option("Two numbers.", (1, 2))
+
+    def check(self, levels, private_levels, horizon):
+        if self.pair == (0, 1):
+            raise ValueError("too big")
+
+    def warnings(self, design, problem):
+        return [f"has {1 / self.pair[0]}"]
+
+    def __call__(self, problem, budget):
+        return identity(problem)
+
+
+class Undecorated(Careless):
+    more: int = option("Not a field.", 1)
+
+
+@pytest.mark.parametrize(
+    ("declared", "pair", "message"),
+    [
+        (Careless, [0, 1], "kind 'mine' failed: ValueError: too big"),
+        (Careless, [0, 2], "mapping 'mine' at budget 0.5: ZeroDivisionError"),
+        (Undecorated, [1], "must be a @dataclass"),
+    ],
+)
+def test_a_fault_in_a_plug_in_is_one_clear_line(monkeypatch, tmp_path, declared, pair, message):
+    monkeypatch.setattr("scenarios.spec.options.find_kind", lambda name: declared)
+    with pytest.raises(InputError, match=message):
+        scenarios.design(small(mapping=[{"kind": "mine", "pair": pair}]), tmp_path, jobs=1)
