@@ -6,6 +6,7 @@ million calls.
 """
 
 from collections.abc import Iterator
+from math import isnan, log
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +19,6 @@ from testbed.mappings.deployment import Deployment, deploy
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping, save_mapping
 from testbed.model.quantizer import sequence_index
-from testbed.numerics.intervals import Moments
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
 from testbed.strategies import Case
@@ -35,6 +35,8 @@ __all__ = [
 ]
 
 _TRIALS = 8000
+_BOUNDING_TRIALS = 50_000
+_MOST_RATIO = 8.0
 _ROUNDING = 1e-8
 _LOG_ODDS = 25.0
 """−log of the chance that one comparison fails by luck."""
@@ -79,7 +81,7 @@ def check_data_processing(design: Design | Mapping, case: Case) -> None:
     for start, deployed in _deployments(design, case):
         raw = case.problem.laws[start].raw_bits
         for bits in [each.bits for each in (deployed, promises.get(start)) if each is not None]:
-            within = -_ROUNDING <= bits <= raw + _ROUNDING
+            within = isnan(bits) or -_ROUNDING <= bits <= raw + _ROUNDING
             leaked, most = apart(bits, raw)
             _require(within, f"window {start}: {leaked} bits, but the raw leakage is {most}")
 
@@ -94,30 +96,32 @@ def check_budget(design: Design | Mapping, case: Case) -> None:
 
 
 def check_promises(design: Design | Mapping, case: Case) -> None:
-    """The mapping that runs leaks and distorts no more than its design says."""
+    """The mapping that runs leaks and distorts no more than its design says.
+
+    Where a window's values cannot be computed, they are bounded from below by simulation.
+    """
     promises = _whole(design).promises or {}
     for start, deployed in _deployments(design, case):
-        if deployed and (promise := promises.get(start)):
-            for name in ("bits", "distortion"):
-                said, found = getattr(promise, name), getattr(deployed, name)
-                kept = found <= said + _ROUNDING * max(said, 1)
+        if promise := promises.get(start):
+            for name, least in (("bits", _least_bits), ("distortion", _least_distortion)):
+                if isnan(said := getattr(promise, name)):  # It promises nothing of that.
+                    continue
+                found = getattr(deployed, name) if deployed else least(design, case, start)
                 promised, actual = apart(said, found)
-                _require(kept, f"window {start}: {name} promised {promised}, but deployed {actual}")
+                _require(
+                    found <= said + _ROUNDING * max(said, 1),
+                    f"window {start}: {name} promised {promised}, but deployed "
+                    f"{'' if deployed else 'at least '}{actual}",
+                )
 
 
 def check_simulation(design: Design | Mapping, case: Case) -> None:
     """Simulated trials have the law that was computed, cell by cell."""
     _, private, released = _trials(design, case)
-    secrets, levels = case.system.private_quantizer.size, case.problem.quantizer.size
     for start, deployed in _deployments(design, case):
         if deployed:
-            window = slice(start - 1, start - 1 + case.problem.horizon)
             counts = np.zeros(deployed.pmf.shape)
-            cells = (
-                sequence_index(private[window].T, secrets),
-                sequence_index(released[window].T, levels),
-            )
-            np.add.at(counts, cells, 1)
+            np.add.at(counts, _sequences(private, released, case, start), 1)
             allowed = _bernstein(deployed.pmf, 1) + case.problem.laws[start].error
             excess = np.abs(counts / _TRIALS - deployed.pmf) - allowed
             worst = np.unravel_index(excess.argmax(), excess.shape)
@@ -162,21 +166,52 @@ def _releases(mapping: Mapping, case: Case) -> Indices:
     return mapping.release(random.integers(mapping.quantizer.size, size=(case.steps, 500)), random)
 
 
-def _trials(design: Design | Mapping, case: Case) -> list[Indices]:
+def _trials(design: Design | Mapping, case: Case, trials: int = _TRIALS) -> list[Indices]:
     """[step, trial]: the quantized, private and released cells."""
-    batches = list(simulate(case.system, _whole(design).mapping, case.steps, _TRIALS, case.seed))
-    names = ("quantized", "private", "released")
-    return [np.hstack([getattr(batch, name) for batch in batches]) for name in names]
+    batches = simulate(case.system, _whole(design).mapping, case.steps, trials, case.seed)
+    parts = [(batch.quantized, batch.private, batch.released) for batch in batches]
+    return [np.hstack(each) for each in zip(*parts, strict=True)]
+
+
+def _sequences(
+    private: Indices, released: Indices, case: Case, start: int
+) -> tuple[Indices, Indices]:
+    """[trial]: a window's private sequence and its released one."""
+    window = slice(start - 1, start - 1 + case.problem.horizon)
+    return (
+        sequence_index(private[window].T, case.system.private_quantizer.size),
+        sequence_index(released[window].T, case.problem.quantizer.size),
+    )
 
 
 def _least_distortion(design: Design | Mapping, case: Case, start: int) -> float:
     """A lower confidence bound from trials, for a window whose distortion cannot be computed."""
-    quantized, _, released = _trials(design, case)
+    quantized, _, released = _trials(design, case, _BOUNDING_TRIALS)
     distances, horizon = case.problem.quantizer.squared_distances, case.problem.horizon
-    spent = Moments.of(distances[quantized, released][start - 1 :][:horizon].sum(axis=0))
-    return float(spent.mean - _bernstein(spent.squares / _TRIALS, horizon * distances.max()))
+    spent = distances[quantized, released][start - 1 :][:horizon].sum(axis=0)
+    return _least_mean(spent, horizon * distances.max())
 
 
-def _bernstein(variance: Floats, extent: float) -> Floats:
+def _least_bits(design: Design | Mapping, case: Case, start: int) -> float:
+    """The same for the leakage: a guess is counted on some trials, and scored on others.
+
+    For any function T, I[S; Z] ≥ E T(S, Z) − E exp T(S′, Z) + 1 in nats, where S′ is the secret of
+    another trial (Nguyen, Wainwright and Jordan, 2010). So it needs no integrated prior.
+    """
+    _, private, released = _trials(design, case, 3 * _BOUNDING_TRIALS)
+    secrets, sent = (each.reshape(3, -1) for each in _sequences(private, released, case, start))
+    counts = np.zeros(case.problem.laws[start].pmf.shape)
+    np.add.at(counts, (secrets[0], sent[0]), 1)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    ratios = np.clip((counts + 1) / (expected + 1), 1 / _MOST_RATIO, _MOST_RATIO)
+    nats = np.log(ratios[secrets[1], sent[1]]) - ratios[secrets[2], sent[1]] + 1
+    return _least_mean(nats, float(np.ptp(np.log(ratios)) + np.ptp(ratios))) / log(2)
+
+
+def _least_mean(samples: Floats, extent: float) -> float:
+    return float(samples.mean() - _bernstein(samples.var(keepdims=True), extent, len(samples))[0])
+
+
+def _bernstein(variance: Floats, extent: float, trials: int = _TRIALS) -> Floats:
     """How far the mean of the trials may stray, for values that span `extent`."""
-    return np.sqrt(2 * variance * _LOG_ODDS / _TRIALS) + 3 * extent * _LOG_ODDS / _TRIALS
+    return np.sqrt(2 * variance * _LOG_ODDS / trials) + 3 * extent * _LOG_ODDS / trials

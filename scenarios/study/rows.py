@@ -10,6 +10,7 @@ from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
+from testbed.laws.information import bits_within
 from testbed.mappings.deployed_values import Deployed
 from testbed.numerics.intervals import interval_columns
 from testbed.simulation.measurement import Measurement
@@ -89,7 +90,8 @@ def attack_rows(
         if isinstance(score, Score):
             unprotected = simulated.scores[replace(attack, variant=UNPROTECTED)]
             works = isinstance(unprotected, Score) and unprotected.learned
-            row |= score_columns(score, works) | {"slack": problem.laws[start].error}
+            law = problem.laws[start]
+            row |= score_columns(score, works) | {"slack": bits_within(law.error, len(law.pmf))}
         yield row
 
 

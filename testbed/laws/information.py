@@ -24,3 +24,14 @@ def bayes_risk(joint: Floats) -> float:
 def min_entropy_leakage(joint: Floats) -> float:
     """log₂ of the factor by which the observation raises the chance of one right guess."""
     return max(float(np.log2(joint.max(axis=0).sum() / joint.sum(axis=1).max())), 0.0)
+
+
+def bits_within(l1_error: float, secrets: int) -> float:
+    """The most that I[secret; observation] can differ between two laws so far apart in L1.
+
+    It is H[secret] − H[secret | observation], and at a total variation of ε each term moves by at
+    most ε log₂(secrets − 1) + h(ε) (Audenaert, 2007; Alhejji and Smith, 2020). No mapping moves
+    two laws further apart, so this holds for the release too.
+    """
+    apart = min(l1_error / 2, 1 - 1 / secrets)
+    return 2 * (apart * float(np.log2(max(secrets - 1, 1))) + entropy(np.array([apart, 1 - apart])))

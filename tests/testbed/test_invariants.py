@@ -92,7 +92,30 @@ def holding_too_often(problem, budget):
     return Mapping(problem.quantizer, [identity(problem).mapping.channels[0]] * 2 + [stuck], 3)
 
 
+def remembering(bits, distortion, level=None):
+    """Its memory hides its later windows from `deploy`. It sends each reading, or one `level`."""
+
+    def designer(problem, budget):
+        size = problem.quantizer.size
+        rows = np.eye(size) if level is None else np.eye(size)[[level] * size]
+        table = np.broadcast_to(rows, (size, size, size))
+        mapping = Mapping(problem.quantizer, [Channel(table, np.indices(table.shape)[1])], 1)
+        said = {k: Promise(bits * law.raw_bits, distortion) for k, law in problem.laws.items()}
+        return Design(mapping, {start: said[start] for start in problem.starts[1:]})
+
+    return designer
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(strategies.cases())
+def test_a_true_promise_passes_where_it_can_only_be_simulated(case):
+    invariants.check_promises(remembering(bits=1, distortion=0)(case.problem, 0), case)
+
+
 BROKEN = [
+    (invariants.check_promises, remembering(0, 0), "bits promised 0, but deployed at least"),
+    (invariants.check_promises, remembering(0.85, 0), "bits promised .* deployed at least"),
+    (invariants.check_promises, remembering(0, 0.9, level=1), "distortion promised 0.9, but"),
     (
         invariants.check_channel,
         edited_afterwards,
