@@ -196,7 +196,7 @@ def _least_bits(design: Design | Mapping, case: Case, start: int) -> float:
     """The same for the leakage: a guess is counted on some trials, and scored on others.
 
     For any function T, I[S; Z] ≥ E T(S, Z) − E exp T(S′, Z) + 1 in nats, where S′ is the secret of
-    another trial (Nguyen, Wainwright and Jordan, 2010). So it needs no integrated prior.
+    another trial. So it needs no integrated prior.
     """
     _, private, released = _trials(design, case, 3 * _BOUNDING_TRIALS)
     secrets, sent = (each.reshape(3, -1) for each in _sequences(private, released, case, start))

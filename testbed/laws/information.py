@@ -30,8 +30,8 @@ def bits_within(l1_error: float, secrets: int) -> float:
     """The most that I[secret; observation] can differ between two laws so far apart in L1.
 
     It is H[secret] − H[secret | observation], and at a total variation of ε each term moves by at
-    most ε log₂(secrets − 1) + h(ε) (Audenaert, 2007; Alhejji and Smith, 2020). No mapping moves
-    two laws further apart, so this holds for the release too.
+    most ε log₂(secrets − 1) + h(ε), where h is the binary entropy. No mapping moves two
+    laws further apart, so this holds for the release too.
     """
     apart = min(l1_error / 2, 1 - 1 / secrets)
     return 2 * (apart * float(np.log2(max(secrets - 1, 1))) + entropy(np.array([apart, 1 - apart])))
