@@ -14,7 +14,7 @@ from testbed.results.reading import Results
 from testbed.results.shared_windows import shared_windows
 
 _MOST_PICTURED_BUDGETS = 4
-_REPORTED_TABLES = ("windows", "observers", "attacks", "curves")
+_REPORTED_TABLES = ("windows", "observers", "attacks", "curves", "certificates", "comparisons")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,8 @@ class Outcome:
     observers: pd.DataFrame
     attacks: pd.DataFrame
     curves: pd.DataFrame
+    certificates: pd.DataFrame
+    comparisons: pd.DataFrame
 
     @property
     def name(self) -> str:
@@ -36,6 +38,11 @@ class Outcome:
     @property
     def settings(self) -> dict[str, Any]:
         return dict(self.entry.get("settings", {}))
+
+    @property
+    def leakage_limit(self) -> float | None:
+        limit = self.settings.get("leakage_limit")
+        return None if limit is None else float(limit)
 
     @cached_property
     def source(self) -> SourceProfile:
@@ -89,6 +96,14 @@ class Outcome:
 
     def straddles(self, label: str, start: int) -> bool:
         return (label, start) not in self._promised
+
+    def skips_windows(self, label: str) -> bool:
+        """Whether this mapping's own rows leave out windows, as a block mapping's do."""
+        own, horizon = self.windows[self.windows["label"] == label], self.settings.get("horizon", 0)
+        if own["start"].nunique() < self.windows["start"].nunique():
+            return True
+        one_block = horizon == 1 or horizon == self.settings.get("steps")
+        return bool((own["schedule"] == "block").any()) and not one_block
 
     def raw_bits(self, start: int) -> float:
         """The leakage of one window with no mapping, or NaN if no mapping has a row for it."""

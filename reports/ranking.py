@@ -1,12 +1,13 @@
-"""Where each mapping stands at each budget, on the windows that all of them have."""
+"""Where each mapping stands at each budget: by its ceiling, an attack or its deployed value."""
 
 from dataclasses import dataclass
-from math import isnan, nan
-from typing import Any
+from math import inf, isnan, nan
+from typing import Any, Literal
 
 import pandas as pd
 
 from reports.outcome import Outcome, records
+from reports.spending import Overspending, overspending
 
 _ROUNDING = 1e-9
 
@@ -27,10 +28,34 @@ class Standing:
     faced: frozenset[tuple[str, str, int]]  # the working attacks that `attack` is the best of
     windows: pd.DataFrame  # its own rows at all starts, for counting verdicts
     observers: pd.DataFrame
+    certificate: Any  # its row for the mean over all windows, or None
+    all_windows: Overspending | None  # known only with a certificate
+    skips_windows: bool  # whether `windows` leaves out those across two blocks
+
+    @property
+    def loose(self) -> bool:
+        return self.certificate is not None and not self.certificate.tight
+
+    @property
+    def limit_verdict(self) -> str:
+        return "" if self.certificate is None else str(self.certificate.verdict)
+
+    @property
+    def overspends_across(self) -> bool:
+        """Whether it breaks its budget in more windows than its own rows show."""
+        own = (self.windows["budget_verdict"] == "violated").sum()
+        return self.all_windows is not None and bool(self.all_windows.violated > own)
+
+    @property
+    def unchecked_across(self) -> bool:
+        """Whether a budget that could be broken went unchecked in windows across two blocks."""
+        if self.all_windows is None:
+            return self.skips_windows and self.budget < inf
+        return self.all_windows.judged < self.all_windows.windows
 
     @property
     def overspends(self) -> bool:
-        """Whether it breaks its budget in any window, as computed or as measured."""
+        """Whether it breaks its budget in a window of its own, as computed or as measured."""
         return "violated" in {*self.windows["budget_verdict"], *self.windows["measured_verdict"]}
 
 
@@ -39,7 +64,7 @@ class Contest:
     """The real mappings at one budget."""
 
     budget: float
-    by_attack: bool  # or else by deployed leakage
+    basis: Literal["ceiling", "attack", "deployed"]
     ranked: list[Standing]  # least leakage first
     leaders: list[Standing]  # those that no other clearly beats
     unranked: list[Standing]
@@ -47,7 +72,7 @@ class Contest:
     @property
     def even(self) -> bool:
         """Whether the same attacks worked against every mapping."""
-        return not self.by_attack or len({each.faced for each in self.ranked}) == 1
+        return self.basis != "attack" or len({each.faced for each in self.ranked}) == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +80,29 @@ class Ranking:
     standings: list[Standing]  # by rising budget
     contests: list[Contest]
 
+    @property
+    def in_order(self) -> list[Standing]:
+        """By rising budget, and within one by rising ceiling where there are ceilings."""
+        places = {
+            each: place
+            for contest in self.contests
+            if contest.basis == "ceiling"
+            for place, each in enumerate(contest.ranked + contest.unranked, 1)
+        }
+        return sorted(self.standings, key=lambda each: (each.budget, places.get(each, 0)))
+
 
 def rank(outcome: Outcome) -> Ranking:
-    """Rank by the strongest attack where every mapping faced one, or else by deployed leakage."""
-    groups = [
-        _by_variant(each) for each in (outcome.windows, outcome.observers, outcome.working_attacks)
-    ]
-    windows, observers, attacks = groups
+    """Rank by the ceiling, or by the strongest attack if all faced one, or by deployed leakage."""
+    tables = (outcome.windows, outcome.observers, outcome.working_attacks, outcome.certificates)
+    windows, observers, attacks, certificates = map(_by_variant, tables)
     standings = [
         _standing(
             outcome,
             rows,
             observers.get(key, outcome.observers[:0]),
             attacks.get(key, outcome.attacks[:0]),
+            certificates.get(key, outcome.certificates[:0]),
         )
         for key, rows in windows.items()
     ]
@@ -75,7 +110,7 @@ def rank(outcome: Outcome) -> Ranking:
     real = [each for each in standings if each.label not in outcome.identities]
     slack = float(outcome.windows["integration_error"].fillna(0).max()) + _ROUNDING
     contests = [
-        _contest(budget, [each for each in real if each.budget == budget], slack)
+        _contest(outcome, budget, [each for each in real if each.budget == budget], slack)
         for budget in outcome.budgets
     ]
     return Ranking(standings, contests)
@@ -96,14 +131,20 @@ def _by_variant(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
 
 
 def _standing(
-    outcome: Outcome, windows: pd.DataFrame, observers: pd.DataFrame, attacks: pd.DataFrame
+    outcome: Outcome,
+    windows: pd.DataFrame,
+    observers: pd.DataFrame,
+    attacks: pd.DataFrame,
+    certificates: pd.DataFrame,
 ) -> Standing:
     shared, watched = outcome.shared(windows), outcome.shared(observers)
     starts, rows = set(outcome.shared_starts), records(attacks)
     compared = [row for row in rows if row.start in starts]
+    label, budget = windows["label"].iloc[0], float(windows["budget"].iloc[0])
+    is_mean = certificates["start"].isna()
     return Standing(
-        label=windows["label"].iloc[0],
-        budget=float(windows["budget"].iloc[0]),
+        label=label,
+        budget=budget,
         designed_bits=_mean(shared["designed_bits"]),
         deployed_bits=_mean(shared["deployed_bits"]),
         distortion=_mean(spent(shared)),
@@ -114,6 +155,9 @@ def _standing(
         faced=frozenset((row.adversary, row.view, row.start) for row in compared),
         windows=windows,
         observers=observers,
+        certificate=next(iter(records(certificates[is_mean])), None),
+        all_windows=overspending(certificates[~is_mean], budget),
+        skips_windows=outcome.skips_windows(label),
     )
 
 
@@ -122,7 +166,20 @@ def _mean(values: "pd.Series[float]") -> float:
     return float(values.to_numpy().mean()) if len(values) else nan
 
 
-def _contest(budget: float, field: list[Standing], slack: float) -> Contest:
+def _by_ceiling(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
+    """A mapping leads unless a paired comparison finds its ceiling higher than another's."""
+    certified = [each for each in field if each.certificate is not None]
+    ranked = sorted(certified, key=lambda each: each.certificate.ceiling_bits)
+    pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
+    beaten = set(pairs["label"][pairs["verdict"] == "higher"])
+    leaders = [each for each in ranked if each.label not in beaten]
+    unranked = [each for each in field if each not in certified]
+    return Contest(budget, "ceiling", ranked, leaders, unranked)
+
+
+def _contest(outcome: Outcome, budget: float, field: list[Standing], slack: float) -> Contest:
+    if any(each.certificate is not None for each in field):
+        return _by_ceiling(outcome, budget, field)
     if all(each.attack is not None for each in field):
         ranked = sorted(field, key=lambda each: each.attack.bits)
         leaders = [
@@ -130,8 +187,10 @@ def _contest(budget: float, field: list[Standing], slack: float) -> Contest:
             for each in ranked
             if not any(exceeds(each.attack, rival.attack) for rival in ranked)
         ]
-        return Contest(budget, True, ranked, leaders, [])
+        return Contest(budget, "attack", ranked, leaders, [])
     known = [each for each in field if not isnan(each.deployed_bits)]
     ranked = sorted(known, key=lambda each: each.deployed_bits)
     leaders = [each for each in ranked if each.deployed_bits <= ranked[0].deployed_bits + slack]
-    return Contest(budget, False, ranked, leaders, [each for each in field if each not in known])
+    return Contest(
+        budget, "deployed", ranked, leaders, [each for each in field if each not in known]
+    )

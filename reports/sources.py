@@ -22,6 +22,7 @@ class SourceProfile:
     key: str = ""  # under which a manifest entry lists its files, and the settings its columns
     held_back: HeldBack | None = None
     has_integration_error: bool = True
+    no_ceiling: str = ""  # why it can have no certificates
 
     # Where the designed and deployed values come from.
     first_law: str = "Window 1"
@@ -60,6 +61,10 @@ _LOG = SourceProfile(
     key="log",
     held_back=HeldBack("held-back log", "The log is too short to tell that from chance."),
     has_integration_error=False,
+    no_ceiling=(
+        "A log has no model, and so no ceiling. An attack's score is only a lower bound: the "
+        "stream may leak more."
+    ),
     first_law="Training log",
     scope="on the training log",
     basis="training log",

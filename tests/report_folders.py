@@ -68,6 +68,39 @@ def observer(mapping, start=1, budget=2.0, schedule="", **columns):
     }
 
 
+def certificate(mapping, ceilings, budget=2.0, schedule="", spent=(), **columns):
+    """A row for each window's ceiling, with a floor 0.02 below it, and the row of their mean."""
+
+    def row(start, ceiling):
+        return _keys(mapping, schedule, budget, start) | {
+            "floor_bits": ceiling - 0.02,
+            "ceiling_bits": ceiling,
+            "ceiling_bits_low": ceiling - 0.05,
+            "ceiling_bits_high": ceiling + 0.05,
+            "ceiling_accuracy": 0.7,
+            "prior_accuracy": 0.6,
+            "distortion": budget,
+            "tight": True,
+            **columns,
+        }
+
+    rows = [
+        row(start, ceiling)
+        | {"deployed_distortion": cost, "budget_verdict": "violated" if cost > budget else "holds"}
+        for start, (ceiling, cost) in enumerate(
+            zip(ceilings, spent or [budget] * len(ceilings), strict=True), 1
+        )
+    ]
+    top = max(ceilings)
+    worst = {"worst_bits": top, "worst_bits_low": top - 0.08, "worst_bits_high": top + 0.08}
+    mean = row(None, sum(ceilings) / len(ceilings))
+    return [*rows, mean | worst | {"worst_start": ceilings.index(top) + 1}]
+
+
+def comparison(mapping, other, verdict, budget=2.0):
+    return _keys(mapping, "", budget, None) | {"other_mapping": other, "verdict": verdict}
+
+
 def learner(adversary, bits, accuracy, **columns):
     """A row of an attack on a table."""
     blank = dict.fromkeys(["view", "designed_bits", "verdict", "held"])

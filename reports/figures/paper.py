@@ -107,7 +107,7 @@ def optimum_charts(outcome: Outcome) -> list[Chart]:
     """Nothing unless some mapping is optimised in more than one window."""
     windows = outcome.windows.astype({"start": float})
     optimised = windows["gap_bits"].notna() & windows["budget"].isin(outcome.pictured_budgets)
-    rows = windows[optimised][["label", "budget", "start", "designed_bits"]]
+    rows = windows[optimised][["label", "budget", "start", "designed_bits"]].dropna()
     if rows["start"].nunique() < 2:
         return []
     raw = windows.groupby("start")["raw_bits"].max()

@@ -18,6 +18,7 @@ from reports.figures.canvas import (
     panels,
     title_axes,
 )
+from reports.figures.certificates import BOUNDS
 from reports.figures.lettering import legible
 from reports.outcome import Outcome
 from reports.palette import INK, Look
@@ -40,6 +41,7 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
             "deployed_bits": each.deployed_bits,
         }
         | {name: getattr(each.attack, name, nan) for name in ("bits", "bits_low", "bits_high")}
+        | {name: getattr(each.certificate, name, nan) for name in BOUNDS}
         for outcome, contest in contests.items()
         for raw in [mean_raw_bits(outcome)]
         for each in contest.ranked + contest.unranked
@@ -54,6 +56,11 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
         )
         if rows["bits"].notna().any():
             caption += " Attacks, with 95% intervals, are on the attacked windows only."
+        if rows["ceiling_bits"].notna().any():
+            caption += (
+                " Ceilings, with 95% intervals and a pale bar down to the floor, are means over "
+                "all windows."
+            )
         charts.append(
             Chart(
                 f"comparison-{part}",
@@ -77,14 +84,19 @@ def _paint_comparison(rows: pd.DataFrame, looks: dict[str, Look], figure: Figure
     columns = {"deployed_bits": "Deployed leakage (bits)"}
     if rows["bits"].notna().any():
         columns["bits"] = "Strongest attack (bits)"
-    grid = panels(figure, len(columns), height=0.6 + 0.45 * len(lines), sharey=True)
+    if rows["ceiling_bits"].notna().any():
+        columns["ceiling_bits"] = "Ceiling, whole view (bits)"
+    grid = panels(figure, len(columns), 3, height=0.6 + 0.45 * len(lines), sharey=True)
     for axes, (column, title) in zip(grid, columns.items(), strict=True):
         for place, label in enumerate(labels):
             own, (colour, marker) = rows[rows["label"] == label], looks[label]
             y = own["line"] + dodge(place, len(labels), 0.7)
             axes.plot(own[column], y, color=colour, marker=marker, linestyle="")
-            if column == "bits":
-                axes.hlines(y, own["bits_low"], own["bits_high"], color=colour, linewidth=1)
+            if column != "deployed_bits":
+                ends = own[f"{column}_low"], own[f"{column}_high"]
+                axes.hlines(y, *ends, color=colour, linewidth=1)
+            if column == "ceiling_bits":
+                axes.hlines(y, own["floor_bits"], own[column], color=colour, linewidth=4, alpha=0.3)
         for line in range(0, len(lines), 2):
             axes.axhspan(line - 0.5, line + 0.5, color="#f4f4f4", zorder=0)
         axes.set_yticks(list(lines.values()), [legible(name) for name in lines])

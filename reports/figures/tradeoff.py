@@ -1,6 +1,7 @@
 """Leakage against what it costs: a curve for each mapping."""
 
 from functools import partial
+from math import nan
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ from reports.figures.canvas import (
     trace,
     whiskers,
 )
+from reports.figures.certificates import BOUNDS, bound_keys, paint_means
 from reports.outcome import Outcome
 from reports.palette import GREY, INK, Look
 from reports.ranking import Ranking
@@ -36,7 +38,10 @@ def tradeoff_chart(outcome: Outcome, ranking: Ranking) -> Chart:
             "deployed_bits": each.deployed_bits,
             "distortion": each.distortion,
             "error": each.error_released,
+            "loose": each.loose,
+            "mean_distortion": getattr(each.certificate, "distortion", nan),
         }
+        | {name: getattr(each.certificate, name, nan) for name in BOUNDS}
         for each in ranking.standings
     )
     attacks = outcome.shared(outcome.working_attacks)
@@ -51,11 +56,17 @@ def tradeoff_chart(outcome: Outcome, ranking: Ranking) -> Chart:
         f"taken {scope(outcome)}. At the silence distortion, {number(silence)}, sending a fixed "
         "sequence leaks nothing, so leakage to the right of that line is avoidable."
     )
+    if len(outcome.certificates):
+        caption += (
+            " The top row shows what the whole stream leaks: a band from the mean floor to the "
+            "mean ceiling, with the ceiling's 95% interval. Its leakage and distortion are over "
+            "all windows."
+        )
     if view:
         caption += (
-            f" The lower row shows the strongest attack on the {view} view, with its 95% "
-            f"interval. It is measured on {outcome.source.attacked_only}, so compare mappings "
-            "within a row."
+            f" The last row shows a lower bound, the strongest attack on the {view} view, with "
+            f"its 95% interval. It is measured on {outcome.source.attacked_only}, so compare "
+            "mappings within a row."
         )
     return Chart(
         "tradeoff",
@@ -78,20 +89,27 @@ def _paint(
     if points["error"].notna().any():
         costs["error"] = "Observer's RMS error (state units)"
     leaks = {"deployed_bits": "Deployed leakage (bits)"}
+    if certified := points["ceiling_bits"].notna().any():
+        leaks = {"ceiling_bits": "Floor to ceiling (bits)"} | leaks
     if view:
         leaks["bits"] = f"Attack, {view} view (bits)"
     pairs = [(leak, cost) for leak in leaks for cost in costs]
     grid = panels(figure, len(pairs), len(costs), 2.8, sharex="col", sharey="row")
     for axes, (leak, cost) in zip(grid, pairs, strict=True):
-        trace(axes, points, cost, leak, looks)
-        if leak == "bits":
+        if leak == "ceiling_bits":
+            paint_means(axes, points, "mean_distortion" if cost == "distortion" else cost, looks)
+        elif leak == "bits":
+            trace(axes, points, cost, leak, looks)
             for label, rows in points.groupby("label", sort=False):
                 whiskers(axes, rows[cost], rows, "bits", looks[str(label)], marker="")
         else:
+            trace(axes, points, cost, leak, looks)
             axes.axhline(raw, **_RAW)
         if cost == "distortion":
             axes.axvline(silence, **_SILENCE)
         include_zero(axes, "y")
         title_axes(axes, x=costs[cost], y=leaks[leak] if cost == "distortion" else "")
     guides: list[Key] = [("raw leakage", _RAW), ("silence", _SILENCE)]
+    if certified:
+        guides += bound_keys(bool(points["loose"].any()))
     legend(figure, mapping_keys(looks, points["label"]) + guides)

@@ -1,6 +1,7 @@
 """What one scenario's page says, and in which order."""
 
 from reports.figures.attacks import attack_charts, table_charts
+from reports.figures.certificates import certificate_chart
 from reports.figures.laws import law_charts
 from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import distortion_chart, leakage_chart, shift_chart
@@ -9,6 +10,7 @@ from reports.outcome import Outcome
 from reports.pages.page import FRONT_PAGE, Page, Part, Section
 from reports.ranking import Ranking
 from reports.sentences.attacks import failure_findings, strongest_findings, table_findings
+from reports.sentences.certificates import MEANING
 from reports.sentences.leakage import leakage_findings
 from reports.sentences.promises import bound_findings, promise_findings
 from reports.sentences.reproduction import data_findings, reproduction
@@ -67,6 +69,7 @@ def _sections(results: Results, outcome: Outcome, ranking: Ranking) -> list[Sect
         promises.insert(0, "A block mapping has values only for the windows that begin a block.")
     return [
         Section("tradeoff", "The trade-off", tradeoff),
+        Section("certificates", "Floor and ceiling", _certificates(outcome)),
         Section("adversaries", "The adversaries", _adversaries(outcome)),
         Section("observers", "The observers", _observers(outcome)),
         Section("promises", "Designed, deployed and measured", promises),
@@ -84,6 +87,12 @@ def _pictured(outcome: Outcome) -> list[str]:
         return []
     budgets = listed(map(budget_text, outcome.pictured_budgets))
     return [f"The figures show budgets {budgets}. The tables have all {len(outcome.budgets)}."]
+
+
+def _certificates(outcome: Outcome) -> list[Part]:
+    if outcome.certificates.empty:
+        return []
+    return [MEANING, *_pictured(outcome), certificate_chart(outcome)]
 
 
 def _adversaries(outcome: Outcome) -> list[Part]:

@@ -1,8 +1,10 @@
 """Sentences on which adversary learned most, and on those that failed or broke."""
 
+from math import isnan
 from typing import Any
 
 from reports.outcome import Outcome, records
+from reports.sentences.certificates import ceiling
 from reports.sentences.leakage import score
 from reports.wording import Finding, bits, budget_text, listed, percent
 from testbed.errors import counted
@@ -67,6 +69,13 @@ def table_findings(outcome: Outcome) -> list[Finding]:
     return [Finding(text), Finding(guess)]
 
 
+def _ceiling(outcome: Outcome, attack: Any) -> str:
+    own = outcome.certificates.dropna(subset="start")
+    for key in ("label", "budget", "start"):
+        own = own[own[key] == getattr(attack, key)]
+    return "".join(f" That window's ceiling is {ceiling(row)}." for row in records(own))
+
+
 def _strongest(outcome: Outcome, row: Any) -> Finding:
     bare = row.label in outcome.identities
     where = "" if bare else f" at budget {budget_text(row.budget)}"
@@ -77,8 +86,10 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
     )
     if outcome.straddles(row.label, row.start):
         return Finding(f"{text} That window straddles two blocks, so nothing was promised for it.")
-    if row.verdict not in _VERDICTS:
-        return Finding(f"{text} There is no designed value to set it against.")
+    if isnan(row.designed_bits) or row.verdict not in _VERDICTS:
+        return Finding(
+            f"{text} There is no designed value to set it against.{_ceiling(outcome, row)}"
+        )
     value = "that the window alone leaks" if bare else "designed"
     text += f" That is {_VERDICTS[row.verdict]} the {bits(row.designed_bits)} bits {value}."
     return Finding(text, ("broken" if row.held else "caution") if row.verdict == "above" else "")

@@ -5,17 +5,24 @@ from typing import Any
 
 from reports.outcome import Outcome, records
 from reports.ranking import Contest, Ranking, Standing, exceeds
+from reports.sentences.certificates import MEANING, ceiling, particulars
 from reports.wording import Finding, bits, budget_text, digits_apart, listed, named, number
 from testbed.errors import counted
 
+JUDGES = {
+    "ceiling": "paired comparisons",
+    "attack": "the intervals",
+    "deployed": "the computed values",
+}
+"""What decides a tie, for each basis of a ranking."""
 _MOST_SEPARATE_BUDGETS = 5
 
 
 def leakage_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
-    found = [_raw(outcome, ranking)]
+    found = [_raw(outcome, ranking)] + [Finding(MEANING)] * (not outcome.certificates.empty)
     if not ranking.contests:
         return [*found, Finding("Only the identity was run, so there is no mapping to rank.")]
-    if not all(contest.by_attack for contest in ranking.contests):
+    if any(contest.basis == "deployed" for contest in ranking.contests):
         found.append(_fallback(outcome))
     found += [_least_leaky(outcome, contests) for contests in _groups(ranking.contests)]
     return found + _reversals(outcome, ranking)
@@ -48,8 +55,13 @@ def _raw(outcome: Outcome, ranking: Ranking) -> Finding:
     text = (
         f"With no mapping, {bits(mean_raw_bits(outcome))} bits leak per window, {scope(outcome)}."
     )
-    bare = [each.attack for each in ranking.standings if each.label in outcome.identities]
-    if bare and (attack := bare[0]) is not None:
+    bare = [each for each in ranking.standings if each.label in outcome.identities]
+    if bare and (certificate := bare[0].certificate) is not None:
+        text += (
+            " That is to someone who sees one window. For the whole stream, the mean ceiling over "
+            f"all windows is {ceiling(certificate)}. {particulars(certificate)}"
+        )
+    elif bare and (attack := bare[0].attack) is not None:
         alone = bits(outcome.raw_bits(attack.start))
         place = outcome.source.raw_attack_place.format(start=attack.start, bits=alone)
         text += f" {place} the strongest attack learned {score(attack)}."
@@ -79,7 +91,7 @@ def _groups(contests: list[Contest]) -> list[list[Contest]]:
     groups: dict[object, list[Contest]] = {}
     for contest in contests:
         leaders = frozenset(each.label for each in contest.leaders)
-        groups.setdefault((contest.by_attack, leaders, len(contest.ranked)), []).append(contest)
+        groups.setdefault((contest.basis, leaders, len(contest.ranked)), []).append(contest)
     return list(groups.values())
 
 
@@ -90,8 +102,10 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
     if not first.leaders:
         return Finding(f"{where}, no mapping has a value to rank by.", "caution")
     best, measure = first.leaders[0], _measure(outcome, first)
-    if len(first.leaders) > 1:
-        judge = "the intervals" if first.by_attack else "the computed values"
+    if first.basis == "ceiling":
+        text = f"{where}, {_lowest_ceiling(first, last)}"
+    elif len(first.leaders) > 1:
+        judge = JUDGES[first.basis]
         names = listed(each.label for each in first.leaders)
         lowest = ", which leak least" if len(first.leaders) < len(first.ranked) else ""
         text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
@@ -102,7 +116,8 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
         if first is not last:
             value = f"from {value} to {_value(last, last.leaders[0])}"
         if len(first.ranked) == 1:
-            text = f"{where}, {best.label} leaks {value} {measure}."
+            verb = "leaks at least" if first.basis == "attack" else "leaks"
+            text = f"{where}, {best.label} {verb} {value} {measure}."
         else:
             second = first.ranked[1]
             next_bits = bits(_ranked_bits(first, second), _ranked_bits(first, best))
@@ -114,6 +129,33 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
     )
 
 
+def _lowest_ceiling(first: Contest, last: Contest) -> str:
+    """A lower ceiling is a better guarantee, but need not be less leakage, and is not called so."""
+    best, rivals = first.leaders[0], first.ranked[1:2]
+    if len(first.leaders) > 1:
+        names = listed(each.label for each in first.leaders)
+        lowest = ", whose ceilings are lowest" * (len(first.leaders) < len(first.ranked))
+        text = f"{JUDGES['ceiling']} cannot separate {names}{lowest}."
+        if first is not last:
+            return text
+        text += f" For {best.label}, the mean ceiling is {ceiling(best.certificate)}."
+        return f"{text} {particulars(best.certificate)}"
+    text = (
+        f"{best.label} has the lowest mean ceiling:"
+        if rivals
+        else f"{best.label} has a mean ceiling of"
+    )
+    if first is not last:
+        return (
+            f"{text} {ceiling(best.certificate)}, moving to {ceiling(last.leaders[0].certificate)}."
+        )
+    others = [each.certificate.ceiling_bits for each in rivals]
+    text += f" {ceiling(best.certificate, *others)}. {particulars(best.certificate)}"
+    for rival, value in zip(rivals, others, strict=True):
+        text += f" Next is {rival.label}, with {bits(value, best.certificate.ceiling_bits)}."
+    return text
+
+
 def _budgets(outcome: Outcome, budgets: list[float]) -> str:
     texts = [budget_text(budget) for budget in budgets]
     between = [budget for budget in outcome.budgets if budgets[0] <= budget <= budgets[-1]]
@@ -123,7 +165,7 @@ def _budgets(outcome: Outcome, budgets: list[float]) -> str:
 
 
 def _measure(outcome: Outcome, contest: Contest) -> str:
-    if not contest.by_attack:
+    if contest.basis != "attack":
         return "as deployed"
     starts = sorted({start for each in contest.ranked for _, _, start in each.faced})
     place = outcome.source.attacked.format(windows=named("window", starts))
@@ -131,11 +173,11 @@ def _measure(outcome: Outcome, contest: Contest) -> str:
 
 
 def _ranked_bits(contest: Contest, standing: Standing) -> float:
-    return float(standing.attack.bits if contest.by_attack else standing.deployed_bits)
+    return float(standing.attack.bits if contest.basis == "attack" else standing.deployed_bits)
 
 
 def _value(contest: Contest, standing: Standing, beside: float = nan) -> str:
-    if contest.by_attack:
+    if contest.basis == "attack":
         return score(standing.attack, beside)
     return f"{bits(standing.deployed_bits, beside)} bits"
 
@@ -154,16 +196,18 @@ def _cost(leaders: list[Standing], opening: str) -> str:
 
 def _caveats(contests: list[Contest]) -> list[str]:
     found = []
-    over = dict.fromkeys(
-        each.label for contest in contests for each in contest.leaders if each.overspends
-    )
-    if over:
-        which = "this budget" if len(contests) == 1 else "one or more of these budgets"
-        found.append(f"But {listed(over)} overspend{'s' if len(over) == 1 else ''} {which}.")
+    leaders = [each for contest in contests for each in contest.leaders]
+    which = "this budget" if len(contests) == 1 else "one or more of these budgets"
+    own = dict.fromkeys(each.label for each in leaders if each.overspends)
+    across = dict.fromkeys(e.label for e in leaders if e.overspends_across and e.label not in own)
+    for over, where in ((own, ""), (across, " in windows across two blocks")):
+        if over:
+            found.append(f"But {listed(over)} overspend{'s' * (len(over) == 1)} {which}{where}.")
     if not all(contest.even for contest in contests):
         found.append("The ranking is uneven: not every attack worked against every mapping.")
     if missing := dict.fromkeys(each.label for contest in contests for each in contest.unranked):
-        found.append(f"Left out, with no deployed value: {listed(missing)}.")
+        lack = "ceiling" if contests[0].basis == "ceiling" else "deployed value"
+        found.append(f"Left out, with no {lack}: {listed(missing)}.")
     return found
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing, spent
+from reports.sentences.certificates import certificate_findings, variants
 from reports.sentences.leakage import score
 from reports.sources import HeldBack
 from reports.wording import (
@@ -28,10 +29,11 @@ _VISIBLE_EXCESS = 1.05
 def promise_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
     """Broken promises first."""
     found = [
+        *certificate_findings(outcome, ranking),
         *_budgets(outcome, ranking),
         *_measured_budgets(outcome, ranking),
         *_deployed_leakage(ranking),
-        *_attacks(outcome),
+        *_attacks(outcome, ranking),
         *bound_findings(outcome),
         *_convergence(outcome),
     ]
@@ -47,6 +49,13 @@ def bound_findings(outcome: Outcome) -> list[Finding]:
     """The verdicts on ϑ√ε, leaving out infinite budgets, at which it says nothing."""
     rows = outcome.observers[outcome.observers["budget"] < float("inf")]
     violated, judged = tally(rows["verdict"])
+    if not violated and judged < len(rows):
+        labels = rows["label"][rows["verdict"] == ""].unique()
+        text = (
+            f"The observer bound could not be judged in {len(rows) - judged:,} of "
+            f"{counted(len(rows), 'check')}, for {listed(labels)}."
+        )
+        return [Finding(text + " It is violated in no other." * bool(judged), "caution")]
     if not judged:
         vacuous = Finding("The observer bound says nothing at an infinite budget.", "caution")
         return [vacuous] if len(outcome.observers) else []
@@ -82,39 +91,63 @@ def _cases(texts: list[str]) -> str:
 
 
 def _budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
-    found, kept, unjudged = [], [], []
+    """A tick goes only to a mapping whose every window was judged, across two blocks too."""
+    found, kept, in_blocks, unjudged = [], [], [], []
     source = outcome.source
     for label, standings in _by_mapping(ranking).items():
-        cases = []
-        for each in standings:
-            violated, judged = tally(each.windows["budget_verdict"])
-            if violated:
-                worst = spent(each.windows[each.windows["budget_verdict"] == "violated"]).max()
-                share = source.share_broken.format(
-                    violated=violated, windows=counted(judged, "window")
-                )
-                distortion, budget = beyond(worst, each.budget)
-                cases.append(f"at budget {budget}{share}, with a distortion of up to {distortion}")
+        cases = [case for each in standings if (case := _overspent(outcome, each))]
+        across = [_overspent_across(each) for each in standings if each.overspends_across]
         if cases:
             receding = standings[0].windows["schedule"].iloc[0] == "receding"
             subject = f"{label}, on the paper's receding schedule," if receding else label
             text = f"{subject} overspends its budget{source.budget_broken}: {_cases(cases)}."
             found.append(Finding(text, "broken"))
-        elif any((each.windows["budget_verdict"] == "").any() for each in standings):
+        if across:
+            text = f"{label} overspends once windows across two blocks count: {_cases(across)}."
+            found.append(Finding(text, "caution"))
+        if any((each.windows["budget_verdict"] == "").any() for each in standings):
             unjudged.append(label)
-        elif label not in outcome.identities:
+        elif cases or across or label in outcome.identities:
+            continue
+        elif any(each.unchecked_across for each in standings):
+            in_blocks.append(label)
+        elif source.held_back or not any(each.overspends for each in standings):
             kept.append(label)
     if kept:
-        rows = outcome.windows[outcome.windows["label"].isin(kept)]
-        blocks = (
-            " (for a block schedule, in every block)" * (rows["schedule"] == "block").any().item()
-        )
-        where = source.budget_kept.format(blocks=blocks)
+        seen = any(e.skips_windows and e.all_windows for e in ranking.standings if e.label in kept)
+        where = source.budget_kept.format(blocks=", those across two blocks included," * seen)
         found.append(Finding(f"The budget holds {where} for {listed(kept)}.", "held"))
+    if in_blocks:
+        text = (
+            f"The budget holds in every block{source.budget_broken} for {listed(in_blocks)}. "
+            "Windows across two blocks were not checked, and may overspend."
+        )
+        found.append(Finding(text, "caution"))
     if unjudged:
         text = f"The budget could not be checked in every window for {listed(unjudged)}."
         found.append(Finding(text, "caution"))
     return found
+
+
+def _overspent(outcome: Outcome, standing: Standing) -> str:
+    rows = standing.windows
+    violated, judged = tally(rows["budget_verdict"])
+    if not violated:
+        return ""
+    worst = spent(rows[rows["budget_verdict"] == "violated"]).max()
+    share = outcome.source.share_broken.format(violated=violated, windows=counted(judged, "window"))
+    distortion, budget = beyond(worst, standing.budget)
+    return f"at budget {budget}{share}, with a distortion of up to {distortion}"
+
+
+def _overspent_across(standing: Standing) -> str:
+    every, (violated, judged) = standing.all_windows, tally(standing.windows["budget_verdict"])
+    assert every is not None
+    return (
+        f"at budget {budget_text(standing.budget)} in {every.violated:,} of "
+        f"{counted(every.judged, 'window')}{every.by and f', {every.by}'} ({violated:,} of "
+        f"{counted(judged, 'block')})"
+    )
 
 
 def _measured_budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
@@ -161,8 +194,17 @@ def _unproven_overspending(
             text = f"On the {held_back.name}, {label} overspends: {_cases(cases)}."
             text += f" {held_back.too_little}"
             found.append(Finding(text, "caution"))
-    if outcome.budgets and not (found or broken) and tally(outcome.windows["measured_verdict"])[1]:
+    real = [each for each in ranking.standings if each.label not in outcome.identities]
+    unjudged = [each for each in real if (each.windows["measured_verdict"] == "").any()]
+    if not tally(outcome.windows["measured_verdict"])[1]:
+        return found
+    if unjudged:
+        text = f"On the {held_back.name}, the budget could not be checked for"
+        found.append(Finding(f"{text} {variants(outcome, unjudged)}.", "caution"))
+    elif real and not (found or broken):
         text = f"On the {held_back.name}, no measured distortion is above its budget beyond chance."
+        if any(each.unchecked_across for each in real):
+            text += " That leaves out windows across two blocks."
         found.append(Finding(text, "held"))
     return found
 
@@ -189,13 +231,14 @@ def _deployed_leakage(ranking: Ranking) -> list[Finding]:
     return found
 
 
-def _attacks(outcome: Outcome) -> list[Finding]:
+def _attacks(outcome: Outcome, ranking: Ranking) -> list[Finding]:
     """One sentence for the views that `--strict` holds the scenario to, and one for the rest."""
     attacks, found = outcome.attacks, []
     telling = (attacks["status"] == "ok") & (attacks["verdict"] != "")
     judged = attacks[telling | (attacks["verdict"] == "above")]
     for held in (True, False):
         rows = judged[judged["held"].fillna(False) == held]
+        tried = attacks[attacks["held"].fillna(False) == held]
         if rows.empty:
             continue
         views = [view for view in VIEWS if view in set(rows["view"])]
@@ -206,8 +249,7 @@ def _attacks(outcome: Outcome) -> list[Finding]:
         )
         above = rows[rows["verdict"] == "above"]
         if above.empty:
-            text = f"{where}, no attack learned more than the designed value beyond chance."
-            found.append(Finding(text, "held"))
+            found += _unbeaten(outcome, ranking, where, rows, tried[tried["view"].isin(views)])
             continue
         worst = max(records(above), key=lambda row: row.bits - row.designed_bits)
         place = outcome.source.in_window.format(start=worst.start)
@@ -222,15 +264,47 @@ def _attacks(outcome: Outcome) -> list[Finding]:
     return found
 
 
+def _unbeaten(
+    outcome: Outcome, ranking: Ranking, where: str, judged: pd.DataFrame, tried: pd.DataFrame
+) -> list[Finding]:
+    """A tick for the mappings that were judged on each view and promised window that was tried."""
+    keys = ["label", "budget", "view", "start"]
+    done = set(records(judged[keys]))
+    missed = [row for row in records(tried[keys]) if row not in done]
+    gaps = {
+        (row.label, row.budget) for row in missed if not outcome.straddles(row.label, row.start)
+    }
+    seen = {(row.label, row.budget) for row in done} - gaps
+    unjudged = [each for each in ranking.standings if (each.label, each.budget) not in seen]
+    doubted = {each.label for each in unjudged}
+    found = []
+    if clear := [label for label in _by_mapping(ranking) if label not in doubted]:
+        whom = f" on {listed(clear)}" * bool(unjudged)
+        text = f"{where}, no attack{whom} learned more than the designed value beyond chance."
+        if any(row.label in clear for row in missed):
+            text += " Windows across two blocks have no such value, and are not counted."
+        found.append(Finding(text, "held"))
+    if unjudged:
+        text = (
+            f"{where}, the leakage of {variants(outcome, unjudged)} could not be judged in full, "
+            "for want of a working attack or of a designed value."
+        )
+        found.append(Finding(text, "caution"))
+    return found
+
+
 def _convergence(outcome: Outcome) -> list[Finding]:
     stopped = outcome.windows[outcome.windows["converged"].eq(False).fillna(False)]
     return [
         Finding(
             f"{label} is not proven optimal at "
             f"{named('budget', map(budget_text, rows['budget'].unique()))}: its solver did not "
-            f"converge in {counted(len(rows), 'window')}, and may be up to "
-            f"{number(rows['gap_bits'].max(), 2)} bits from the optimum.",
+            f"converge in {counted(len(rows), 'window')}{_from_optimum(rows['gap_bits'].max())}.",
             "caution",
         )
         for label, rows in stopped.groupby("label", sort=False)
     ]
+
+
+def _from_optimum(gap: float) -> str:
+    return "" if pd.isna(gap) else f", and may be up to {number(gap, 2)} bits from the optimum"

@@ -9,8 +9,10 @@ from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
 from reports.sentences.leakage import mean_raw_bits, scope
 from reports.sentences.promises import tally
+from reports.tables.certificates import certificate_cells
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, number
+from testbed.errors import counted
 
 
 def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
@@ -24,14 +26,21 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
         f"Designed and deployed leakage and distortion are per window, {scope(outcome)}; with no "
         f"mapping, {bits(mean_raw_bits(outcome))} bits leak."
     )
+    if len(outcome.certificates):
+        caption += (
+            " Floor and ceiling bound what the whole stream leaks, over all windows: the ceiling "
+            "is a 95% statistical bound, under the model, against someone who sees only the "
+            "stream. The worst window's interval allows for its having been picked."
+        )
     if len(outcome.working_attacks):
         caption += (
             f" An attack's score is a lower bound on leakage, and {outcome.source.score_note}."
         )
     caption += outcome.source.verdict_note
     if leaders:
-        caption += " Bold marks the mappings that leak least at a budget, ties included."
-    rows = [_row(outcome, each, each in leaders) for each in ranking.standings]
+        best = "with the lowest ceiling" if len(outcome.certificates) else "that leak least"
+        caption += f" Bold marks the mappings {best} at a budget, ties included."
+    rows = [_row(outcome, each, each in leaders) for each in ranking.in_order]
     return tabulate("The mappings compared", caption, rows)
 
 
@@ -47,6 +56,8 @@ def design_cell(outcome: Outcome, attack: Any) -> Cell:
         return Cell(MISSING)
     if outcome.straddles(attack.label, attack.start):
         return Cell("none", "straddles two blocks")
+    if pd.isna(attack.designed_bits) and not attack.verdict:
+        return Cell("none")
     if attack.verdict == "above":
         note = "attack above, strict" if attack.held else "attack above"
         return Cell(bits(attack.designed_bits), note, "broken" if attack.held else "caution")
@@ -57,7 +68,27 @@ def verdict_cell(verdicts: "pd.Series[str]") -> Cell:
     violated, judged = tally(verdicts)
     if violated:
         return Cell("violated", f"{violated:,} of {judged:,}" * (judged > 1), "broken")
+    if unjudged := len(verdicts) - judged:
+        return Cell("not judged", f"{unjudged:,} of {len(verdicts):,}" * bool(judged), "caution")
     return Cell("holds" if judged else MISSING)
+
+
+def budget_cell(standings: list[Standing]) -> Cell:
+    """The verdict on the mappings' own windows, with what is known of those across two blocks."""
+    verdicts = pd.concat(each.windows["budget_verdict"] for each in standings)
+    own = verdict_cell(verdicts)
+    if any(each.overspends_across for each in standings):
+        counts = [each.all_windows for each in standings if each.all_windows]
+        note = f"{sum(e.violated for e in counts):,} of all {sum(e.judged for e in counts):,} over"
+        if by := max(counts, key=lambda each: each.excess if each.by else 0).by:
+            note += f", {by}"
+        if own.text != "holds":
+            return own._replace(note="; ".join(filter(None, [own.note, note])))
+        noun = "block" if len(standings) == 1 else "promised window"
+        return Cell(f"0 of {counted(len(verdicts), noun)} over", note, "caution")
+    if own.text == "holds" and any(each.unchecked_across for each in standings):
+        return Cell("holds in blocks", "not judged across them", "caution")
+    return own
 
 
 def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
@@ -72,10 +103,11 @@ def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
             "best" if leads else "",
             outcome.looks[standing.label].colour,
         ),
+        **certificate_cells(outcome, standing),
         Cell("Designed", f"bits, {basis}"): Cell(bits(standing.designed_bits)),
         Cell("Deployed", f"bits, {basis}"): Cell(bits(standing.deployed_bits)),
         Cell("Distortion", basis): Cell(budget_text(standing.distortion)),
-        Cell("Budget verdict", source.verdict_basis): verdict_cell(windows["budget_verdict"]),
+        Cell("Budget verdict", source.verdict_basis): budget_cell([standing]),
     }
     if source.held_back:
         row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(records(windows)[0])

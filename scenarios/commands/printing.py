@@ -1,8 +1,14 @@
 """What the commands print."""
 
+from textwrap import fill
+
 import pandas as pd
 
+from reports.outcome import Outcome, outcomes
+from reports.ranking import Ranking, Standing, rank
+from reports.sentences.certificates import MEANING, certificate_findings
 from reports.sources import source_profile
+from reports.wording import bits, percent
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
 from testbed.results.shared_windows import shared_windows
@@ -20,6 +26,11 @@ def summary(results: Results) -> str:
     table = shared.groupby(_VARIANT, sort=False)[columns].mean(skipna=False)
     table.columns = pd.Index(["raw", "designed", "deployed", "distortion"])
     table["overspent"] = windows.groupby(_VARIANT)["budget_verdict"].agg(_violations)
+    rankings = {each: rank(each) for each in outcomes(results) if len(each.windows)}
+    standings = [each for ranking in rankings.values() for each in ranking.standings]
+    if any(each.skips_windows for each in standings):
+        counts = {_key(each): _all_windows(each) for each in standings}
+        table["of all windows"] = [counts.get(key, "-") for key in table.index]
     if windows["measured_distortion"].notna().any():
         table.insert(4, "measured", shared.groupby(_VARIANT)["measured_distortion"].mean())
     if len(results.observers):
@@ -33,11 +44,17 @@ def summary(results: Results) -> str:
     note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
         note += "\nThe best attack is over all views, on the attacked window alone."
+        note += " It is a lower bound."
+    if "of all windows" in shown:
+        note += "\nOverspent counts a mapping's own windows. "
+        note += "The next column adds those across two blocks."
     profiles = dict.fromkeys(map(source_profile, results.manifest["scenarios"]))
     note += "".join(f"\n{each.summary_note}" for each in profiles if each.summary_note)
+    note += "".join(f"\n{each.no_ceiling}" for each in profiles if each.no_ceiling)
     if windows["converged"].eq(False).any():
         note += "\nSome designs did not converge, and are not proven optimal: see gap_bits."
-    return f"{_text(shown)}\n\n{note}"
+    certified = {key: each for key, each in rankings.items() if len(key.certificates)}
+    return "\n\n".join([_text(shown), note, *_ceilings(certified, "scenario" in shown)])
 
 
 def size_summary(checked: Checked) -> str:
@@ -74,9 +91,71 @@ def _attack_summary(results: Results) -> str:
     )
 
 
+def _ceilings(rankings: dict[Outcome, Ranking], name_scenarios: bool) -> list[str]:
+    """The mappings ranked by their ceilings, and the words that go with that table."""
+    if not rankings:
+        return []
+    rows, notes = [], []
+    for outcome, ranking in rankings.items():
+        leaders = {each for contest in ranking.contests for each in contest.leaders}
+        rows += [_ceiling_row(outcome, each, each in leaders) for each in ranking.in_order]
+        place = f"{outcome.name}: " * name_scenarios
+        notes += [place + each.text for each in certificate_findings(outcome, ranking)]
+    table = pd.DataFrame(rows).drop(columns=[] if name_scenarios else ["scenario"])
+    key = (
+        "Floor and ceiling are in bits, as means over all windows; worst is the highest ceiling of "
+        "one window, with its start. Guess is the ceiling on guessing the secret, beside the blind "
+        "guess. * marks the lowest ceiling at a budget, and any that paired comparisons cannot "
+        "tell from it."
+    )
+    return [_text(table), "\n".join([fill(key, 100), fill(MEANING, 100), *notes])]
+
+
+def _ceiling_row(outcome: Outcome, standing: Standing, leads: bool) -> dict[str, object]:
+    row: dict[str, object] = {
+        "scenario": outcome.name,
+        "budget": standing.budget,
+        "mapping": standing.label,
+        "": "*" * leads,
+    }
+    if (found := standing.certificate) is not None:
+        row |= {
+            "floor": found.floor_bits,
+            "ceiling": "loose " * standing.loose + bits(found.ceiling_bits),
+            "95%": f"{bits(found.ceiling_bits_low)}-{bits(found.ceiling_bits_high)}",
+            "worst": found.worst_bits,
+            "worst 95%": f"{bits(found.worst_bits_low)}-{bits(found.worst_bits_high)}",
+            "start": str(found.worst_start),
+            "guess": percent(found.ceiling_accuracy),
+            "blind": percent(found.prior_accuracy),
+        }
+    if outcome.leakage_limit is not None:
+        exempt = standing.label in outcome.identities
+        row["limit"] = "-" if exempt else standing.limit_verdict or "not judged"
+    return row
+
+
+def _key(standing: Standing) -> tuple[object, ...]:
+    return tuple(standing.windows[_VARIANT].iloc[0])
+
+
+def _all_windows(standing: Standing) -> str:
+    if (every := standing.all_windows) is not None:
+        count = _count(every.violated, every.judged, every.windows)
+        return f"{count} {every.by}".rstrip()
+    if standing.skips_windows:
+        return "not judged"
+    return _violations(standing.windows["budget_verdict"])
+
+
 def _violations(verdicts: "pd.Series[str]") -> str:
-    judged = (verdicts != "").sum()
-    return f"{(verdicts == 'violated').sum()}/{judged}" if judged else "-"
+    return _count(int((verdicts == "violated").sum()), int((verdicts != "").sum()), len(verdicts))
+
+
+def _count(violated: int, judged: int, total: int) -> str:
+    if not judged:
+        return "-"
+    return f"{violated}/{judged}" + f" ({total - judged} not judged)" * (judged < total)
 
 
 def _text(table: pd.DataFrame) -> str:

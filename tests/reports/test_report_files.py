@@ -93,7 +93,7 @@ def contents(path):
 def test_a_run_saves_every_figure_twice_and_the_table_twice(run):
     figures = [
         *("tradeoff", "views", "adversaries", "curves", "observer-shift", "distortion", "leakage"),
-        *("sample-paths", "window-law", "noise-law", "released-law", "optimum"),
+        *("sample-paths", "window-law", "noise-law", "released-law", "optimum", "certificates"),
     ]
     files = contents(run.folder)
     assert sum(name.startswith("figures/") for name in files) == 2 * len(figures)

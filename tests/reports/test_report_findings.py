@@ -128,7 +128,8 @@ def test_overspending_is_counted_over_all_of_a_mappings_windows(tmp_path):
         "windows."
     )
     assert "But a (receding) overspends this budget." in said(page)
-    assert said(page, "held").endswith("in every block) for b (block).")
+    assert said(page, "held") == ""
+    assert "every block for b (block). Windows across two blocks were not" in said(page, "caution")
 
 
 def test_a_slight_overspend_is_not_rounded_to_the_budget(tmp_path):
