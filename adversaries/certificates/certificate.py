@@ -6,10 +6,10 @@ from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import entr, ndtr
+from scipy.special import ndtr
 
 from adversaries.certificates.sweeps import Effort
-from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR, Subject, Tally
+from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR, Subject, Tally, entropies
 from adversaries.certificates.tightening import wanted_gap
 from testbed.arrays import Floats
 from testbed.numerics.intervals import margin
@@ -65,7 +65,7 @@ class Certificate:
         # Nothing leaks less than nothing or more than the secret's entropy.
         least, most = np.zeros_like(mean), np.ones_like(mean)
         least[ACCURACY] = _with_mean(priors.max(axis=1))
-        most[[FLOOR, CEILING]] = _PRIOR_ERROR * _with_mean(_entropies(priors))
+        most[[FLOOR, CEILING]] = _PRIOR_ERROR * _with_mean(entropies(priors))
         ends = (mean - half_width(mean - tally.lowest), mean + half_width(tally.highest - mean))
         return Bounds(*(np.clip(each, least, most) for each in (mean, *ends)))
 
@@ -126,15 +126,10 @@ def _unseen(priors: Floats, chance: float) -> Floats:
     rarest = np.sort(priors, axis=1)
     taken = np.diff(np.minimum(rarest.cumsum(axis=1), chance), axis=1, prepend=0)
     bits = (taken * -np.log2(np.maximum(rarest, 1e-300))).sum(axis=1)
-    usual = _entropies(priors) * chance / np.maximum(1 - rarest[:, -1], chance)
+    usual = entropies(priors) * chance / np.maximum(1 - rarest[:, -1], chance)
     unseen = np.full((3, len(priors) + 1), chance)
     unseen[[FLOOR, CEILING]] = np.append(bits, np.minimum(usual, bits).mean())
     return unseen
-
-
-def _entropies(priors: Floats) -> Floats:
-    entropies: Floats = entr(priors).sum(axis=1) / np.log(2)
-    return entropies
 
 
 def _with_mean(values: Floats) -> Floats:

@@ -54,7 +54,8 @@ def certify(
     `InputError` if the mapping does not fit the system or the run.
     """
     steps, horizon, trials, most_particles = map(index, (steps, horizon, trials, most_particles))
-    _check_settings(trials, most_particles, gap, leakage_limit)
+    _check_effort(trials, most_particles, gap)
+    _check_limit(leakage_limit)
     subject = make_subject(system, mapping, steps, horizon)
     effort = choose_effort(subject, gap, most_particles, seed)
     rows = list(certificate_at(subject, effort, trials, seed, gap).rows(leakage_limit))
@@ -75,8 +76,9 @@ def check_certificate(
     what the window alone is computed to leak must not pass the ceiling. It raises
     `AssertionError` otherwise, and fails a sound mapping about once in a million calls.
     """
+    _check_limit(leakage_limit)
     made = run_designer(design, case.problem, case.budget) if callable(design) else design
-    mapping = made if isinstance(made, Mapping) else made.mapping
+    mapping = made.mapping if isinstance(made, Design) else made
     subject = make_subject(case.system, mapping, case.steps, case.problem.horizon)
     certificate = certificate_at(subject, Effort(32), USUAL_TRIALS, case.seed)
     bounds = certificate.bounds(margin(_CHECKS_PER_FALSE_ALARM))
@@ -124,11 +126,14 @@ def certificate_at(
     return Certificate(subject, effort, reduce(add, tallies), gap)
 
 
-def _check_settings(trials: int, particles: int, gap: float | None, limit: float | None) -> None:
+def _check_effort(trials: int, particles: int, gap: float | None) -> None:
     for name, value in (("trials", trials), ("most_particles", particles)):
         if value < 2:
             raise InputError(f"{name} is {value}, but must be at least 2.")
     if gap is not None and not gap > 0:
         raise InputError(f"gap is {gap:g}, but must be above 0.")
+
+
+def _check_limit(limit: float | None) -> None:
     if limit is not None and not limit >= 0:
         raise InputError(f"leakage_limit is {limit:g}, but a leakage is 0 or more.")

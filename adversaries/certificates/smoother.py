@@ -7,19 +7,24 @@ one plus its covariance times the pull. Covariances do not depend on the path, s
 out once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from adversaries.model_based.smoothing import Stage, exact_sensors, private_tree, stages
+from adversaries.model_based.smoothing import Stage, Update, private_tree
 from testbed.arrays import Floats
 from testbed.laws.cell_tree import CellTree
 from testbed.model.gaussian import narrowed, output_moments, varying_outputs
+from testbed.model.plant import Plant, covariance_root
 from testbed.model.system import System
 
 _CERTAIN = 1e-7
 """A certain reading rules out a path that misses it by this share of its usual spread."""
+_ROUNDING = 1e-12
+"""What is left of a number, below this share of it, may be only rounding error."""
 
 
 class Backward(NamedTuple):
@@ -42,12 +47,13 @@ class Smoother:
     information: Floats  # [step, state, state]: the curvature of that log-likelihood
     constraints: Floats  # the same for the later readings that are certain
     trees: list[CellTree]  # [window]: its private cells, under what the readings leave unknown
+    resolved: bool  # False if a reading grows so large that rounding drowns its error
 
 
 def make_smoother(system: System, steps: int, horizon: int) -> Smoother:
     plant, secrets = system.plant, len(system.plant.private)
-    run = list(stages(system, range(0), exact_sensors(plant, steps)))
     means, deviations = output_moments(plant, steps)
+    run = list(_filter(plant, means[:, secrets:]))
     private = np.pad(varying_outputs(plant, steps)[0], ((0, 0), (0, 0), (0, plant.sensors)))
     rows = np.array([[update.row for update in stage.updates] for stage in run])
     errors = np.array([[update.deviation for update in stage.updates] for stage in run])
@@ -69,7 +75,45 @@ def make_smoother(system: System, steps: int, horizon: int) -> Smoother:
         for k in range(steps - horizon + 1)
     ]
     constraints = _curvatures(backward, certain)
-    return Smoother(run, private, means[:, :secrets], backward, information, constraints, trees)
+    sizes = (np.abs(means) + deviations)[:, secrets:]
+    resolved = bool(((errors == 0) | (errors > _ROUNDING * sizes)).all())
+    return Smoother(
+        run, private, means[:, :secrets], backward, information, constraints, trees, resolved
+    )
+
+
+def _filter(plant: Plant, means: Floats) -> Iterator[Stage]:
+    """The Kalman filter of the plant's state and the sensors' noise, given the readings.
+
+    What becomes certain gets a variance of exactly 0. The adversaries' filter can leave rounding
+    error there, since it only draws errors. Here a true reading is divided by their deviation.
+    """
+    transition = np.pad(plant.A, (0, plant.sensors))
+    sensor_root = covariance_root(plant.sensor_covariance)
+    first, later = (
+        block_diag(covariance_root(each), sensor_root)
+        for each in (plant.initial_covariance, plant.process_covariance)
+    )
+    root: Floats = np.zeros((len(transition), 0))
+    for k, C in enumerate(varying_outputs(plant, len(means))[1]):
+        noise, updates = later if k else first, []
+        root = narrowed(np.hstack([_product(transition, root), noise]))
+        for mean, row in zip(means[k], np.hstack([C, np.eye(plant.sensors)]), strict=True):
+            seen = _product(row[None], root)[0]
+            deviation = float(np.linalg.norm(seen))
+            seen /= deviation or 1
+            updates.append(Update(float(mean), row, deviation, root @ seen))
+            root = _cleaned(root - np.outer(root @ seen, seen), np.linalg.norm(root, axis=1))
+        yield Stage(transition, updates, noise, root)
+
+
+def _product(rows: Floats, root: Floats) -> Floats:
+    return _cleaned(rows @ root, np.abs(rows) @ np.linalg.norm(root, axis=1))
+
+
+def _cleaned(root: Floats, sizes: Floats) -> Floats:
+    """With zeros in the rows that are only the rounding error of numbers of these sizes."""
+    return np.where((np.linalg.norm(root, axis=1) > _ROUNDING * sizes)[:, None], root, 0.0)
 
 
 def _scaled(rows: Floats, scales: Floats) -> Floats:

@@ -10,6 +10,7 @@ the mapping's memory at both its ends. The releases outside add nothing to that.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,7 +31,7 @@ _CHUNK = 2**15
 _MOST_HISTORY = 2**24
 """The most numbers that a sweep keeps about its past."""
 _ORDERS = 64
-"""The strata take one of so many random orders at each step."""
+"""The strata take so many random orders in turn. One taken twice would line up the particles."""
 _THINNING = 4
 _FEWEST_PATHS = 64
 
@@ -105,7 +106,8 @@ class Sweeps:
         self._paths = max(count // _THINNING, min(count, _FEWEST_PATHS))
         self._random = random
         self._rule = MixtureRule(track.horizon * self._shape[2], self._paths, random)
-        self._strata = random.permuted(np.tile(np.arange(count) / count, (_ORDERS, 1)), axis=1)
+        strata = np.tile(np.arange(count) / count, (_ORDERS, 1))
+        self._strata = cycle(random.permuted(strata, axis=1))
         size = max(count, track.smoother.trees[0].grid_size)
         self.chunk = max(min(_CHUNK, track.room(effort.reach)) // size, 1)
 
@@ -147,8 +149,7 @@ class Sweeps:
                 observed = Observed(
                     truth.released[k], truth.cells[k, sensor], truth.errors[k, sensor]
                 )
-                strata = self._strata[self._random.integers(_ORDERS)]
-                draws = Draws(strata, self._random.random((len(swarm.slots), 2)))
+                draws = Draws(next(self._strata), self._random.random((len(swarm.slots), 2)))
                 records = (history.parents[row, sensor], history.errors[row, sensor])
                 advance(swarm, reading, observed, draws, *records)
             np.matmul(self._smoother.private[k], swarm.states, out=history.private[row])

@@ -6,7 +6,7 @@ from operator import add
 from typing import Self
 
 import numpy as np
-from scipy.special import rel_entr
+from scipy.special import entr, rel_entr
 
 from adversaries.certificates.sweeps import Effort, Sweeps, Track
 from adversaries.certificates.truth import Truth, true_paths
@@ -94,6 +94,12 @@ def private_priors(system: System, steps: int, horizon: int) -> Floats:
     return np.array(priors)
 
 
+def entropies(priors: Floats) -> Floats:
+    """[window]: the most bits that can leak."""
+    bits: Floats = entr(priors).sum(axis=1) / np.log(2)
+    return bits
+
+
 def tally_batch(subject: Subject, effort: Effort, trials: int, seed: int, batch: int) -> Tally:
     """One batch of the trials that are reported. Every mapping faces the same trajectories."""
     if subject.silent:
@@ -104,6 +110,11 @@ def tally_batch(subject: Subject, effort: Effort, trials: int, seed: int, batch:
         f"certificate {batch}",
         Track.of(subject.system, subject.mapping, subject.steps, subject.horizon),
     )
+    if not track.smoother.resolved:
+        # No true path can be pinned, so claim only what always holds.
+        values = np.zeros((3, len(subject.priors), trials))
+        values[CEILING], values[ACCURACY] = entropies(subject.priors)[:, None], 1
+        return Tally.of(values)
     truth = draw_truth(subject, track, trials, seed, purpose)
     return tally_trials(subject, track, truth, effort, random_stream(seed, purpose, "particles"))
 

@@ -26,6 +26,8 @@ def choose_effort(subject: Subject, gap: float | None, most_particles: int, seed
     if subject.silent:
         return Effort(0)
     track = Track.of(subject.system, subject.mapping, subject.steps, subject.horizon)
+    if not track.smoother.resolved:
+        return Effort(0, capped=True)
     trials = subject.batches(min(max(_PILOT_STEPS // subject.steps, 24), 256))[0]
     truth, random = draw_truth(subject, track, trials, seed, "pilot"), random_stream(seed, "pilot")
     reaches = candidates = _reaches(subject.steps)
