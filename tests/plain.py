@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.linalg import matrix_power
 from scipy.linalg import block_diag
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 
 def joint_gaussian(plant, steps):
@@ -102,3 +102,69 @@ def distances(quantizer, horizon):
 
 def distortion(pmf, matrix, quantizer, horizon):
     return float(pmf.sum(axis=0) @ (matrix * distances(quantizer, horizon)).sum(axis=1))
+
+
+def released_law(joint, mapping, steps):
+    """[secret, released sequence] from [secret, quantized sequence], one step at a time."""
+    levels = mapping.quantizer.size
+    law = joint.reshape(len(joint), 1, -1, 1)  # [secret, released so far, readings to come, memory]
+    for step in range(1, steps + 1):
+        channel = mapping.channel(step)
+        memories = channel.next_memory.max() + 1
+        moves = channel.probability[..., None] * np.eye(memories)[channel.next_memory]
+        law = law.reshape(*law.shape[:2], levels, -1, law.shape[-1])
+        law = np.einsum("spyfm,myzn->spzfn", law, moves[: law.shape[-1]], optimize=True)
+        law = law.reshape(len(joint), -1, *law.shape[3:])
+    return law.sum(axis=(2, 3))
+
+
+def grid_chain(system, points=240):
+    """A scalar plant of mean 0 as a chain on a grid, with an edge at 0.
+
+    Gives its first law, its transitions, p(quantized | state) and p(private | state).
+    """
+    plant = system.plant
+    states = (np.arange(points) + 0.5 - points / 2) * 12 / points
+
+    def density(mean, variance):
+        values = np.exp(-((states - mean) ** 2) / (2 * variance))
+        return values / values.sum(axis=-1, keepdims=True)
+
+    edges = system.sensor_quantizer.axes[0].edges
+    below = norm.cdf(edges, plant.C.item() * states[:, None], plant.sensor_covariance.item() ** 0.5)
+    private = system.private_quantizer
+    return (
+        density(0, plant.initial_covariance.item()),
+        density(plant.A.item() * states[:, None], plant.process_covariance.item()),
+        np.diff(below, prepend=0, append=1),
+        np.eye(private.size)[np.searchsorted(private.axes[0].edges, plant.private.item() * states)],
+    )
+
+
+def grid_law(system, private_steps, steps):
+    """[private sequence, quantized sequence] of a scalar plant, by a filter on a grid."""
+    first, transition, reading, secret = grid_chain(system)
+    law = first[None, None]
+    for step in range(1, steps + 1):
+        law = np.einsum("sqx,xy->sqyx", law, reading).reshape(len(law), -1, len(first))
+        if step in private_steps:
+            law = np.einsum("sqx,xt->stqx", law, secret).reshape(-1, *law.shape[1:])
+        law = law @ transition
+    return law.sum(axis=-1)
+
+
+def grid_posteriors(system, matrix, released):
+    """[step, trial, private cell], given all of `released[step, trial]` through a plain matrix."""
+    first, transition, reading, secret = grid_chain(system)
+    likelihoods = (reading @ matrix).T[released]
+    beliefs, forecast, later = [], first, 1.0
+    for likelihood in likelihoods:
+        belief = forecast * likelihood
+        beliefs.append(belief / belief.sum(axis=1, keepdims=True))
+        forecast = beliefs[-1] @ transition
+    for belief, likelihood in zip(beliefs[::-1], likelihoods[::-1], strict=True):
+        belief *= later
+        later = (later * likelihood) @ transition.T
+        later /= later.max(axis=1, keepdims=True)
+    posteriors = np.array(beliefs) @ secret
+    return posteriors / posteriors.sum(axis=-1, keepdims=True)

@@ -23,7 +23,7 @@ from scenarios.execution.tasks import Task
 from scenarios.execution.workers import open_workers
 from scenarios.study.rounds import study as study_rounds
 
-TABLES = ["windows.csv", "observers.csv", "attacks.csv", "curves.csv"]
+TABLES = ["windows", "observers", "attacks", "curves", "certificates", "comparisons"]
 
 
 @pytest.fixture(scope="module")
@@ -35,19 +35,20 @@ def study(tmp_path_factory, executable):
     document = small(
         mapping=mappings, adversaries=adversaries, views=["window", "whole"], attack_trials=1500
     )
-    write_toml(folder / "small.toml", document)
+    write_toml(folder / "small.toml", document | {"certificate_trials": 600})  # two batches
     suite = write_toml(folder / "suite.toml", {"scenarios": ["small.toml"]})
     return [*executable, "run", str(suite), "--out"]
 
 
 def tables(folder):
-    return {name: (folder / name).read_text() for name in TABLES}
+    return {name: (folder / f"{name}.csv").read_text() for name in TABLES}
 
 
 @pytest.fixture(scope="module")
 def one_job(study, tmp_path_factory):
     folder = tmp_path_factory.mktemp("one-job")
     subprocess.run([*study, folder, "--jobs", "1"], check=True, capture_output=True)
+    assert all(text.count("\n") > 1 for text in tables(folder).values())
     return tables(folder)
 
 
