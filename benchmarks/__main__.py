@@ -2,7 +2,7 @@
 
 import click
 
-from benchmarks import against_peers, commands, instrument, scaling
+from benchmarks import against_peers, certificates, commands, instrument, scaling
 from benchmarks.timing import OUT
 
 PARTS = {
@@ -13,6 +13,7 @@ PARTS = {
     "commands": commands.commands,
     "suite": commands.suite,
     "instrument": instrument.rows,
+    "certificates": certificates.rows,
 }
 
 
