@@ -60,7 +60,8 @@ class Certificate:
         def half_width(jump: Floats) -> Floats:
             lean = errors**2 * jump / (2 * trials)
             width = lean + np.hypot(errors * tally.moments.standard_error, lean)
-            return np.zeros_like(width) if self.subject.silent else np.maximum(width, unseen)
+            widened: Floats = np.maximum(width, unseen)
+            return np.zeros_like(widened) if self.subject.silent else widened
 
         # Nothing leaks less than nothing or more than the secret's entropy.
         least, most = np.zeros_like(mean), np.ones_like(mean)
