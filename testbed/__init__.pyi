@@ -4,6 +4,7 @@ from .designs.baselines import Baseline, identity
 from .designs.causal.designer import Causal
 from .designs.kind import Kind, option
 from .designs.problem import Design, Problem, Promise, make_problem
+from .designs.stream.designer import Stream
 from .errors import InputError
 from .laws.information import mutual_information
 from .laws.window_law import WindowLaw, integrate_window
@@ -37,6 +38,7 @@ __all__ = [
     "Quantizer",
     "Released",
     "Results",
+    "Stream",
     "System",
     "Trials",
     "WindowLaw",

@@ -12,7 +12,8 @@ from scenarios.sources.protocol import AttackRequest, SamplePath, Source
 from scenarios.spec.schema import PlantTable, ScenarioFile
 from scenarios.spec.systems import build_gain, build_system
 from testbed.arrays import Floats
-from testbed.designs.problem import Windows
+from testbed.designs.problem import Problem, Windows
+from testbed.designs.trials import PlantLaws, PlantTrials
 from testbed.errors import InputError
 from testbed.laws.window_law import WindowLaw, integrate_outputs
 from testbed.mappings.mapping import Mapping
@@ -81,6 +82,10 @@ class PlantSource(Source):
                 for k in starts
             }
         )
+
+    def problem(self, laws: dict[int, WindowLaw]) -> Problem:
+        more = (PlantLaws(self.system, self.steps), PlantTrials(self.system))
+        return Problem(self.sensor_quantizer, laws, self.steps, *more)
 
     def measuring(self, label: str, mapping: Mapping) -> Task:
         sampling = (self.settings.trials, self.settings.seed)

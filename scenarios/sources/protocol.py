@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from scenarios.execution.tasks import Rounds, Task
 from testbed.arrays import Floats, Indices
-from testbed.designs.problem import Windows
+from testbed.designs.problem import Problem, Windows
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
@@ -75,6 +75,10 @@ class Source(Protocol):
         ...
 
     def sample_path(self, mapping: Mapping) -> SamplePath: ...
+
+    def problem(self, laws: dict[int, WindowLaw]) -> Problem:
+        """What a design is given, with longer laws and trials if this source has them."""
+        return Problem(self.sensor_quantizer, laws, self.windows.steps)
 
     @property
     def model(self) -> System | None:

@@ -49,12 +49,12 @@ IDENTITY = MappingChoice("identity", "identity", Identity())
 
 
 def mapping_choice(
-    table: MappingTable, levels: int, private_levels: int, horizon: int
+    table: MappingTable, levels: int, private_levels: int, windows: Windows
 ) -> MappingChoice:
     """Resolve a `[[mapping]]` table, and refuse settings that do not fit a problem of this size."""
     designer = make_kind(table)
     with users_code(f"kind {table.kind!r} failed: "):
-        designer.check(levels, private_levels, horizon)
+        designer.check_run(levels, private_levels, windows)
     return MappingChoice(table.name or table.kind, table.kind, designer)
 
 

@@ -57,7 +57,7 @@ def window_laws(scenario: Scenario, also: list[int]) -> Rounds[Problem]:
     source = scenario.source
     needed = (start for each in scenario.mappings for start in _needed(scenario, each))
     laws = yield from source.window_laws(sorted({*also, *needed}))
-    return Problem(source.sensor_quantizer, laws, source.windows.steps)
+    return source.problem(laws)
 
 
 def designs(

@@ -49,13 +49,13 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         settings = validated(
             ScenarioFile, with_model(changed(defaults | document, changes), folder)
         )
-        source, horizon = _source(settings, folder), settings.horizon
-        sizes = (source.sensor_quantizer.size, source.private_quantizer.size, horizon)
-        check_size(*sizes)
+        source = _source(settings, folder)
+        sizes = (source.sensor_quantizer.size, source.private_quantizer.size)
+        check_size(*sizes, settings.horizon)
         mappings = []
         for position, table in enumerate(settings.mapping, start=1):
             with located(f"mapping[{position}]."):
-                mappings.append(mapping_choice(table, *sizes))
+                mappings.append(mapping_choice(table, *sizes, source.windows))
         adversaries = tuple(map(adversary_choice, settings.adversaries))
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)

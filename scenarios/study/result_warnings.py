@@ -29,7 +29,13 @@ def shortfalls(
             f"The worst is window {start}: {doubts[start]}"
         )
     for variant, each in designed.items():
-        if gaps := [p.gap for p in (each.design.promises or {}).values() if not p.converged]:
+        stopped = [p for p in (each.design.promises or {}).values() if not p.converged]
+        if any(p.budget_only for p in stopped):
+            found.append(
+                f"{variant.label} could not be calibrated in {counted(len(stopped), 'window')}, "
+                "and may overspend there."
+            )
+        elif gaps := [p.gap for p in stopped]:
             found.append(
                 f"{variant.label} did not converge in {counted(len(gaps), 'window')}: it may be up "
                 f"to {max(gaps):.2g} bits from the optimum."

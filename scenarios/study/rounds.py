@@ -46,7 +46,9 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     extra = scenario.source.provenance()
     if simulated:
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
-        tables["attacks"] = list(rows.attack_rows(scenario, problem, designed, simulated))
+        tables["attacks"] = list(
+            rows.attack_rows(scenario, problem, designed, simulated, certified)
+        )
         tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
         errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
         extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]

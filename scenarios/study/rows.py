@@ -5,6 +5,8 @@ from dataclasses import replace
 from math import inf, log2, nan, sqrt
 from typing import Any, TypeAlias, cast
 
+from adversaries.certificates.certificate import Certificate
+from adversaries.certificates.tally import CEILING
 from adversaries.scoring import Score
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
@@ -12,11 +14,11 @@ from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
 from testbed.laws.information import bits_within
 from testbed.mappings.deployed_values import Deployed
-from testbed.numerics.intervals import interval_columns
+from testbed.numerics.intervals import interval_columns, margin
 from testbed.simulation.measurement import Measurement
 
 Row: TypeAlias = dict[str, Any]
-"""A table's columns, and `standard_error` and `slack` for the row's verdict."""
+"""A table's columns, and `standard_error`, `slack` and `held_to` for the row's verdict."""
 
 
 def window_rows(
@@ -37,7 +39,8 @@ def window_rows(
                 "deployed_bits": deployed.bits,
                 "deployed_distortion": deployed.distortion,
                 "silence_distortion": law.silence_distortion(problem.quantizer),
-                "converged": promise.converged if promise.gap >= 0 else None,
+                "converged": promise.converged if promise.gap >= 0 or promise.budget_only else None,
+                "surrogate_bits": promise.surrogate_bits,
                 "integration_error": law.error if scenario.source.model else nan,
             }
             if simulated:
@@ -71,8 +74,13 @@ def observer_rows(
 
 
 def attack_rows(
-    scenario: Scenario, problem: Problem, designed: dict[Variant, Designed], simulated: Simulated
+    scenario: Scenario,
+    problem: Problem,
+    designed: dict[Variant, Designed],
+    simulated: Simulated,
+    certified: dict[Variant, Certificate],
 ) -> Iterator[Row]:
+    bounds = {variant: each.bounds(margin()) for variant, each in certified.items()}
     for attack, score in simulated.scores.items():
         if attack.variant not in designed:
             continue
@@ -80,6 +88,7 @@ def attack_rows(
         exact = each.deployed.get(start, Deployed())
         row = _attack_keys(scenario, attack) | {
             "designed_bits": each.promise(start).bits,
+            "held_to": each.promise(start).bits,
             "deployed_bits": exact.bits,
             "held": attack.view in scenario.settings.held_views,
             "status": "error",
@@ -92,6 +101,10 @@ def attack_rows(
             works = isinstance(unprotected, Score) and unprotected.learned
             law = problem.laws[start]
             row |= score_columns(score, works) | {"slack": bits_within(law.error, len(law.pmf))}
+        if found := bounds.get(attack.variant):
+            row["ceiling_bits"] = ceiling = found.value[CEILING, start - 1]
+            if each.promise(start).budget_only:
+                row |= {"held_to": ceiling, "slack": found.high[CEILING, start - 1] - ceiling}
         yield row
 
 

@@ -16,7 +16,7 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
     """The table `name`, with the columns of a sweep at its end."""
     types = TABLES[name].types
     columns = [*types, *(each for each in swept if each not in types)]
-    evidence = [each for each in ("standard_error", "slack") if each not in columns]
+    evidence = [each for each in ("standard_error", "slack", "held_to") if each not in columns]
     table = pd.DataFrame(rows).reindex(columns=[*columns, *evidence])
     if name == "windows":
         table["measured_verdict"] = _within(table, "measured_distortion", table["budget"])
@@ -50,7 +50,7 @@ def _within(table: pd.DataFrame, column: str, limit: "pd.Series[Any]") -> "pd.Se
 
 
 def _attack_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
-    excess = table["bits"] - table["designed_bits"]
+    excess = table["bits"] - table["held_to"].fillna(table["designed_bits"])
     errors = margin(int(excess.notna().sum()))
     # Beyond the sampling error, allow for events too rare to have shown in the trials, as in
     # Bernstein's inequality, and for the designed value's own integration error.

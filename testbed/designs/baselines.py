@@ -50,8 +50,8 @@ class Baseline(Kind):
     kind: str
 
     def __post_init__(self) -> None:
-        if self.kind not in _FAMILIES:
-            raise InputError(f"kind {self.kind!r} is unknown. {suggestion(self.kind, _FAMILIES)}")
+        if self.kind not in FAMILIES:
+            raise InputError(f"kind {self.kind!r} is unknown. {suggestion(self.kind, FAMILIES)}")
 
     def law_starts(self, windows: Windows) -> range:
         return windows.starts
@@ -60,7 +60,7 @@ class Baseline(Kind):
         validate_budget(budget)
         quantizer, channels = problem.quantizer, []
         for marginals in _marginals_by_step(problem):
-            family = partial(_FAMILIES[self.kind], quantizer, marginals.mean(axis=0))
+            family = partial(FAMILIES[self.kind], quantizer, marginals.mean(axis=0))
             matrix = _strongest(family, marginals, quantizer, budget / problem.horizon)
             channels.append(Channel.memoryless(matrix))
         return Design(problem.mapping(channels))
@@ -127,10 +127,10 @@ def _laplace_cdf(x: Floats) -> Floats:
     return cdf
 
 
-_FAMILIES: dict[str, Callable[[Quantizer, Floats, float], Floats]] = {
+FAMILIES: dict[str, Callable[[Quantizer, Floats, float], Floats]] = {
     "dropout": _dropout,
     "randomized_response": _randomized_response,
     "laplace": partial(_rounded_noise, _laplace_cdf),
     "gaussian": partial(_rounded_noise, ndtr),
 }
-KINDS: dict[str, type[Kind]] = {"identity": Identity, **dict.fromkeys(_FAMILIES, Baseline)}
+KINDS: dict[str, type[Kind]] = {"identity": Identity, **dict.fromkeys(FAMILIES, Baseline)}

@@ -32,6 +32,10 @@ class Kind(ABC):
         """Raise `InputError`, before any work, if it cannot serve a problem of this size."""
         return
 
+    def check_run(self, levels: int, private_levels: int, windows: Windows) -> None:
+        """The same, for a kind whose limits depend on the length of the run too."""
+        self.check(levels, private_levels, windows.horizon)
+
     def law_starts(self, windows: Windows) -> range:
         """The starts of the window laws that it is designed from."""
         return windows.block_starts if self.schedule == "block" else windows.step_starts

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from math import nan
+from math import isnan, nan
 from typing import TypeAlias
 
 import numpy as np
 
 from testbed.arrays import Floats
+from testbed.designs.trials import PlantLaws, PlantTrials, Sample
 from testbed.errors import InputError
 from testbed.laws.information import entropy
 from testbed.laws.window_law import WindowLaw, integrate_window
@@ -44,12 +45,15 @@ class Problem:
     """The window laws of a run, by start, and the quantizer whose levels are to be mapped.
 
     With `steps` None the source is stationary: the law at start 1 is that of every window, and
-    the mapping must be able to run for ever.
+    the mapping must be able to run for ever. `longer_laws` gives the laws at every start for a
+    longer horizon, and `trials` gives runs of so many steps of the true source, to calibrate on.
     """
 
     quantizer: Quantizer
     laws: dict[int, WindowLaw]
     steps: int | None
+    longer_laws: Callable[[int], list[WindowLaw]] | None = None
+    trials: Callable[[int], Sample] | None = None
 
     @property
     def horizon(self) -> int:
@@ -84,18 +88,26 @@ def make_problem(
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
     laws = {k: integrate_window(system, k, horizon, tolerance) for k in range(1, steps + 1)}
-    return Problem(system.sensor_quantizer, laws, steps)
+    return Problem(
+        system.sensor_quantizer, laws, steps, PlantLaws(system, steps), PlantTrials(system)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Promise:
-    """What a design promises for one window."""
+    """What a design promises for one window. With `bits` NaN, it promises only its distortion."""
 
     bits: float
     distortion: float
     gap: float = nan  # a proven bound on the distance from the optimum, if it is an optimisation
     converged: bool = True  # whether the gap is within the tolerance that was asked for
     noise_law: Floats | None = None  # [noise sequence], for additive noise
+    surrogate_bits: float = nan  # an optimiser's own estimate, which promises nothing
+
+    @property
+    def budget_only(self) -> bool:
+        """Whether it promises a distortion, and no leakage."""
+        return isnan(self.bits) and not isnan(self.distortion)
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,11 @@ class WindowLaw:
         return self.pmf.reshape(-1, *[self.levels] * self.horizon)
 
     @property
+    def private_levels(self) -> int:
+        """N_S."""
+        return round(float(len(self.pmf) ** (1 / self.horizon)))
+
+    @property
     def prior(self) -> Floats:
         """[private sequence]: p(s̃)."""
         prior: Floats = self.pmf.sum(axis=1)
@@ -192,8 +197,7 @@ def _bits_error(pmf: Floats, replicates: Floats) -> float:
 
 def _allowed_bits(law: WindowLaw) -> float:
     """The step with the least to give away may be the only one that leaks, so it sets the scale."""
-    cells = round(len(law.pmf) ** (1 / law.horizon))
-    entropies = map(entropy, step_marginals(law.prior, cells, law.horizon))
+    entropies = map(entropy, step_marginals(law.prior, law.private_levels, law.horizon))
     scale = min([1, *(each for each in entropies if each > _LEAST_BITS)])
     return max(_BITS_SHARE * max(law.raw_bits, _NO_LEAKAGE * scale), _LEAST_BITS)
 

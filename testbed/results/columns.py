@@ -64,6 +64,7 @@ TABLES = {
             "converged": FLAG,
             "integration_error": NUMBER,
         },
+        added={"surrogate_bits": NUMBER},
     ),
     "observers": Columns(
         original={
@@ -100,6 +101,7 @@ TABLES = {
             "exact_min_entropy_bits": NUMBER,
             "trials": COUNT,
         },
+        added={"ceiling_bits": NUMBER},
     ),
     "curves": Columns(
         original={

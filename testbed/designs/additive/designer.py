@@ -106,7 +106,7 @@ class Additive(Kind):
     def __call__(self, problem: Problem, budget: float) -> Design:
         levels, horizon = problem.quantizer.size, problem.horizon
         validate_budget(budget)
-        self.check(levels, round(len(problem.laws[1].pmf) ** (1 / horizon)), horizon)
+        self.check(levels, problem.laws[1].private_levels, horizon)
         noise_levels = self.noise_levels or levels
         if self.schedule == "sliding":
             promises = self._solve(problem, problem.starts, budget)

@@ -1,0 +1,145 @@
+"""The stream kind: its options and limits, and a design from the surrogate to the choice."""
+
+from dataclasses import dataclass, replace
+from math import nan
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.designs.baselines import Baseline, identity
+from testbed.designs.kind import Kind, option
+from testbed.designs.problem import Design, Problem, Promise, Windows, buys_nothing, validate_budget
+from testbed.designs.stream.calibration import Calibration
+from testbed.designs.stream.optimiser import optimise
+from testbed.designs.stream.policy import Course, as_mapping, memoryless
+from testbed.designs.stream.program import StreamProgram
+from testbed.designs.stream.rivals import matrices_of, rivals
+from testbed.designs.stream.sizes import Size, choose_size
+from testbed.designs.stream.spells import Spells
+from testbed.designs.stream.surrogate import make_surrogate
+from testbed.errors import InputError, logger
+from testbed.mappings.deployed_values import deployed_values
+from testbed.mappings.mapping import Mapping
+from testbed.numerics.random_streams import random_stream
+
+_ENDLESS_STEPS = 48
+"""A source with no end is optimised over so many steps."""
+_ESTIMATING_STEPS = 2**15
+_UNCALIBRATED = (
+    "was calibrated on its surrogate, since the problem has no trials of the true source. It may "
+    "overspend there."
+)
+
+
+@dataclass(frozen=True)
+class Stream(Kind):
+    """A mapping that is designed against the whole stream, with every window within the budget.
+
+    It lowers the mean over windows of what the whole release says about a window's secret. No
+    optimum is proven, and it promises only its budget: judge it by `adversaries.certify`.
+    """
+
+    memory: int | None = option(
+        "The past steps that it may use; by default 1, or 2 for up to four levels.",
+        None,
+        ge=0,
+        le=4,
+    )
+    iterations: int = option("Steps of the optimiser.", 500, ge=1, le=100_000)
+
+    def check_run(self, levels: int, private_levels: int, windows: Windows) -> None:
+        self._size(levels, private_levels, windows)
+
+    def law_starts(self, windows: Windows) -> range:
+        return windows.starts
+
+    def warnings(self, design: Design, problem: Problem) -> list[str]:
+        return [] if problem.trials else [_UNCALIBRATED]
+
+    def __call__(self, problem: Problem, budget: float) -> Design:
+        validate_budget(budget)
+        levels, windows = problem.quantizer.size, Windows(problem.steps, problem.horizon)
+        size = self._size(levels, problem.laws[1].private_levels, windows)
+        if budget == 0:
+            return _exact(identity(problem).mapping, problem, nan)
+        silent = _exact(Baseline("dropout")(problem, np.inf).mapping, problem, 0.0)
+        if all(each.distortion <= budget for each in (silent.promises or {}).values()):
+            return silent
+        if buys_nothing(budget, problem.quantizer):
+            return _exact(identity(problem).mapping, problem, nan)
+        if problem.trials is None:
+            logger.warning("the stream mapping %s", _UNCALIBRATED)
+        return _optimised(problem, _program(problem, budget, size), size, self.iterations)
+
+    def _size(self, levels: int, private_levels: int, windows: Windows) -> Size:
+        if self.memory is not None and self.memory < 0:
+            raise InputError(f"memory is {self.memory}, but must be 0 or more.")
+        if self.iterations < 1:
+            raise InputError(f"iterations is {self.iterations}, but must be at least 1.")
+        steps = windows.steps or _ENDLESS_STEPS
+        return choose_size(levels, private_levels, windows.horizon, steps, self.memory)
+
+
+def _program(problem: Problem, budget: float, size: Size) -> StreamProgram:
+    steps = problem.steps or _ENDLESS_STEPS
+    span = min(size.depth.span, steps)
+    if span > problem.horizon and problem.longer_laws:
+        laws = problem.longer_laws(span)
+    else:
+        laws = [problem.laws[start] for start in problem.starts]
+    surrogate = make_surrogate(laws, steps, size.depth, problem.horizon, size.memory)
+    # With no end, one channel serves for ever, once the first few have filled its memory.
+    endless = Course(np.minimum(np.arange(steps), size.memory), size.memory + 1)
+    course = Course(np.arange(steps)) if problem.steps else endless
+    dropout = matrices_of(Baseline("dropout")(problem, budget).mapping, steps)
+    spells = Spells(surrogate, dropout.diagonal(axis1=1, axis2=2))
+    return StreamProgram(surrogate, course, problem.quantizer, size.memory, budget, spells)
+
+
+def _optimised(problem: Problem, program: StreamProgram, size: Size, iterations: int) -> Design:
+    """Optimise and calibrate. A simpler mapping is taken instead if it does as well."""
+    sample = problem.trials(len(program.course.channels)) if problem.trials else None
+    calibration, random = Calibration(program, problem, sample), random_stream(0, "stream")
+    found = optimise(program, calibration.spending, iterations, size.trials, random)
+    tables, spent = calibration.within_budget(found)
+    mapping, least = (
+        as_mapping(tables, problem.quantizer, program.course),
+        calibration.leakage(tables),
+    )
+    design = _promising(mapping, problem, spent * program.budget, program.budget)
+    for rival in rivals(problem, program):
+        simple = memoryless(matrices_of(rival, program.course.size), program.histories)
+        if (bits := calibration.leakage(simple)) <= least:
+            tables, least, design = simple, bits, _exact(rival, problem, nan)
+    return _with_estimates(design, program, tables, random)
+
+
+def _promising(mapping: Mapping, problem: Problem, spent: Floats, budget: float) -> Design:
+    """`spent` bounds each window of the optimiser's run. With no end, one window stands for all."""
+    by_start = spent if problem.steps else spent.max(keepdims=True)
+    met = [bool(each <= budget * (1 + 1e-12)) for each in by_start]
+    return Design(
+        mapping,
+        {k: Promise(nan, float(by_start[k - 1]), converged=met[k - 1]) for k in problem.starts},
+    )
+
+
+def _exact(mapping: Mapping, problem: Problem, bits: float) -> Design:
+    """The design of a mapping with no memory, whose distortion the window laws give."""
+    values = deployed_values(mapping, {k: problem.laws[k] for k in problem.starts}, 0).windows
+    return Design(
+        mapping,
+        {k: Promise(nan, each.distortion, surrogate_bits=bits) for k, each in values.items()},
+    )
+
+
+def _with_estimates(
+    design: Design, program: StreamProgram, tables: Floats, random: np.random.Generator
+) -> Design:
+    policy = program.course.by_step(tables) + np.float32(1e-9)
+    bits = program.leakage.bits(policy, max(_ESTIMATING_STEPS // len(policy), 512), random)
+    by_start = np.maximum(bits if program.course.repeat_from is None else [bits.mean()], 0)
+    promises = (design.promises or {}).items()
+    return replace(
+        design, promises={k: replace(p, surrogate_bits=float(by_start[k - 1])) for k, p in promises}
+    )

@@ -1,0 +1,58 @@
+"""What a plant gives a design beyond its window laws: longer laws, and trials to calibrate on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.arrays import Indices
+from testbed.laws.window_law import WindowLaw, integrate_outputs
+from testbed.mappings.mapping import Channel, Mapping
+from testbed.model.gaussian import lifted_outputs
+from testbed.model.system import System
+from testbed.simulation.engine import simulate
+
+_TRIALS = 2**17
+_MOST_STEPS_IN_ALL = 2**26
+_SECRET_TRIALS = 2**14
+_TOLERANCE = 5e-3
+"""Longer laws only shape a surrogate, and nothing is promised from them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Runs of a source with no mapping. Nothing is ever judged on them."""
+
+    quantized: Indices  # [step, trial]
+    private: Indices  # [step, trial], for some of the first trials
+    independent: float  # how many independent trials they are worth
+
+
+@dataclass(frozen=True, eq=False)
+class PlantLaws:
+    """Called with a horizon, it gives the law of each such window of the run, from start 1 on."""
+
+    system: System
+    steps: int
+
+    def __call__(self, horizon: int) -> list[WindowLaw]:
+        system = self.system
+        outputs = lifted_outputs(system.plant, range(1, self.steps - horizon + 2), horizon)
+        shared = (system.sensor_quantizer, system.private_quantizer, horizon, _TOLERANCE)
+        return [integrate_outputs(each, *shared) for each in outputs.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class PlantTrials:
+    """Called with a number of steps, it gives a `Sample`. No study's seed changes it."""
+
+    system: System
+
+    def __call__(self, steps: int) -> Sample:
+        quantizer, trials = self.system.sensor_quantizer, min(_TRIALS, _MOST_STEPS_IN_ALL // steps)
+        none = Mapping(quantizer, (Channel.memoryless(np.eye(quantizer.size)),), repeat_from=1)
+        quantized, private = [], list[Indices]()
+        for batch in simulate(self.system, none, steps, trials, 0, "calibration"):
+            quantized.append(batch.quantized.astype(np.uint8))
+            if sum(each.shape[1] for each in private) < min(_SECRET_TRIALS, trials // 8):
+                private.append(batch.private)
+        return Sample(np.hstack(quantized), np.hstack(private), trials)
