@@ -1,16 +1,13 @@
 """Runs studies side by side on one set of workers, taking from the cache what it can."""
 
-import sys
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass, field
-from threading import RLock
 from typing import Any, Generic
 
-from tqdm import tqdm
-
 from scenarios.execution.cache import Cache, task_key
+from scenarios.execution.progress_bar import progress_bar
 from scenarios.execution.tasks import Failure, Result, Rounds, Task
 from scenarios.execution.workers import Workers
 from testbed.errors import InputError, described
@@ -52,14 +49,14 @@ class Driver:
         """Each study's result. One that fails does not stop the others."""
         running = [_Running(study) for study in studies]
         unstarted, flying = deque(running), dict["Future[Any]", _Job]()
-        with _progress_bar(title, self._progress) as bar:
+        with progress_bar(title, self._progress) as bar:
             while unstarted or self._queue or flying:
                 if unstarted and not self._queue:
                     self._advance(unstarted.popleft(), None)
                     continue
                 while self._has_room(list(flying.values())):
                     job = self._queue.popleft()
-                    flying[self._workers.submit(job.task)] = job
+                    flying[self._workers.submit(bar.watched(job.task))] = job
                 for future in wait(flying, 1, FIRST_COMPLETED).done:
                     job = flying.pop(future)
                     if _worker_died(future) and not job.suspect:
@@ -70,7 +67,6 @@ class Driver:
                         bar.n += 1
                 self._workers.check()
                 bar.total = bar.n + len(flying) + len(self._queue)
-                bar.update(0)
         return [each.outcome for each in running]
 
     def _has_room(self, flying: list[_Job]) -> bool:
@@ -132,23 +128,3 @@ def _result(future: "Future[Any]", task: Task) -> Any:
         return future.result()
     except (Exception, CancelledError) as error:
         return Failure(f"{task.label}: it could not be run on a worker: {described(error)}")
-
-
-class _Bar(tqdm):  # type: ignore[type-arg]
-    """Only this process draws it. tqdm's own lock is a semaphore, with a process to track it."""
-
-    _lock = RLock()
-
-    def display(self, *arguments: Any, **options: Any) -> Any:
-        """A warning draws the bar before its delay is over, and it must still end its line."""
-        self.delay = 0
-        return super().display(*arguments, **options)
-
-
-def _progress_bar(title: str, shown: bool) -> "tqdm[Any]":
-    """It appears only once the work proves long, and in a log file it is drawn seldom."""
-    shown = shown and sys.stderr is not None
-    interval = 0.2 if shown and sys.stderr.isatty() else 5
-    return _Bar(
-        desc=title, unit="task", delay=1, mininterval=interval, miniters=0, disable=not shown
-    )

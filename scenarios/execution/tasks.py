@@ -1,13 +1,16 @@
 """A task is one pure call that can be cached and run anywhere; a study is a sequence of rounds."""
 
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Generator, Hashable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from testbed.errors import InputError, described
 from testbed.interrupts import interruptible
+from testbed.progress import listening
 
 Result = TypeVar("Result")
 Key = TypeVar("Key", bound=Hashable)
@@ -21,6 +24,7 @@ class Task:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     cached: bool = True  # False for a user's code, whose changes we cannot see
+    note: Path | None = None  # a file for how far it has come, while it runs
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,28 @@ def perform(task: Task) -> Any:
     """
     with interruptible():  # Again, since a handler that exits is no failure of the task's.
         try:
-            with threadpool_limits(1), interruptible():
+            with threadpool_limits(1), interruptible(), _noting(task):
                 return task.function(*task.arguments)
         except (Exception, SystemExit) as error:
             return Failure(f"{task.label}: {described(error)}")
+
+
+@contextmanager
+def _noting(task: Task) -> Iterator[None]:
+    """A worker on another machine has no such folder, and shows no progress within a task."""
+
+    def write(share: float) -> None:
+        if task.note:
+            with suppress(OSError):
+                task.note.write_text(f"{task.label}: {share:.0%}", "utf-8")
+
+    try:
+        with listening(write):
+            yield
+    finally:
+        if task.note:
+            with suppress(OSError):
+                task.note.unlink()
 
 
 def required(tasks: dict[Key, Task]) -> Rounds[dict[Key, Any]]:
