@@ -14,8 +14,6 @@ from adversaries.certificates.tightening import wanted_gap
 from testbed.arrays import Floats
 from testbed.numerics.intervals import margin
 
-_PRIOR_ERROR = 1.01
-"""The integrated prior's entropy is well within 1% of the true one."""
 _NAMES = {FLOOR: "floor_bits", CEILING: "ceiling_bits", ACCURACY: "ceiling_accuracy"}
 
 
@@ -44,7 +42,7 @@ class Certificate:
 
     @property
     def tight(self) -> bool:
-        return self.gap_found <= self.gap_wanted
+        return self.gap_found <= self.gap_wanted and not self.effort.hopeless
 
     def bounds(self, errors: float) -> Bounds:
         """Intervals of so many standard errors, widened for what the trials are too few to show.
@@ -66,7 +64,7 @@ class Certificate:
         # Nothing leaks less than nothing or more than the secret's entropy.
         least, most = np.zeros_like(mean), np.ones_like(mean)
         least[ACCURACY] = _with_mean(priors.max(axis=1))
-        most[[FLOOR, CEILING]] = _PRIOR_ERROR * _with_mean(entropies(priors))
+        most[[FLOOR, CEILING]] = _with_mean(self.subject.most_bits)
         ends = (mean - half_width(mean - tally.lowest), mean + half_width(tally.highest - mean))
         return Bounds(*(np.clip(each, least, most) for each in (mean, *ends)))
 

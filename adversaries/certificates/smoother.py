@@ -19,6 +19,7 @@ from testbed.arrays import Floats
 from testbed.laws.cell_tree import CellTree
 from testbed.model.gaussian import narrowed, output_moments, varying_outputs
 from testbed.model.plant import Plant, covariance_root
+from testbed.model.precision import Scales
 from testbed.model.system import System
 
 _CERTAIN = 1e-7
@@ -47,7 +48,18 @@ class Smoother:
     information: Floats  # [step, state, state]: the curvature of that log-likelihood
     constraints: Floats  # the same for the later readings that are certain
     trees: list[CellTree]  # [window]: its private cells, under what the readings leave unknown
-    resolved: bool  # False if a reading grows so large that rounding drowns its error
+
+
+def traceable(plant: Plant, steps: int) -> bool:
+    """Whether a true path can be pinned: rounding must not drown any output, or any error."""
+    with np.errstate(all="ignore"):
+        scales = Scales.of(plant, steps)
+        if not (np.isfinite(scales.terms).all() and scales.traceable()):
+            return False
+    run = _filter(plant, np.zeros((steps, plant.sensors)))
+    errors = np.array([[update.deviation for update in stage.updates] for stage in run])
+    sizes = scales.terms[:, len(plant.private) :]
+    return bool(((errors == 0) | (errors > np.maximum(_ROUNDING * sizes, 1e-140))).all())
 
 
 def make_smoother(system: System, steps: int, horizon: int) -> Smoother:
@@ -75,11 +87,7 @@ def make_smoother(system: System, steps: int, horizon: int) -> Smoother:
         for k in range(steps - horizon + 1)
     ]
     constraints = _curvatures(backward, certain)
-    sizes = (np.abs(means) + deviations)[:, secrets:]
-    resolved = bool(((errors == 0) | (errors > _ROUNDING * sizes)).all())
-    return Smoother(
-        run, private, means[:, :secrets], backward, information, constraints, trees, resolved
-    )
+    return Smoother(run, private, means[:, :secrets], backward, information, constraints, trees)
 
 
 def _filter(plant: Plant, means: Floats) -> Iterator[Stage]:

@@ -44,6 +44,11 @@ class Effort:
     reach: int | None = None  # the steps from a window to a cut; None for no cuts
     capped: bool = False  # whether its pilot would have taken more particles
 
+    @property
+    def hopeless(self) -> bool:
+        """Whether the plant is past a float's precision, so that no particles were tried."""
+        return self.capped and not self.particles
+
 
 class Segment(NamedTuple):
     starts: range  # the windows that it serves

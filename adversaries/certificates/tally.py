@@ -1,13 +1,14 @@
 """Trials of a certificate: what each says about each window, and their running totals."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Self
 
 import numpy as np
 from scipy.special import entr, rel_entr
 
+from adversaries.certificates.smoother import traceable
 from adversaries.certificates.sweeps import Effort, Sweeps, Track
 from adversaries.certificates.truth import Truth, true_paths
 from testbed.arrays import Floats
@@ -26,6 +27,8 @@ _BATCH = 500
 _MOST_STATE_STEPS = 2**22
 """Over the trials of a batch, which are held together."""
 _LEAST_PRIOR = 1e-15
+_PRIOR_ERROR = 1.01
+"""The integrated prior's entropy is well within 1% of the true one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,17 @@ class Subject:
         """Whether the mapping never looks at a reading, so that it is known to leak nothing."""
         tables = (t for each in self.mapping.channels for t in (each.probability, each.next_memory))
         return all((table == table[:, :1]).all() for table in tables)
+
+    @cached_property
+    def traceable(self) -> bool:
+        """Whether floats can follow the plant closely enough for anything to be certified."""
+        return traceable(self.system.plant, self.steps)
+
+    @property
+    def most_bits(self) -> Floats:
+        """[window]: what cannot be passed, which is the secret's entropy where that is known."""
+        most = np.full(len(self.priors), np.log2(self.priors.shape[1]))
+        return np.minimum(_PRIOR_ERROR * entropies(self.priors), most) if self.traceable else most
 
     def batches(self, trials: int) -> list[int]:
         """The sizes of the batches that make up so many trials."""
@@ -106,15 +120,14 @@ def tally_batch(subject: Subject, effort: Effort, trials: int, seed: int, batch:
         values = np.zeros((3, len(subject.priors), trials))
         values[ACCURACY] = subject.priors.max(axis=1)[:, None]
         return Tally.of(values)
+    if not subject.traceable:  # Not even the priors can be trusted, so claim what always holds.
+        values = np.zeros((3, len(subject.priors), trials))
+        values[CEILING], values[ACCURACY] = np.log2(subject.priors.shape[1]), 1
+        return Tally.of(values)
     purpose, track = (
         f"certificate {batch}",
         Track.of(subject.system, subject.mapping, subject.steps, subject.horizon),
     )
-    if not track.smoother.resolved:
-        # No true path can be pinned, so claim only what always holds.
-        values = np.zeros((3, len(subject.priors), trials))
-        values[CEILING], values[ACCURACY] = entropies(subject.priors)[:, None], 1
-        return Tally.of(values)
     truth = draw_truth(subject, track, trials, seed, purpose)
     return tally_trials(subject, track, truth, effort, random_stream(seed, purpose, "particles"))
 

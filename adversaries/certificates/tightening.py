@@ -25,9 +25,9 @@ def choose_effort(subject: Subject, gap: float | None, most_particles: int, seed
     """The least effort that closes the gap, or else the most that is allowed."""
     if subject.silent:
         return Effort(0)
-    track = Track.of(subject.system, subject.mapping, subject.steps, subject.horizon)
-    if not track.smoother.resolved:
+    if not subject.traceable:
         return Effort(0, capped=True)
+    track = Track.of(subject.system, subject.mapping, subject.steps, subject.horizon)
     trials = subject.batches(min(max(_PILOT_STEPS // subject.steps, 24), 256))[0]
     truth, random = draw_truth(subject, track, trials, seed, "pilot"), random_stream(seed, "pilot")
     reaches = candidates = _reaches(subject.steps)

@@ -12,6 +12,7 @@ from testbed.model.fitting import centroids, equal_edges
 from testbed.model.gaussian import output_moments, state_laws
 from testbed.model.observer import checked_gain, kalman_gain, placed_gain
 from testbed.model.plant import Plant, make_plant
+from testbed.model.precision import Scales
 from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
 from testbed.model.system import System, check_outputs
 
@@ -67,24 +68,18 @@ def _plant(table: PlantTable, steps: int) -> Plant:
 
 def _finite_moments(plant: Plant, steps: int) -> tuple[Floats, Floats]:
     """The outputs' moments, unless the plant outgrows the precision of a float within the run."""
-    rows, sizes = np.abs(np.vstack([plant.private, plant.C])), []
     with np.errstate(all="ignore"):
         for step, state in enumerate(islice(state_laws(plant), steps), start=1):
-            sizes.append(np.maximum(np.abs(state.mean), state.deviations))
-            if not sizes[-1].max() < 1e100:
+            if not np.maximum(np.abs(state.mean), state.deviations).max() < 1e100:
                 raise InputError(
                     f"plant.A is unstable, and by step {step} its state passes 1e100. Reduce steps."
                 )
-    means, deviations = output_moments(plant, steps)
-    # An output may be a small difference between growing states, and drown in their rounding.
-    widest = np.maximum.accumulate(deviations)
-    drowned = ((np.array(sizes) @ rows.T > 1e12 * widest) & (widest > 0)).any(axis=1)
-    if drowned.any():
+    if drowned := Scales.of(plant, steps).drowned():
         raise InputError(
             f"plant.A makes the state 1e12 times as large as an output's spread by step "
-            f"{drowned.argmax() + 1}, which a float cannot resolve. Reduce steps."
+            f"{drowned}, which a float cannot resolve. Reduce steps."
         )
-    return means, deviations
+    return output_moments(plant, steps)
 
 
 def _axis(table: QuantizerTable, means: Floats, deviations: Floats) -> Axis:

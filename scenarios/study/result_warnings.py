@@ -73,8 +73,8 @@ def loose_certificates(scenario: Scenario, certified: dict[Variant, Certificate]
         if not each.tight:
             gap, wanted = apart(each.gap_found, each.gap_wanted, 2)
             particles = f"{each.effort.particles:,} particles"
-            if not each.effort.particles:
-                cause = "The plant outgrows a float's precision within the run: reduce steps."
+            if each.effort.hopeless:
+                cause = "The plant leaves a float's precision within the run: reduce steps."
             elif each.effort.particles >= scenario.settings.certificate_particles:
                 cause = f"The cap of {particles} stopped it: raise certificate_particles."
             elif each.effort.capped:

@@ -3,6 +3,7 @@
 from scenarios.study.scenario import Scenario
 from testbed.arrays import Floats
 from testbed.errors import apart
+from testbed.model.precision import Scales
 
 _SATURATED = 0.75
 _CONSTANT = 0.98
@@ -16,6 +17,8 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
         *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
         _beyond_silence(scenario),
+        _idle_limit(scenario),
+        _vanishing(scenario),
         *source.warnings(),
     ]
     return [text for text in found if text]
@@ -65,4 +68,24 @@ def _beyond_silence(scenario: Scenario) -> str | None:
     return (
         f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
         "fixed sequence leaks nothing."
+    )
+
+
+def _idle_limit(scenario: Scenario) -> str | None:
+    if scenario.settings.leakage_limit is None:
+        return None
+    if any(each.kind != "identity" for each in scenario.mappings):
+        return None
+    return (
+        "leakage_limit is not held against identity, and there is no other mapping to hold to it."
+    )
+
+
+def _vanishing(scenario: Scenario) -> str | None:
+    model, steps = scenario.source.model, scenario.starts[-1] + scenario.settings.horizon - 1
+    if model is None or not (step := Scales.of(model.plant, steps).vanished()):
+        return None
+    return (
+        f"by step {step} an output's spread is too small for a float, and from there on it is "
+        "taken as certain. If it lies on an edge, the leakage is then understated. Reduce steps."
     )

@@ -251,3 +251,26 @@ def test_the_smoother_is_the_dense_gaussian_given_every_reading(name):
         found = smoothed(history, smoother.backward, 1, last, paths, pulls)[..., 0]
         found = (found + smoother.private_means[:last]).reshape(trials, -1).T
         assert found == pytest.approx(means[: last * secrets], abs=1e-8)
+
+
+DIFFERENCE = {
+    "A": [[2, 0], [2, 0]],
+    "C": [[1, -1]],
+    "private": [[1, -1]],
+    "initial_covariance": 1e6,
+    "process_covariance": [1, 0],
+    "sensor_covariance": 0.01,
+}
+DECAYING = {"A": 0.1, "process_covariance": 0, "sensor_covariance": 0}
+
+
+@pytest.mark.parametrize(("plant", "steps"), [(DIFFERENCE, 36), (DIFFERENCE, 60), (DECAYING, 170)])
+def test_an_output_that_floats_lose_is_never_certified(plant, steps):
+    """To the last step, the reading's sign is nearly always the secret."""
+    system = scalar_system([0.0], **plant)
+    table = certify(
+        system, noisy(system.sensor_quantizer, 0), steps, 1, trials=50, leakage_limit=0.5
+    )
+    assert (table.ceiling_bits == 1).all()
+    assert set(table.verdict) == {"open"}
+    assert not table.tight.any()
