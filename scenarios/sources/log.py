@@ -17,7 +17,7 @@ from scenarios.recordings.logs import Logs, read_logs
 from scenarios.recordings.row_accounts import left_out_warning
 from scenarios.sources.protocol import AttackRequest, SamplePath, Source
 from scenarios.spec.schema import LogTable, ScenarioFile
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Windows
 from testbed.errors import InputError, counted
 from testbed.laws.counting import Recording
@@ -25,12 +25,13 @@ from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
-from testbed.simulation.replay import context, replayed_spending
+from testbed.simulation.replay import context, replay, replayed_spending
 
 _USUAL_ATTACK_TRIALS = 100_000
 _WINDOWS_PER_CELL = 5
 _FEW_CHANGES = 30
 _PICTURED_ROWS = 120
+_SAMPLED_WINDOWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,15 @@ class LogSource(Source):
         quantized = self.sensor_quantizer.encode(shown.readings)[:, None]
         released = mapping.release(quantized, random_stream(self.settings.seed, "path"))
         return SamplePath(shown.readings, shown.private_outputs, released[:, 0])
+
+    def sample_releases(self, mapping: Mapping) -> tuple[Indices, Indices]:
+        """Windows spread evenly over the held-back log, each replayed with the rows before it."""
+        test, horizon = self.logs.test, self.settings.horizon
+        starts = test.window_starts(horizon)
+        starts = starts[:: len(starts) // _SAMPLED_WINDOWS + 1]
+        sent = replay(test, mapping, starts, horizon, random_stream(self.settings.seed, "releases"))
+        quantized = self.sensor_quantizer.encode(test.readings)[test.around(starts, 0, horizon)]
+        return quantized, sent[:, context(horizon) :][:, :horizon]
 
     def warnings(self) -> list[str]:
         found = [text for text in map(left_out_warning, self.logs.files) if text]

@@ -11,7 +11,7 @@ from scenarios.execution.tasks import Rounds, Task, required
 from scenarios.sources.protocol import AttackRequest, SamplePath, Source
 from scenarios.spec.schema import PlantTable, ScenarioFile
 from scenarios.spec.systems import build_gain, build_system
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Problem, Windows
 from testbed.designs.trials import PlantLaws, PlantTrials
 from testbed.errors import InputError
@@ -22,11 +22,12 @@ from testbed.model.gaussian import lifted_outputs, output_moments
 from testbed.model.observer import NoObserverError, observer_sensitivity
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
-from testbed.simulation.engine import simulate
+from testbed.simulation.engine import BATCH, simulate
 from testbed.simulation.measurement import Spending, measure, measure_spending
 
 _FEW_TRIALS = 1000
 _USUAL_ATTACK_TRIALS = 20_000
+_SAMPLED_STEPS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,11 @@ class PlantSource(Source):
     def sample_path(self, mapping: Mapping) -> SamplePath:
         (run,) = simulate(self.system, mapping, self.steps, 1, self.settings.seed, "path")
         return SamplePath(run.readings[..., 0], run.private_outputs[..., 0], run.released[:, 0])
+
+    def sample_releases(self, mapping: Mapping) -> tuple[Indices, Indices]:
+        trials = min(-(-_SAMPLED_STEPS // self.steps), BATCH)
+        (runs,) = simulate(self.system, mapping, self.steps, trials, self.settings.seed, "releases")
+        return runs.quantized, runs.released
 
     def warnings(self) -> list[str]:
         found = []

@@ -76,6 +76,14 @@ class Source(Protocol):
 
     def sample_path(self, mapping: Mapping) -> SamplePath: ...
 
+    def sample_releases(self, mapping: Mapping) -> tuple[Indices, Indices]:
+        """Quantized cells, and the cells released for them, over many runs and steps.
+
+        The two arrays have any one shape. By default they are just those of the sample path.
+        """
+        path = self.sample_path(mapping)
+        return self.sensor_quantizer.encode(path.readings), path.released
+
     def problem(self, laws: dict[int, WindowLaw]) -> Problem:
         """What a design is given, with longer laws and trials if this source has them."""
         return Problem(self.sensor_quantizer, laws, self.windows.steps)

@@ -1,4 +1,4 @@
-"""The arrays behind the paper's figures: a sample path, and pictures of the laws.
+"""The arrays behind the figures: a sample path, the levels released, and pictures of the laws.
 
 Mass points are in the paper's order: the first step changes fastest, and the private sequence
 slowest.
@@ -16,6 +16,7 @@ from testbed.mappings.mapping import Mapping
 _MOST_POINTS = 2**16
 _LAW_COURSE_POINTS = 256
 _NOISE_COURSE_POINTS = 16
+_MOST_CONFUSED_LEVELS = 256
 
 
 def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]) -> Arrays:
@@ -31,7 +32,7 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
     }
     for place, each in enumerate(designed.values()):
         mapping = each.design.mapping
-        arrays |= _path(scenario, mapping, place)
+        arrays |= _path(scenario, mapping, place) | _confusion(scenario, mapping, place)
         noise_laws = [each.promise(start).noise_law for start in each.starts]
         ordered = [_reversed(law, problem.horizon) for law in noise_laws if law is not None]
         if len(ordered) == len(noise_laws):
@@ -53,6 +54,16 @@ def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
         "private": private.decode(private.encode(outputs)),
         f"released_{place}": sensors.decode(released),
     }
+
+
+def _confusion(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
+    """[quantized, released]: how often the mapping sent each level for each."""
+    sensors = scenario.source.sensor_quantizer
+    if sensors.size > _MOST_CONFUSED_LEVELS:
+        return {}
+    counts = np.zeros((sensors.size, sensors.size), dtype=np.int64)
+    np.add.at(counts, scenario.source.sample_releases(mapping), 1)
+    return {"levels": sensors.decode(np.arange(sensors.size)), f"confusion_{place}": counts}
 
 
 def _reversed(pmf: Floats, horizon: int) -> Floats:

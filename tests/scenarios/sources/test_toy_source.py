@@ -94,3 +94,5 @@ def test_a_third_source_gives_tables_and_a_report(tmp_path):
         assert row.bits == pytest.approx(expected[row.mapping], abs=0.07)
     assert (len(results.attacks), len(results.observers), results.failures) == (12, 0, [])
     assert "causal" in (tmp_path / "report.html").read_text("utf-8")
+    counts = results.details(scenario.name)["confusion_0"]  # The identity's, from the sample path.
+    assert counts.trace() == counts.sum() == STEPS
