@@ -62,6 +62,21 @@ class Outcome:
         return {each["label"] for each in self.variants if each["kind"] == "identity"}
 
     @cached_property
+    def budget_only(self) -> list[str]:
+        """The labels of the mappings that promise a distortion, and no leakage."""
+        return list(self.windows["label"][_budget_only(self.windows)].unique())
+
+    @cached_property
+    def unsolved(self) -> pd.DataFrame:
+        """The windows in which a solver stopped short of a proven optimum."""
+        return self._stopped[~_budget_only(self._stopped)]
+
+    @cached_property
+    def uncalibrated(self) -> pd.DataFrame:
+        """The windows in which calibration did not meet the budget."""
+        return self._stopped[_budget_only(self._stopped)]
+
+    @cached_property
     def budgets(self) -> list[float]:
         """The budgets of the real mappings, rising."""
         return sorted(set(self.windows["budget"][~self.windows["label"].isin(self.identities)]))
@@ -97,6 +112,14 @@ class Outcome:
     def straddles(self, label: str, start: int) -> bool:
         return (label, start) not in self._promised
 
+    def held_to_ceiling(self, attack: Any) -> bool:
+        """Whether an attack's verdict is against its window's ceiling, as nothing was designed."""
+        return attack.label in self.budget_only and not pd.isna(attack.ceiling_bits)
+
+    def held_to(self, attack: Any) -> float:
+        """The bits that an attack's verdict is against, or NaN."""
+        return float(attack.ceiling_bits if self.held_to_ceiling(attack) else attack.designed_bits)
+
     def skips_windows(self, label: str) -> bool:
         """Whether this mapping's own rows leave out windows, as a block mapping's do."""
         own, horizon = self.windows[self.windows["label"] == label], self.settings.get("horizon", 0)
@@ -108,6 +131,10 @@ class Outcome:
     def raw_bits(self, start: int) -> float:
         """The leakage of one window with no mapping, or NaN if no mapping has a row for it."""
         return float(self.windows["raw_bits"][self.windows["start"] == start].max())
+
+    @cached_property
+    def _stopped(self) -> pd.DataFrame:
+        return self.windows[self.windows["converged"].eq(False).fillna(False)]
 
     @cached_property
     def _promised(self) -> set[tuple[str, int]]:
@@ -138,6 +165,10 @@ def outcomes(results: Results) -> list[Outcome]:
         }
         found.append(Outcome(entry, own, {e["label"]: looks[e["label"]] for e in own}, **rows))
     return found
+
+
+def _budget_only(windows: pd.DataFrame) -> "pd.Series[bool]":
+    return windows["designed_distortion"].notna() & windows["designed_bits"].isna()
 
 
 def _labels(pairs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:

@@ -1,12 +1,13 @@
 """Where each mapping stands at each budget: by its ceiling, an attack or its deployed value."""
 
 from dataclasses import dataclass
-from math import inf, isnan, nan
+from math import inf, isnan, nan, prod
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from reports.outcome import Outcome, records
+from testbed.laws.information import bits_within
 
 _ROUNDING = 1e-9
 
@@ -125,7 +126,7 @@ def rank(outcome: Outcome) -> Ranking:
     ]
     standings.sort(key=lambda each: (each.budget, each.label not in outcome.identities))
     real = [each for each in standings if each.label not in outcome.identities]
-    slack = float(outcome.windows["integration_error"].fillna(0).max()) + _ROUNDING
+    slack = _integration_bits(outcome) + _ROUNDING
     contests = [
         _contest(outcome, budget, [each for each in real if each.budget == budget], slack)
         for budget in outcome.budgets
@@ -141,6 +142,14 @@ def exceeds(attack: Any, other: Any) -> bool:
 def spent(windows: pd.DataFrame) -> "pd.Series[float]":
     """The distortion on which each window's budget verdict rests."""
     return windows["deployed_distortion"].fillna(windows["measured_distortion"])
+
+
+def _integration_bits(outcome: Outcome) -> float:
+    """The most that the integration error, an L1 distance between laws, can move a leakage."""
+    axes = outcome.entry.get("resolved", {}).get("private_quantizer", [])
+    secrets = prod(len(axis["levels"]) for axis in axes) ** outcome.settings.get("horizon", 1)
+    error = float(outcome.windows["integration_error"].fillna(0).max())
+    return bits_within(error, max(secrets, 2))
 
 
 def _by_variant(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:

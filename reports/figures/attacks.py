@@ -22,7 +22,7 @@ from reports.figures.canvas import (
 from reports.figures.lettering import legible
 from reports.outcome import Outcome, records
 from reports.palette import INK, MARKERS, Look, look
-from reports.wording import budget_text
+from reports.wording import budget_text, listed
 from testbed.simulation.views import VIEWS
 
 _SCORES = ["label", "budget", "start", "adversary", "view", "bits", "bits_low", "bits_high"]
@@ -79,6 +79,11 @@ def _place(outcome: Outcome, budget: float, start: int) -> str:
     return f"Budget {budget_text(budget)}, {place}"
 
 
+def _undesigned(outcome: Outcome) -> str:
+    labels = outcome.budget_only
+    return f" There is no designed value for {listed(labels)}." * bool(labels)
+
+
 def _panel(outcome: Outcome, rows: pd.DataFrame, budget: float, start: int) -> pd.DataFrame:
     at_budget = (rows["budget"] == budget) | rows["label"].isin(outcome.identities)
     return rows[at_budget & (rows["start"] == start)]
@@ -98,6 +103,7 @@ def _views(outcome: Outcome, rows: pd.DataFrame, starts: list[int]) -> Chart:
     )
     if any(map(outcome.straddled, starts)):
         caption += " A block mapping has no designed value for a window across two blocks."
+    caption += _undesigned(outcome)
     alt = "Leakage in bits as the adversary's view widens, a line for each mapping."
     paint = partial(_paint_views, groups, outcome.looks)
     return Chart("views", "Leakage as the view widens", caption, alt, paint)
@@ -137,6 +143,7 @@ def _adversaries(outcome: Outcome, rows: pd.DataFrame, start: int) -> Chart:
         "clearly to the right of the black line learned more than was designed for that window. "
         "Failed attacks are left out."
     )
+    caption += _undesigned(outcome)
     alt = "The adversaries' scores in bits against each mapping, beside the designed value."
     paint = partial(_paint_adversaries, groups, outcome.looks)
     return Chart("adversaries", "The adversaries, ranked", caption, alt, paint)

@@ -17,12 +17,14 @@ from testbed.arrays import Arrays, Floats
 _MOST_STEPS = 200
 _MOST_OUTPUTS = 4
 _DASHES: list[Any] = ["", (4, 1.5), (4, 1.2, 1, 1.2), (1, 1)]
-_EXACT: dict[str, Any] = {"color": GREY, "linewidth": 1}
-_QUANTIZED: dict[str, Any] = {"color": INK, "drawstyle": "steps-mid"}
+EXACT: dict[str, Any] = {"color": GREY, "linewidth": 1}
+QUANTIZED: dict[str, Any] = {"color": INK, "drawstyle": "steps-mid"}
 _RAW: dict[str, Any] = {"color": INK, "linewidth": 1.8}
 
 
-class _Path(NamedTuple):
+class Course(NamedTuple):
+    """One output over the steps of a run."""
+
     title: str
     axis: str
     exact: Floats
@@ -35,7 +37,11 @@ def featured(outcome: Outcome) -> dict[int, dict[str, Any]]:
     real = [each for each in outcome.variants if each["kind"] != "identity"]
     if not real:
         return {}
-    best = max(real, key=lambda each: (each["kind"] == "additive", each["schedule"] == "receding"))
+    others = [each for each in real if each["kind"] != "stream"]  # It has figures of its own.
+    best = max(
+        others or real,
+        key=lambda each: (each["kind"] == "additive", each["schedule"] == "receding"),
+    )
     chosen = [
         (place, each)
         for place, each in enumerate(outcome.variants)
@@ -49,10 +55,10 @@ def path_chart(outcome: Outcome, details: Arrays) -> Chart:
     place = min(variants, key=lambda each: variants[each]["budget"] == 0, default=None)
     released = details.get(f"released_{place}")
     paths = [
-        *_paths(outcome, "sensor", details["readings"], details["quantized"], released),
-        *_paths(outcome, "private", details["private_outputs"], details["private"], None),
+        *courses(outcome, "sensor", details["readings"], details["quantized"], released),
+        *courses(outcome, "private", details["private_outputs"], details["private"], None),
     ]
-    keys: list[Key] = [("exact", _EXACT), ("quantized", _QUANTIZED)]
+    keys: list[Key] = [("exact", EXACT), ("quantized", QUANTIZED)]
     path = outcome.source.sample_path
     caption = f"{path}. A quantized line that sits at its top or bottom level is saturated."
     if place is not None and released is not None:
@@ -66,9 +72,10 @@ def path_chart(outcome: Outcome, details: Arrays) -> Chart:
     return Chart("sample-paths", "Sample paths", caption, alt, partial(_paint_paths, paths, keys))
 
 
-def _paths(
+def courses(
     outcome: Outcome, kind: str, exact: Floats, quantized: Floats, released: Floats | None
-) -> list[_Path]:
+) -> list[Course]:
+    """The first few outputs of one `kind`, sensor or private, with the names of their axes."""
     tables = outcome.settings.get(f"{kind}_quantizer", [])
     settings = outcome.settings.get(outcome.source.key, {})
     columns = settings.get("sensors" if kind == "sensor" else "private", [])
@@ -80,7 +87,7 @@ def _paths(
         title = "Sensor" if kind == "sensor" else "Private output"
         cut = np.s_[:_MOST_STEPS, index]
         paths.append(
-            _Path(
+            Course(
                 f"{title} {index + 1} of {outputs}" if outputs > 1 else title,
                 str(next(filter(None, names), "Value (its own units)")),
                 exact[cut],
@@ -91,11 +98,11 @@ def _paths(
     return paths
 
 
-def _paint_paths(paths: list[_Path], keys: list[Key], figure: Figure) -> None:
+def _paint_paths(paths: list[Course], keys: list[Key], figure: Figure) -> None:
     for axes, path in zip(panels(figure, len(paths)), paths, strict=True):
         steps = np.arange(1, len(path.exact) + 1)
-        sns.lineplot(x=steps, y=path.exact, estimator=None, ax=axes, **_EXACT)
-        sns.lineplot(x=steps, y=path.quantized, estimator=None, ax=axes, **_QUANTIZED)
+        sns.lineplot(x=steps, y=path.exact, estimator=None, ax=axes, **EXACT)
+        sns.lineplot(x=steps, y=path.quantized, estimator=None, ax=axes, **QUANTIZED)
         if path.released is not None:
             axes.plot(steps, path.released, markersize=4 if len(steps) < 60 else 2, **keys[-1][1])
         count_along(axes)

@@ -93,6 +93,11 @@ def leakage_chart(outcome: Outcome) -> Chart:
         "Where deployed lies above designed, the mapping leaks more than its optimiser promised. "
         "The dotted line is the leakage with no mapping."
     )
+    if outcome.budget_only:
+        caption += (
+            " A mapping that promises only its budget has no designed line, and a deployed value "
+            "only where its memory is known, as at start 1."
+        )
     if len(scores):
         caption += " Measurements are the strongest attack on the window view, with 95% intervals."
     return Chart(

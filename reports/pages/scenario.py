@@ -5,6 +5,7 @@ from reports.figures.certificates import certificate_chart
 from reports.figures.laws import law_charts
 from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import distortion_chart, leakage_chart, shift_chart
+from reports.figures.stream import stream_charts
 from reports.figures.tradeoff import tradeoff_chart
 from reports.outcome import Outcome
 from reports.pages.page import FRONT_PAGE, Page, Part, Section
@@ -28,8 +29,13 @@ _TERMS = (
 )
 _VIEWS = (
     "An adversary sees one window, the past up to that window's end, or the whole stream. Its "
-    "score is a lower bound on what leaks: a better attack may learn more. A design covers the "
-    "window view only."
+    "score is a lower bound on what leaks: a better attack may learn more. A designed value "
+    "covers the window view only."
+)
+_STREAM = (
+    "A stream mapping is designed against someone who sees every release. It promises only its "
+    "budget, and no optimum is claimed for it. What it leaks is judged by its ceiling, where there "
+    "is one, and by the attacks."
 )
 
 
@@ -70,6 +76,7 @@ def _sections(results: Results, outcome: Outcome, ranking: Ranking) -> list[Sect
     return [
         Section("tradeoff", "The trade-off", tradeoff),
         Section("certificates", "Floor and ceiling", _certificates(outcome)),
+        Section("stream", "What the stream mapping does", _stream(results, outcome)),
         Section("adversaries", "The adversaries", _adversaries(outcome)),
         Section("observers", "The observers", _observers(outcome)),
         Section("promises", "Designed, deployed and measured", promises),
@@ -93,6 +100,12 @@ def _certificates(outcome: Outcome) -> list[Part]:
     if outcome.certificates.empty:
         return []
     return [MEANING, *_pictured(outcome), certificate_chart(outcome)]
+
+
+def _stream(results: Results, outcome: Outcome) -> list[Part]:
+    if not (charts := stream_charts(outcome, results.details(outcome.name))):
+        return []
+    return [_STREAM, *_pictured(outcome), *charts]
 
 
 def _adversaries(outcome: Outcome) -> list[Part]:

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from math import inf
 
 from reports.figures.suite import suite_charts
-from reports.outcome import Outcome
+from reports.outcome import Outcome, records
 from reports.pages.page import FRONT_PAGE, Link, Page, Part, Section
 from reports.pages.scenario import scenario_page
 from reports.ranking import Contest, Ranking, Standing
@@ -209,17 +210,28 @@ def _promises(done: dict[Outcome, Ranking]) -> list[Finding]:
         if labels:
             text = f"In windows across two blocks, the budget {words} {_counts(labels)}."
             found.append(Finding(text, "caution"))
-    for held, views, tone in ((True, "enforces", "broken"), (False, "does not enforce", "caution")):
+    return found + _beaten(list(done))
+
+
+def _beaten(done: list[Outcome]) -> list[Finding]:
+    """The attacks that learned more than a designed value, or than a ceiling."""
+    found = []
+    for held, ceiling in product((True, False), (False, True)):
         above = Counter(
             label
-            for rows in (outcome.attacks for outcome in done)
-            for label in rows["label"][
-                (rows["verdict"] == "above") & (rows["held"] == held)
-            ].unique()
+            for outcome in done
+            for label in dict.fromkeys(
+                row.label
+                for row in records(outcome.attacks[outcome.attacks["held"] == held])
+                if row.verdict == "above" and outcome.held_to_ceiling(row) == ceiling
+            )
         )
         if above:
-            text = f"On views that --strict {views}, attacks beat the designed value of"
-            found.append(Finding(f"{text} {_counts(above)}.", tone))
+            text = (
+                f"On views that --strict {'enforces' if held else 'does not enforce'}, attacks "
+                f"beat the {'ceiling' if ceiling else 'designed value'} of {_counts(above)}."
+            )
+            found.append(Finding(text, "broken" if held else "caution"))
     return found
 
 

@@ -86,10 +86,13 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
     )
     if outcome.straddles(row.label, row.start):
         return Finding(f"{text} That window straddles two blocks, so nothing was promised for it.")
-    if isnan(row.designed_bits) or row.verdict not in _VERDICTS:
+    if isnan(outcome.held_to(row)) or row.verdict not in _VERDICTS:
         return Finding(
             f"{text} There is no designed value to set it against.{_ceiling(outcome, row)}"
         )
     value = "that the window alone leaks" if bare else "designed"
-    text += f" That is {_VERDICTS[row.verdict]} the {bits(row.designed_bits)} bits {value}."
+    limit = f"the {bits(row.designed_bits)} bits {value}"
+    if outcome.held_to_ceiling(row):
+        limit = f"that window's ceiling of {bits(row.ceiling_bits)} bits"
+    text += f" That is {_VERDICTS[row.verdict]} {limit}."
     return Finding(text, ("broken" if row.held else "caution") if row.verdict == "above" else "")

@@ -1,5 +1,7 @@
 """Sentences on which promises held: the budget, the observer bound and the designed leakage."""
 
+from typing import Any
+
 import pandas as pd
 
 from reports.outcome import Outcome, records
@@ -36,6 +38,7 @@ def promise_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
         *_attacks(outcome, ranking),
         *bound_findings(outcome),
         *_convergence(outcome),
+        *_calibration(outcome),
     ]
     return sorted(found, key=lambda each: ("broken", "caution", "held").index(each.tone))
 
@@ -251,17 +254,29 @@ def _attacks(outcome: Outcome, ranking: Ranking) -> list[Finding]:
         if above.empty:
             found += _unbeaten(outcome, ranking, where, rows, tried[tried["view"].isin(views)])
             continue
-        worst = max(records(above), key=lambda row: row.bits - row.designed_bits)
-        place = outcome.source.in_window.format(start=worst.start)
-        text = (
-            f"{where}, {len(above):,} of {counted(len(rows), 'attack')} learned more than the "
-            f"designed value, against {listed(above['label'].unique())}. The widest gap is for "
-            f"{worst.label} at budget {budget_text(worst.budget)}{place}: {worst.adversary} on "
-            f"the {worst.view} view learned {score(worst, worst.designed_bits)} against "
-            f"{bits(worst.designed_bits, worst.bits)} designed."
-        )
-        found.append(Finding(text, "broken" if held else "caution"))
+        for ceiling in (False, True):
+            if beaten := [e for e in records(above) if outcome.held_to_ceiling(e) == ceiling]:
+                text = f"{where}, {len(beaten):,} of {counted(len(rows), 'attack')} learned more"
+                tone = "broken" if held else "caution"
+                found.append(Finding(f"{text} than {_beaten(outcome, beaten, ceiling)}", tone))
     return found
+
+
+def _beaten(outcome: Outcome, attacks: list[Any], ceiling: bool) -> str:
+    """What these attacks beat, a ceiling or else a designed value, and by how much at most."""
+    worst = max(attacks, key=lambda row: row.bits - outcome.held_to(row))
+    limit, place = outcome.held_to(worst), outcome.source.in_window.format(start=worst.start)
+    value = bits(limit, worst.bits)
+    return (
+        f"the {'ceiling' if ceiling else 'designed value'}, against "
+        f"{listed(dict.fromkeys(row.label for row in attacks))}. The widest gap is for "
+        f"{worst.label} at budget {budget_text(worst.budget)}{place}: {worst.adversary} on "
+        f"the {worst.view} view learned {score(worst, limit)} against "
+    ) + (
+        f"a ceiling of {value}. No attack should, so do not rely on that certificate."
+        if ceiling
+        else f"{value} designed."
+    )
 
 
 def _unbeaten(
@@ -280,21 +295,43 @@ def _unbeaten(
     found = []
     if clear := [label for label in _by_mapping(ranking) if label not in doubted]:
         whom = f" on {listed(clear)}" * bool(unjudged)
-        text = f"{where}, no attack{whom} learned more than the designed value beyond chance."
+        text = (
+            f"{where}, no attack{whom} learned more than {_limits(outcome, clear)} beyond chance."
+        )
         if any(row.label in clear for row in missed):
             text += " Windows across two blocks have no such value, and are not counted."
         found.append(Finding(text, "held"))
     if unjudged:
+        ceilings = " or ceiling" * any(label in outcome.budget_only for label in doubted)
         text = (
             f"{where}, the leakage of {variants(outcome, unjudged)} could not be judged in full, "
-            "for want of a working attack or of a designed value."
+            f"for want of a working attack or of a designed value{ceilings}."
         )
         found.append(Finding(text, "caution"))
     return found
 
 
+def _limits(outcome: Outcome, labels: list[str]) -> str:
+    """What the attacks on these mappings were held against."""
+    ceilings = [label for label in labels if label in outcome.budget_only]
+    if len(ceilings) == len(labels):
+        return "the ceiling"
+    return "the designed value" + f" (for {listed(ceilings)}, the ceiling)" * bool(ceilings)
+
+
+def _calibration(outcome: Outcome) -> list[Finding]:
+    return [
+        Finding(
+            f"{label} may overspend at "
+            f"{named('budget', map(budget_text, rows['budget'].unique()))}: its calibration did "
+            f"not meet the budget in {counted(len(rows), 'window')}.",
+            "caution",
+        )
+        for label, rows in outcome.uncalibrated.groupby("label", sort=False)
+    ]
+
+
 def _convergence(outcome: Outcome) -> list[Finding]:
-    stopped = outcome.windows[outcome.windows["converged"].eq(False).fillna(False)]
     return [
         Finding(
             f"{label} is not proven optimal at "
@@ -302,7 +339,7 @@ def _convergence(outcome: Outcome) -> list[Finding]:
             f"converge in {counted(len(rows), 'window')}{_from_optimum(rows['gap_bits'].max())}.",
             "caution",
         )
-        for label, rows in stopped.groupby("label", sort=False)
+        for label, rows in outcome.unsolved.groupby("label", sort=False)
     ]
 
 

@@ -11,7 +11,7 @@ from reports.sentences.leakage import mean_raw_bits, scope
 from reports.sentences.promises import tally
 from reports.tables.certificates import certificate_cells
 from reports.tables.table import Cell, TextTable, tabulate
-from reports.wording import MISSING, bits, budget_text, number
+from reports.wording import MISSING, bits, budget_text, listed, number
 from testbed.errors import counted
 
 
@@ -36,6 +36,8 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
         caption += (
             f" An attack's score is a lower bound on leakage, and {outcome.source.score_note}."
         )
+    if outcome.budget_only:
+        caption += f" No leakage is promised for {listed(outcome.budget_only)}, only the budget."
     caption += outcome.source.verdict_note
     if leaders:
         best = "with the lowest ceiling" if len(outcome.certificates) else "that leak least"
@@ -51,17 +53,18 @@ def score_cell(attack: Any) -> Cell:
 
 
 def design_cell(outcome: Outcome, attack: Any) -> Cell:
-    """The designed value of the attacked window, and the attack's verdict against it."""
+    """The designed value of the attacked window, or its ceiling, and the verdict against it."""
     if attack is None:
         return Cell(MISSING)
     if outcome.straddles(attack.label, attack.start):
         return Cell("none", "straddles two blocks")
     if pd.isna(attack.designed_bits) and not attack.verdict:
         return Cell("none")
+    value = "ceiling " * outcome.held_to_ceiling(attack) + bits(outcome.held_to(attack))
     if attack.verdict == "above":
         note = "attack above, strict" if attack.held else "attack above"
-        return Cell(bits(attack.designed_bits), note, "broken" if attack.held else "caution")
-    return Cell(bits(attack.designed_bits), attack.verdict and f"attack {attack.verdict}")
+        return Cell(value, note, "broken" if attack.held else "caution")
+    return Cell(value, attack.verdict and f"attack {attack.verdict}")
 
 
 def verdict_cell(verdicts: "pd.Series[str]") -> Cell:
@@ -94,12 +97,14 @@ def budget_cell(standings: list[Standing]) -> Cell:
 def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
     attack, windows = standing.attack, standing.windows
     source, basis = outcome.source, outcome.source.basis
-    stopped = windows["converged"].eq(False).any()
+    doubts = {"not proven optimal": outcome.unsolved, "not calibrated": outcome.uncalibrated}
     row = {
         Cell("Budget"): Cell(budget_text(standing.budget)),
         Cell("Mapping"): Cell(
             standing.label,
-            "not proven optimal" if stopped else "",
+            "; ".join(
+                text for text, rows in doubts.items() if rows.index.isin(windows.index).any()
+            ),
             "best" if leads else "",
             outcome.looks[standing.label].colour,
         ),

@@ -1,5 +1,6 @@
 """What the commands print."""
 
+from math import inf
 from textwrap import fill
 
 import pandas as pd
@@ -8,12 +9,13 @@ from reports.outcome import Outcome, outcomes
 from reports.ranking import Ranking, Standing, rank
 from reports.sentences.certificates import MEANING, certificate_findings
 from reports.sources import source_profile
-from reports.wording import bits, percent
+from reports.wording import bits, listed, percent
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
 from testbed.results.shared_windows import shared_windows
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
+_VISIBLE_EXCESS = 1.05
 
 
 def summary(results: Results) -> str:
@@ -51,8 +53,7 @@ def summary(results: Results) -> str:
     profiles = dict.fromkeys(map(source_profile, results.manifest["scenarios"]))
     note += "".join(f"\n{each.summary_note}" for each in profiles if each.summary_note)
     note += "".join(f"\n{each.no_ceiling}" for each in profiles if each.no_ceiling)
-    if windows["converged"].eq(False).any():
-        note += "\nSome designs did not converge, and are not proven optimal: see gap_bits."
+    note += _design_notes(list(rankings))
     certified = {key: each for key, each in rankings.items() if len(key.certificates)}
     return "\n\n".join([_text(shown), note, *_ceilings(certified, "scenario" in shown)])
 
@@ -73,10 +74,64 @@ def size_summary(checked: Checked) -> str:
 
 def inverse_summary(table: pd.DataFrame) -> str:
     """The answer to `testbed least-distortion`."""
+    if "worst_bits_high" in table:
+        return _certified_summary(table)
     note = "Bits and distortion are as deployed, in each mapping's worst window."
     if not table["reached"].all():
         note += "\nWhere the target is not reached, no budget brings that mapping so low."
     return f"{_text(table.drop(columns='scenario'))}\n\n{note}"
+
+
+def _certified_summary(table: pd.DataFrame) -> str:
+    shown = table[["mapping", "schedule", "budget"]].assign(
+        **{"of silence": [percent(each) if each < inf else "-" for each in table["silence_share"]]},
+        measured=table["measured_distortion"],
+        floor=table["floor_bits"],
+        ceiling=table["ceiling_bits"],
+        worst=table["worst_bits"],
+        bound=table["worst_bits_high"].map(bits),
+        reached=table["reached"],
+    )
+    trials = f"{table['trials'].max():,} trials"
+    notes = [
+        "Each budget is the least found, to about 3%, at which the bound is within the target. The "
+        f"figures come from {trials} that the search did not use. Measured is the distortion of "
+        "the worst window. Floor and ceiling are in bits, as means over all windows; worst is the "
+        "highest ceiling of one window, and bound is its 95% upper limit for all windows at once.",
+        MEANING,
+    ]
+    remarks = {
+        "No budget that was tried brings {} so low.": ~table["reached"] & ~table["too_few_trials"],
+        f"For {{}}, {trials} are too few to certify so small a leakage short of silence: even a "
+        f"mapping that leaked nothing in them would get a bound of "
+        f"{bits(table['least_certifiable_bits'].max())} bits, unless it never looks at a reading. "
+        "Raise certificate_trials.": table["too_few_trials"],
+        "The certificate is loose for {}, so less may be enough: see certificate_particles.": (
+            ~table["tight"]
+        ),
+        "The worst window of {} spends over 5% more than the budget.": (
+            table["measured_distortion"] > _VISIBLE_EXCESS * table["budget"]
+        ),
+        "The solver or calibration of {} did not converge.": ~table["converged"],
+    }
+    labels = (table["mapping"] + " (" + table["schedule"] + ")").str.removesuffix(" ()")
+    notes += [text.format(listed(labels[rows])) for text, rows in remarks.items() if rows.any()]
+    return f"{_text(shown)}\n\n" + "\n".join(fill(each, 100) for each in notes)
+
+
+def _design_notes(scenarios: list[Outcome]) -> str:
+    """What the designs do not promise, each on a line of its own."""
+    notes = []
+    if labels := sorted({label for each in scenarios for label in each.budget_only}):
+        notes.append(
+            f"No leakage is promised for {listed(labels)}, only the budget, and no optimum is "
+            "claimed."
+        )
+    if any(len(each.unsolved) for each in scenarios):
+        notes.append("Some designs did not converge, and are not proven optimal: see gap_bits.")
+    if labels := sorted({label for each in scenarios for label in each.uncalibrated["label"]}):
+        notes.append(f"Calibration did not meet the budget for {listed(labels)}: it may overspend.")
+    return "".join(f"\n{each}" for each in notes)
 
 
 def _attack_summary(results: Results) -> str:
