@@ -113,6 +113,12 @@ def check(source: str) -> None:
 @click.argument("source", metavar="SCENARIO")
 @click.option("--bits", type=float, required=True, help="The most that any window may leak.")
 @click.option("--mapping", metavar="NAME", help="Only this mapping.  [default: all]")
+@click.option(
+    "--view",
+    type=click.Choice(["window", "whole"]),
+    default="window",
+    help="What the adversary sees: one window, or the whole stream.  [default: window]",
+)
 @_jobs
 def least_distortion(source: str, bits: float, **options: Any) -> None:
     """Find the least budget at which each mapping leaks at most so many bits."""

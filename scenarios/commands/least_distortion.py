@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.commands.least_certified import least_certified
 from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.execution.workers import open_workers
@@ -16,13 +17,19 @@ from scenarios.study.designing import Variant, designs, window_laws
 from scenarios.study.loading import load
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
-from testbed.errors import InputError, suggestion
+from testbed.designs.stream.designer import Stream
+from testbed.errors import InputError, logger, suggestion
 
+_VIEWS = ("window", "whole")
 _PRECISION = 1e-3
 """The search ends when the budget is known to this share."""
 _MOST_HALVINGS = 40
 _NO_LEAKAGE = 1e-7
 """Solvers only approach zero, so a target below this many bits is raised to it."""
+
+
+class _UnknownLeakageError(Exception):
+    """The window laws do not settle what a design leaks."""
 
 
 @dataclass(frozen=True)
@@ -40,43 +47,88 @@ def least_distortion(
     mapping: str | None = None,
     jobs: int | None = None,
     progress: bool = False,
+    view: str = "window",
 ) -> pd.DataFrame:
     """For each mapping, the least budget at which none of its windows leaks more than `bits`.
 
-    Leakage and distortion are the deployed ones, in the mapping's worst window. A mapping that no
-    budget brings so low is not `reached`, and its row shows what an unlimited budget gives.
+    On the `window` view, leakage and distortion are the deployed ones, in the mapping's worst
+    window, and a mapping for which they cannot be computed is left out with a warning. On the
+    `whole` view, which needs a model, leakage is the certificate's `worst_bits_high`: a bound on
+    what the whole stream says about any window. A mapping that no budget brings so low is not
+    `reached`, and its row shows what an unlimited budget gives.
     """
     bits, jobs = plain_value(bits), plain_value(jobs)
     if not bits >= 0:
         raise InputError(f"bits is {bits:g}, but a leakage is 0 or more.")
-    bits = max(bits, _NO_LEAKAGE)
+    if view not in _VIEWS:
+        raise InputError(f"view is {view!r}, but it must be 'window' or 'whole'.")
     scenario = source if isinstance(source, Scenario) else load(source)
+    if view == "whole" and scenario.source.model is None:
+        raise InputError(
+            f"{scenario.origin}: --view whole needs a ceiling, and so a plant's model. A log has "
+            "none: use --view window, and `testbed run` to attack the whole stream."
+        )
     choices = [each for each in scenario.mappings if mapping in (None, each.name)]
     if not choices:
         hint = suggestion(str(mapping), dict.fromkeys(each.name for each in scenario.mappings))
         raise InputError(f"{scenario.origin}: there is no mapping {mapping!r}. {hint}")
+    if view == "window":
+        choices = _without(scenario, choices, [each for each in choices if _remembers(each)])
+    scenario = replace(scenario, mappings=tuple(choices))
+    search, starts = (least_certified, scenario.starts) if view == "whole" else (_row, range(1, 2))
     with open_workers(jobs, None) as workers:
         driver = Driver(workers, None, progress)
-        problem = driver.finish(window_laws(scenario, []), "window laws")
-        searches = [_search(scenario, problem, choice, bits) for choice in choices]
+        problem = driver.finish(window_laws(scenario, list(starts)), "window laws")
+        searches = [search(scenario, problem, choice, bits) for choice in choices]
         outcomes = driver.finish_all(searches, "searching")
-    rows = []
+    rows = {}
     for choice, found in zip(choices, outcomes, strict=True):
         if isinstance(found, Failure):
             raise InputError(f"{scenario.origin}: {found.message}")
-        rows.append(
-            {
-                "scenario": scenario.name,
-                "mapping": choice.name,
-                "schedule": choice.schedule,
-                "budget": found.budget,
-                "deployed_bits": found.bits,
-                "deployed_distortion": found.distortion,
-                "reached": found.bits <= bits,
-                "converged": found.converged,
-            }
+        if found:
+            keys = {"scenario": scenario.name, "mapping": choice.name, "schedule": choice.schedule}
+            rows[choice] = keys | found
+    kept = _without(scenario, choices, [each for each in choices if each not in rows])
+    return pd.DataFrame([rows[each] for each in kept])
+
+
+def _remembers(choice: MappingChoice) -> bool:
+    """Whether it is known, with no design, to remember readings from before a window."""
+    return isinstance(choice.designer, Stream) and choice.designer.memory != 0
+
+
+def _without(
+    scenario: Scenario, choices: list[MappingChoice], unknown: list[MappingChoice]
+) -> list[MappingChoice]:
+    """Leave out the mappings whose window leakage is unknown. If that is all, it is an error."""
+    advice = "Use --view whole" + ("." if scenario.source.model else ", which needs a plant.")
+    for choice in unknown:
+        cause = (
+            f"mapping {choice.name!r} has windows whose leakage cannot be computed, because its "
+            "memory depends on earlier readings"
         )
-    return pd.DataFrame(rows)
+        if len(unknown) == len(choices):
+            raise InputError(f"{scenario.origin}: {cause}. {advice}")
+        logger.warning("%s: %s, so it is left out. %s", scenario.name, cause, advice)
+    return [each for each in choices if each not in unknown]
+
+
+def _row(
+    scenario: Scenario, problem: Problem, choice: MappingChoice, bits: float
+) -> Rounds[dict[str, Any]]:
+    """One mapping's row on the window view; empty if its leakage cannot be computed."""
+    bits = max(bits, _NO_LEAKAGE)
+    try:
+        found = yield from _search(scenario, problem, choice, bits)
+    except _UnknownLeakageError:
+        return {}
+    return {
+        "budget": found.budget,
+        "deployed_bits": found.bits,
+        "deployed_distortion": found.distortion,
+        "reached": found.bits <= bits,
+        "converged": found.converged,
+    }
 
 
 def _search(
@@ -88,10 +140,7 @@ def _search(
     def attempt(budget: float) -> Rounds[_Trial]:
         (found,) = (yield from designs(scenario, problem, [Variant(choice, budget)], [])).values()
         if len(found.deployed) < len(found.starts):
-            raise InputError(
-                f"mapping {choice.name!r} has windows whose leakage cannot be computed, because "
-                "its memory depends on earlier readings."
-            )
+            raise _UnknownLeakageError
         return _Trial(
             budget,
             max(each.bits for each in found.deployed.values()),
