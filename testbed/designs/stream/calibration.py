@@ -19,6 +19,8 @@ _QUICK_TRIALS = 2**14
 _JUDGING_STEPS = 2**16
 _MOST_ROUNDS = 40
 _SPARE = 5e-4
+_BEYOND_DOUBT = 5
+"""Standard errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,13 @@ class Calibration:
         for start, each in deployed_values(mapping, laws, 0).windows.items():
             bound[start - 1] = max(bound[start - 1], each.distortion / self.program.budget)
         return bound
+
+    def overspends(self, tables: Floats) -> bool:
+        """Whether the trials show, beyond doubt, that some window is over the budget."""
+        if self.sample is None:
+            return False
+        mean, error = self._spending(tables, None)
+        return bool((mean - _BEYOND_DOUBT * error).max() > 1 + _SPARE)
 
     def within_budget(self, tables: Floats) -> tuple[Floats, Floats]:
         """The tables, with the true level sent more often where they overspend; and their cost."""
@@ -74,7 +83,8 @@ class Calibration:
         windows = np.lib.stride_tricks.sliding_window_view(private, program.horizon, axis=0)
         secrets = sequence_index(windows, self.problem.laws[1].private_levels)
         sent = np.empty(private.shape, np.int32)
-        _run(policy, program.costs, self.sample.quantized[:, :trials], 1, _draws(), sent)
+        quantized = self.sample.quantized[:, : private.shape[1]]  # Fewer trials have secrets.
+        _run(policy, program.costs, quantized, 1, _draws(), sent)
         return float(program.leakage.scores(policy, sent, secrets).mean())
 
     def _spending(self, tables: Floats, trials: int | None) -> tuple[Floats, Floats]:

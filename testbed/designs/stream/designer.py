@@ -109,7 +109,7 @@ def _optimised(problem: Problem, program: StreamProgram, size: Size, iterations:
     design = _promising(mapping, problem, spent * program.budget, program.budget)
     for rival in rivals(problem, program):
         simple = memoryless(matrices_of(rival, program.course.size), program.histories)
-        if (bits := calibration.leakage(simple)) <= least:
+        if (bits := calibration.leakage(simple)) <= least and not calibration.overspends(simple):
             tables, least, design = simple, bits, _exact(rival, problem, nan)
     return _with_estimates(design, program, tables, random)
 
