@@ -83,14 +83,13 @@ def _search(judge: _Judge, bits: float, silence: float, most: float) -> Rounds[f
         # Noise that is added to a reading hides it only at more than the cost of silence.
         if (yield from judge.leakage(inf)) > bits:
             return inf
-        spent = rounded_up(_ROOM * max(judge.designed[inf].distortions.values(), default=most))
-        rising += sorted(each for each in {spent, most} if each > silence)
+        rising += [each for each in steps_up(silence, silence, most) if silence < each < inf]
     for low, high in pairwise(rising):
         above, below = (yield from judge.leakage(low)), (yield from judge.leakage(high))
         if below > bits:
             continue
-        if bits <= _least_certifiable(judge.certified[0.0]):
-            return high
+        if low == 0 and bits <= _least_certifiable(judge.certified[0.0]):
+            return high  # Nothing short of silence can pass.
         return (yield from narrowed(judge.leakage, bits, (low, above), (high, below)))
     return inf
 

@@ -94,7 +94,7 @@ def _certified_summary(table: pd.DataFrame) -> str:
     )
     trials = f"{table['trials'].max():,} trials"
     notes = [
-        "Each budget is the least found, to about 3%, at which the bound is within the target. The "
+        "Each budget is the least that was found at which the bound is within the target. The "
         f"figures come from {trials} that the search did not use. Measured is the distortion of "
         "the worst window. Floor and ceiling are in bits, as means over all windows; worst is the "
         "highest ceiling of one window, and bound is its 95% upper limit for all windows at once.",

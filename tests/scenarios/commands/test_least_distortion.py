@@ -78,7 +78,8 @@ def test_a_target_too_small_for_the_trials_gives_silence_and_says_why():
     table = scenarios.least_distortion(document, 1e-3, view="whole", jobs=1)
     assert table["reached"].tolist() == table["too_few_trials"].tolist() == [False, True, True]
     assert table["worst_bits_high"][1:].tolist() == [0, 0]
-    assert (table["silence_share"][1:] >= 1).all()
+    assert table["silence_share"][1:].between(1, 1.25).all()
+    assert table["budget"][1] == pytest.approx(table["measured_distortion"][1], rel=0.03)
     text = " ".join(inverse_summary(table).split())
     assert "For stream and dropout, 400 trials are too few" in text
     assert "No budget that was tried brings identity so low" in text
