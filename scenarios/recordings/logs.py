@@ -147,7 +147,9 @@ def _recording(
         raise InputError(
             f"{table.path}: column {time!r} runs backwards. Sort the rows, oldest first."
         )
-    recording = Recording(readings[usable], secrets[usable], stretches(usable, times))
+    recording = Recording(
+        readings[usable], secrets[usable], stretches(usable, times), readings, usable
+    )
     return recording, None if times is None else times[usable], account
 
 

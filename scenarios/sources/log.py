@@ -18,7 +18,8 @@ from scenarios.recordings.row_accounts import left_out_warning
 from scenarios.sources.protocol import AttackRequest, SamplePath, Source
 from scenarios.spec.schema import LogTable, ScenarioFile
 from testbed.arrays import Floats, Indices
-from testbed.designs.problem import Windows
+from testbed.designs.log_trials import LogLaws, LogTrials
+from testbed.designs.problem import Problem, Windows
 from testbed.errors import InputError, counted
 from testbed.laws.counting import Recording
 from testbed.laws.window_law import WindowLaw
@@ -68,6 +69,10 @@ class LogSource(Source):
     def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
         yield {}
         return {1: self.logs.law}
+
+    def problem(self, laws: dict[int, WindowLaw]) -> Problem:
+        parts = (self.logs.train, self.sensor_quantizer, self.private_quantizer)
+        return Problem(self.sensor_quantizer, laws, None, LogLaws(*parts), LogTrials(*parts))
 
     def measuring(self, label: str, mapping: Mapping) -> Task:
         arguments = (self.logs.test, mapping, self.settings.horizon, self.settings.seed)

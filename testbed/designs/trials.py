@@ -1,5 +1,6 @@
 """What a plant gives a design beyond its window laws: longer laws, and trials to calibrate on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ class Sample:
 
     quantized: Indices  # [step, trial]
     private: Indices  # [step, trial], for some of the first trials
-    independent: float  # how many independent trials they are worth
+    held_laws: Callable[[int], list[WindowLaw]] | None = None  # by horizon, of rows set aside
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,4 +56,4 @@ class PlantTrials:
             quantized.append(batch.quantized.astype(np.uint8))
             if sum(each.shape[1] for each in private) < min(_SECRET_TRIALS, trials // 8):
                 private.append(batch.private)
-        return Sample(np.hstack(quantized), np.hstack(private), trials)
+        return Sample(np.hstack(quantized), np.hstack(private))

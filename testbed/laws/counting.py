@@ -20,12 +20,18 @@ class Recording:
     readings: Floats  # [row, sensor]
     private_outputs: Floats  # [row, private output]
     stretch: Indices  # [row]: the number of its unbroken stretch, which never falls
+    stream: Floats  # [step, sensor]: every reading that `apply` would step through; NaN if missing
+    steps: Indices  # [row]: its place in `stream`, which rises
 
     def __len__(self) -> int:
         return len(self.stretch)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(self.readings[rows], self.private_outputs[rows], self.stretch[rows])
+        """Consecutive rows, with the part of the stream from the first of them to the last."""
+        steps = self.steps[rows]
+        first, last = (steps[0], steps[-1]) if len(steps) else (0, -1)
+        parts = (self.readings[rows], self.private_outputs[rows], self.stretch[rows])
+        return type(self)(*parts, self.stream[first : last + 1], steps - first)
 
     def window_starts(self, horizon: int) -> Indices:
         """The first row of each window that spans no gap and no missing value."""

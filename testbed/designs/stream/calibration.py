@@ -95,7 +95,7 @@ class Calibration:
             return spent, np.zeros_like(spent)
         quantized, nowhere = self.sample.quantized[:, :trials], np.empty((0, 0), np.int32)
         mean, variance = _run(policy, program.costs, quantized, program.horizon, _draws(), nowhere)
-        return mean, np.sqrt(variance / min(quantized.shape[1], self.sample.independent))
+        return mean, np.sqrt(variance / quantized.shape[1])
 
 
 def _draws() -> np.random.Generator:
