@@ -2,7 +2,7 @@
 
 import click
 
-from benchmarks import against_peers, certificates, commands, instrument, scaling
+from benchmarks import against_peers, certificates, commands, instrument, scaling, stream
 from benchmarks.timing import OUT
 
 PARTS = {
@@ -14,6 +14,7 @@ PARTS = {
     "suite": commands.suite,
     "instrument": instrument.rows,
     "certificates": certificates.rows,
+    "stream": stream.rows,
 }
 
 

@@ -1,8 +1,7 @@
 """Certificates: whether their intervals cover, and what they cost. Times are processor times."""
 
-import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from adversaries.certificates.certifying import certificate_at, make_subject
 from adversaries.certificates.sweeps import Effort
 from adversaries.certificates.tally import CEILING, FLOOR
 from benchmarks.plain_certificate import PlainCertificate
-from benchmarks.timing import Row, Value
+from benchmarks.timing import Row, clocked
 from testbed import Causal, Channel, Mapping, Quantizer, System, make_axis, make_plant, make_problem
 from testbed.numerics.intervals import margin
 
@@ -82,8 +81,8 @@ def _speed() -> Iterator[tuple[str, str]]:
         subject = make_subject(system, mapping, 27, 3)
         certificate_at(subject, Effort(8), 2, 0)
         for particles, trials in ((256, 1000), (2048, 128)):
-            ours, seconds = _clocked(partial(certificate_at, subject, Effort(particles), trials, 0))
-            peer, slow = _clocked(partial(PlainCertificate(subject, particles, 0).bounds, trials))
+            ours, seconds = clocked(partial(certificate_at, subject, Effort(particles), trials, 0))
+            peer, slow = clocked(partial(PlainCertificate(subject, particles, 0).bounds, trials))
             yield (
                 f"{name}, {particles:,} particles, {trials:,} trials",
                 f"ours {seconds:.2f} s, gap {ours.gap_found:.4f}; NumPy {slow:.2f} s, gap "
@@ -106,8 +105,8 @@ def _memory() -> Iterator[tuple[str, str]]:
 def _steps() -> Iterator[tuple[str, str]]:
     for steps in (100, 300, 1000):
         system = scenarios.load("reactor", {"steps": steps}).system
-        subject, before = _clocked(partial(make_subject, system, _dropout(system), steps, 3))
-        found, seconds = _clocked(partial(certificate_at, subject, Effort(128, 8), 100, 0))
+        subject, before = clocked(partial(make_subject, system, _dropout(system), steps, 3))
+        found, seconds = clocked(partial(certificate_at, subject, Effort(128, 8), 100, 0))
         floor, ceiling = found.tally.moments.mean[[FLOOR, CEILING], -1]
         yield f"{steps:,} steps", f"{before + seconds:.1f} s; {floor:.3f} to {ceiling:.3f} bits"
 
@@ -117,8 +116,3 @@ def _dropout(system: System) -> Mapping:
     eye = np.eye(system.sensor_quantizer.size)
     channel = Channel.memoryless(0.7 * eye + 0.3 * eye[len(eye) // 2])
     return Mapping(system.sensor_quantizer, (channel,), 1)
-
-
-def _clocked(job: Callable[[], Value]) -> tuple[Value, float]:
-    begun = time.process_time()
-    return job(), time.process_time() - begun

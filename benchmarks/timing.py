@@ -29,6 +29,12 @@ def timed(job: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
     return value, median(times[-repeats:])
 
 
+def clocked(job: Callable[[], Value]) -> tuple[Value, float]:
+    """The job's result and its processor time."""
+    begun = time.process_time()
+    return job(), time.process_time() - begun
+
+
 @dataclass(frozen=True)
 class Process:
     """A finished process."""
