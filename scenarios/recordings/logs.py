@@ -1,6 +1,6 @@
 """From a scenario's `[log]` and quantizers to a training and a held-back recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ class Logs:
     horizon: int
     files: list[dict[str, Any]]  # the account of each file's rows
     labels: dict[str, list[str]]  # for a private column of text, the label of each cell
+    warnings: list[str] = field(default_factory=list)  # about how the files were understood
 
     @cached_property
     def law(self) -> WindowLaw:
