@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 from numpy.dtypes import StringDType
@@ -20,6 +21,12 @@ from testbed.io.tables.sheet_rows import SHEET, sheet_rows
 from testbed.io.tables.table import Table
 from testbed.io.tables.text_rows import Row, is_value, text_rows
 
+if TYPE_CHECKING:
+    import pandas
+
+TableInput: TypeAlias = Union[str, PathLike[str], "pandas.DataFrame"]
+"""A table as a user gives it: a file's path, or a DataFrame."""
+
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password. Save it as xlsx or CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
@@ -27,16 +34,25 @@ _OTHER_FORMATS = {
 }
 
 
-def read_table(path: str | PathLike[str]) -> Table:
-    """The table in a text file or an xlsx workbook. It has at least one row."""
-    path = Path(path)
+def table_path(table: TableInput, role: str = "") -> Path:
+    """What messages call a table: its path, or for a frame the likes of `<train DataFrame>`."""
+    if isinstance(table, str | PathLike):
+        return Path(table)
+    return Path(f"<{role} DataFrame>" if role else "<DataFrame>")
+
+
+def read_table(path: TableInput, *, role: str = "") -> Table:
+    """The table in a file or a DataFrame. It has at least one row.
+
+    `role`, such as "train", tells one DataFrame from another in messages.
+    """
     chunks, cells = [], 0
-    with closing(read_chunks(path, most_bytes=MOST_BYTES)) as stream:
+    with closing(read_chunks(path, most_bytes=MOST_BYTES, role=role)) as stream:
         for chunk in stream:
             chunks.append(chunk)
             cells += chunk.cells.size
             if cells > MOST_CELLS:
-                raise InputError(f"{path}: has more cells than the limit of {MOST_CELLS:,}.")
+                raise InputError(f"{chunk.path}: has more cells than the limit of {MOST_CELLS:,}.")
     return replace(
         chunks[-1],
         rows=np.concatenate([chunk.rows for chunk in chunks]),
@@ -45,12 +61,17 @@ def read_table(path: str | PathLike[str]) -> Table:
 
 
 def read_chunks(
-    path: str | PathLike[str], *, most_bytes: int | None = None
+    path: TableInput, *, most_bytes: int | None = None, role: str = ""
 ) -> Generator[Table, None, None]:
     """A table in consecutive parts, in memory that does not grow with a text file.
 
     Each part's `left_out` counts from the start of the file, so the last holds the totals.
     """
+    if not isinstance(path, str | PathLike):
+        from testbed.io.tables.frames import frame_chunks  # Text files do not need pandas.
+
+        yield from frame_chunks(path, table_path(path, role))
+        return
     path = Path(path)
     try:
         with _open(path, most_bytes) as (separator, rows):

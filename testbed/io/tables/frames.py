@@ -1,0 +1,93 @@
+"""A pandas DataFrame as a table. Its names and types are known, so no layout is guessed."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.dtypes import StringDType
+from numpy.typing import NDArray
+
+from testbed.errors import InputError
+from testbed.io.tables.dates import moment
+from testbed.io.tables.limits import CHUNK_CELLS, HEAD_ROWS, MOST_COLUMNS
+from testbed.io.tables.table import Table
+
+
+def frame_chunks(frame: object, path: Path, first_row: int = 1) -> Iterator[Table]:
+    """A frame in consecutive parts. An index that is named, or holds times, comes first."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"a table is a file's path or a pandas DataFrame, but this is of type "
+            f"{type(frame).__name__}."
+        )
+    if frame.shape[1] > MOST_COLUMNS:
+        raise InputError(f"{path}: has more columns than the limit of {MOST_COLUMNS:,}.")
+    if frame.empty:
+        raise InputError(f"{path}: has no {'columns' if len(frame) else 'rows of data'}.")
+    names = [_name(label) for label in frame.columns]
+    has_header = names != [str(position) for position in range(len(names))]
+    indexes = _index_columns(frame.index, names)
+    columns = [*indexes.values(), *(column for _, column in frame.items())]
+    names = [*indexes, *names] if has_header else [""] * len(columns)
+    height = max(CHUNK_CELLS // len(columns), HEAD_ROWS)
+    for top in range(0, len(frame), height):
+        cells = np.column_stack([_texts(column.iloc[top : top + height]) for column in columns])
+        yield Table(
+            path=path,
+            names=[name or str(position) for position, name in enumerate(names, start=1)],
+            has_header=has_header,
+            rows=first_row + top + np.arange(len(cells)),
+            left_out={},
+            cells=np.strings.strip(cells),
+            marks=frozenset(),
+            points_by_default=True,
+        )
+
+
+def _name(label: object) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return " ".join(filter(None, (_text(part).strip() for part in parts)))
+
+
+def _index_columns(index: "pd.Index[Any]", taken: list[str]) -> "dict[str, pd.Series[Any]]":
+    """The levels of an index that are data, by name. The rest only label the rows."""
+    columns: dict[str, pd.Series[Any]] = {}
+    for level in map(index.get_level_values, range(index.nlevels)):
+        name, column = _name(level.name), pd.Series(level)
+        if not name and _holds_times(column):
+            used = {each.casefold() for each in (*taken, *columns)}
+            name = "index" if "time" in used else "time"
+        if name and name not in taken:
+            columns[name] = column
+    return columns
+
+
+def _holds_times(column: "pd.Series[Any]") -> bool:
+    if column.dtype.kind in "mM":
+        return True
+    head = [cell for cell in _texts(column.iloc[:HEAD_ROWS]).tolist() if cell]
+    return bool(head) and all(map(moment, head))
+
+
+def _texts(column: "pd.Series[Any]") -> NDArray[Any]:
+    """A column as the text that a CSV file would hold, which is empty for a missing value."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds()
+    if column.dtype.kind in "iufM" and not isinstance(column.dtype, pd.SparseDtype):
+        return column.astype("str").to_numpy(object, na_value="").astype(StringDType())
+    return np.array([_text(value) for value in column.tolist()], dtype=StringDType())
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if value is np.ma.masked or (pd.api.types.is_scalar(value) and pd.isna(value)):
+        return ""
+    if isinstance(value, timedelta):
+        return str(value.total_seconds())
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
