@@ -1,20 +1,22 @@
 """How a long computation says how far it has come."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 from testbed.errors import logger
 
-_listener = ContextVar[Callable[[float], None] | None]("listener", default=None)
+
+def _log(share: float) -> None:
+    logger.info("%.0f%% done", 100 * share)
+
+
+_listener = ContextVar[Callable[[float], None]]("listener", default=_log)
 
 
 def report_progress(share: float) -> None:
     """Tell the listener, or else the log, that this share of the work is done."""
-    if listener := _listener.get():
-        listener(share)
-    else:
-        logger.info("%.0f%% done", 100 * share)
+    _listener.get()(share)
 
 
 @contextmanager
@@ -25,3 +27,9 @@ def listening(listener: Callable[[float], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+def part_of_progress(part: int, parts: int) -> AbstractContextManager[None]:
+    """The work inside is this part, counted from 0, of so many equal ones."""
+    outer = _listener.get()
+    return listening(lambda share: outer((part + share) / parts))

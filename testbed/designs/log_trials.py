@@ -39,7 +39,8 @@ class _Log:
 
         def windows(length: int) -> Indices:
             starts = self.recording.window_starts(length)
-            return pairs[starts[rows[starts] & rows[starts + length - 1], None] + np.arange(length)]
+            inside = starts[rows[starts] & rows[starts + length - 1]]
+            return np.take(pairs, inside[:, None] + np.arange(length))
 
         size = self.private.size * self.sensors.size
         pmf = smoothed_law([windows(length) for length in range(1, horizon + 1)], size)

@@ -1,13 +1,17 @@
 """The surrogate is only a model, so the budget is met on trials of the true source."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Problem
+from testbed.designs.stream.leakage import StreamLeakage
 from testbed.designs.stream.policy import as_mapping, memoryless
 from testbed.designs.stream.program import StreamProgram
+from testbed.designs.stream.surrogate import Depth, make_surrogate
 from testbed.designs.trials import Sample
 from testbed.mappings.deployed_values import deployed_values
 from testbed.model.quantizer import sequence_index
@@ -15,10 +19,13 @@ from testbed.numerics.compiled import compiled
 from testbed.numerics.intervals import margin
 from testbed.numerics.random_streams import random_stream
 
-_QUICK_TRIALS = 2**14
+_QUICK_SHARE = 8
 _JUDGING_STEPS = 2**16
 _MOST_ROUNDS = 40
 _SPARE = 5e-4
+_HALVINGS, _CLOSE = 7, 0.005
+_ALIKE = 64
+"""Windows within so many cycles of each other count as one trial."""
 _BEYOND_DOUBT = 5
 """Standard errors."""
 
@@ -30,14 +37,24 @@ class Calibration:
     program: StreamProgram
     problem: Problem
     sample: Sample | None
+    depth: Depth
+
+    @cached_property
+    def _held(self) -> StreamLeakage | None:
+        """The leakage on a chain of the rows that were set aside, if any were."""
+        if self.sample is None or self.sample.held_laws is None:
+            return None
+        program, laws = self.program, self.sample.held_laws(self.depth.span)
+        run = (len(program.course.channels), self.depth, program.horizon, program.memory)
+        return StreamLeakage(make_surrogate(laws, *run).chain, program.costs.shape[1])
 
     def spending(self, tables: Floats, closely: bool) -> Floats:
         """[window]: the share of the budget that is spent, roughly or else as `most_spending`."""
-        return self.most_spending(tables) if closely else self._spending(tables, _QUICK_TRIALS)[0]
+        return self.most_spending(tables) if closely else self._spending(tables, _QUICK_SHARE)[0]
 
     def most_spending(self, tables: Floats) -> Floats:
         """[window]: what it spends at most, in all windows at once, but for a small chance."""
-        mean, error = self._spending(tables, None)
+        mean, error = self._spending(tables, 1)
         bound = mean + margin(2 * len(mean)) * error
         # Where the window law settles the distortion, it is by that value that we are judged.
         mapping = as_mapping(tables, self.program.quantizer, self.program.course)
@@ -50,52 +67,81 @@ class Calibration:
         """Whether the trials show, beyond doubt, that some window is over the budget."""
         if self.sample is None:
             return False
-        mean, error = self._spending(tables, None)
+        mean, error = self._spending(tables, 1)
         return bool((mean - _BEYOND_DOUBT * error).max() > 1 + _SPARE)
 
     def within_budget(self, tables: Floats) -> tuple[Floats, Floats]:
         """The tables, with the true level sent more often where they overspend; and their cost."""
-        course, horizon = self.program.course, self.program.horizon
         same = memoryless(np.eye(self.program.quantizer.size)[None], self.program.histories)
-        kept = np.ones((len(tables), 1, 1, 1), np.float32)
+
+        def mixed(kept: Floats) -> tuple[Floats, Floats]:
+            shares = kept[:, None, None, None].astype(np.float32)
+            found = shares * tables + (1 - shares) * same
+            return found, self.most_spending(found)
+
+        kept = too_much = np.ones(len(tables))
+        best = mixed(kept)
         for attempt in range(_MOST_ROUNDS):
-            mixed = kept * tables + (1 - kept) * same
-            if (spent := self.most_spending(mixed)).max() <= 1:
+            if best[1].max() <= 1:
                 break
-            # Memory makes the cost fall less than in proportion, so later rounds cut deeper.
-            excess = np.pad(
-                np.where(spent > 1, spent + _SPARE * 2**attempt, 1), horizon - 1, constant_values=1
-            )
-            by_step = np.lib.stride_tricks.sliding_window_view(excess, horizon).max(axis=1)
-            cuts = np.ones(len(tables))
-            np.maximum.at(cuts, course.channels, by_step)
-            kept /= cuts[:, None, None, None].astype(np.float32)
-        return mixed, spent
+            too_much, kept = kept, kept / self._cuts(best[1], _SPARE * 2**attempt)
+            best = mixed(kept)
+        # A true level can end a long silence, so a small cut may have saved far more than needed.
+        for _ in range(_HALVINGS):
+            if best[1].max() > 1 - _CLOSE or kept is too_much:
+                break
+            if (trial := mixed(middle := (kept + too_much) / 2))[1].max() <= 1:
+                kept, best = middle, trial
+            else:
+                too_much = middle
+        return best
+
+    def _cuts(self, spent: Floats, spare: float) -> Floats:
+        """[channel]: the largest overspend, and `spare` more, of a window that uses it; or 1."""
+        course, horizon = self.program.course, self.program.horizon
+        excess = np.pad(np.where(spent > 1, spent + spare, 1), horizon - 1, constant_values=1)
+        cuts = np.ones(course.size)
+        np.maximum.at(cuts, course.channels, sliding_window_view(excess, horizon).max(axis=1))
+        return cuts
 
     def leakage(self, tables: Floats) -> float:
-        """What the surrogate's posterior learns on the true source: a lower bound, for choosing."""
+        """An estimate to choose by: on rows set aside, or what our posterior learns on trials."""
         program, policy = self.program, self.program.course.by_step(tables)
         policy = policy + np.float32(1e-9)
         trials = max(_JUDGING_STEPS // len(policy), 512)
-        if self.sample is None:
-            return float(program.leakage.bits(policy, trials, random_stream(0, "judging")).mean())
+        if self.sample is None or self._held:
+            judge = self._held or program.leakage
+            return float(judge.bits(policy, trials, random_stream(0, "judging")).mean())
         private = self.sample.private[:, :trials]
-        windows = np.lib.stride_tricks.sliding_window_view(private, program.horizon, axis=0)
+        windows = sliding_window_view(private, program.horizon, axis=0)
         secrets = sequence_index(windows, self.problem.laws[1].private_levels)
         sent = np.empty(private.shape, np.int32)
         quantized = self.sample.quantized[:, : private.shape[1]]  # Fewer trials have secrets.
         _run(policy, program.costs, quantized, 1, _draws(), sent)
         return float(program.leakage.scores(policy, sent, secrets).mean())
 
-    def _spending(self, tables: Floats, trials: int | None) -> tuple[Floats, Floats]:
-        """[window]: the mean share of the budget, and its standard error."""
-        program, policy = self.program, self.program.course.by_step(tables)
+    def _spending(self, tables: Floats, stride: int) -> tuple[Floats, Floats]:
+        """[window]: the mean share of the budget in every so many trials, and its error."""
+        program, course = self.program, self.program.course
+        if self.sample is None or course.repeat_from is not None:
+            modelled = program.spent(program.flows(course.by_step(tables)))
         if self.sample is None:
-            spent = program.spent(program.flows(policy))
-            return spent, np.zeros_like(spent)
-        quantized, nowhere = self.sample.quantized[:, :trials], np.empty((0, 0), np.int32)
+            return modelled, np.zeros_like(modelled)
+        quantized = np.ascontiguousarray(self.sample.quantized[:, ::stride])
+        policy, nowhere = (
+            course.continued(len(quantized)).by_step(tables),
+            np.empty((0, 0), np.int32),
+        )
         mean, variance = _run(policy, program.costs, quantized, program.horizon, _draws(), nowhere)
-        return mean, np.sqrt(variance / quantized.shape[1])
+        error = np.sqrt(variance / quantized.shape[1])
+        if course.repeat_from is None:
+            return mean, error
+        # With no end, the settled windows of each phase are alike, and set the surrogate's scale.
+        settled = [course.settled(each) for each in (mean, error, modelled)]
+        phases = np.arange(len(modelled)) % course.cycle
+        scale = (settled[0] + 1e-9) / (settled[2] + 1e-9)
+        pooled = settled[1] / max(len(mean) // 2 // (_ALIKE * course.cycle), 1) ** 0.5
+        return modelled * scale[phases], pooled[phases]
 
 
 def _draws() -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,19 @@ from testbed.designs.stream.optimiser import optimise
 from testbed.designs.stream.policy import Course, as_mapping, memoryless
 from testbed.designs.stream.program import StreamProgram
 from testbed.designs.stream.rivals import matrices_of, rivals
-from testbed.designs.stream.sizes import Size, choose_size
+from testbed.designs.stream.sizes import FEWEST_TRIALS, Size, choose_size
 from testbed.designs.stream.spells import Spells
 from testbed.designs.stream.surrogate import make_surrogate
 from testbed.errors import InputError, logger
 from testbed.mappings.deployed_values import deployed_values
 from testbed.mappings.mapping import Mapping
 from testbed.numerics.random_streams import random_stream
+from testbed.progress import part_of_progress
 
 _ENDLESS_STEPS = 48
 """A source with no end is optimised over so many steps."""
+_SETTLING_STEPS = 1024
+"""And it is calibrated on runs of so many, in which a slow memory can settle."""
 _ESTIMATING_STEPS = 2**15
 _UNCALIBRATED = (
     "was calibrated on its surrogate, since the problem has no trials of the true source. It may "
@@ -69,7 +73,7 @@ class Stream(Kind):
             return _exact(identity(problem).mapping, problem, nan)
         if problem.trials is None:
             logger.warning("the stream mapping %s", _UNCALIBRATED)
-        return _optimised(problem, _program(problem, budget, size), size, self.iterations)
+        return _chosen(problem, budget, size, self.iterations)
 
     def _size(self, levels: int, private_levels: int, windows: Windows) -> Size:
         if self.memory is not None and self.memory < 0:
@@ -77,13 +81,16 @@ class Stream(Kind):
         if self.iterations < 1:
             raise InputError(f"iterations is {self.iterations}, but must be at least 1.")
         steps = windows.steps or _ENDLESS_STEPS
-        return choose_size(levels, private_levels, windows.horizon, steps, self.memory)
+        size = choose_size(levels, private_levels, windows.horizon, steps, self.memory)
+        # With no end, all steps share their tables, and so their trials too.
+        return size if windows.steps else size._replace(trials=FEWEST_TRIALS)
 
 
 def _program(problem: Problem, budget: float, size: Size) -> StreamProgram:
     steps = problem.steps or _ENDLESS_STEPS
     span = min(size.depth.span, steps)
-    if span > problem.horizon and problem.longer_laws:
+    # A log's longer laws are smoothed, so they are the better ones even at the horizon.
+    if problem.longer_laws and (span > problem.horizon or problem.steps is None):
         laws = problem.longer_laws(span)
     else:
         laws = [problem.laws[start] for start in problem.starts]
@@ -96,22 +103,37 @@ def _program(problem: Problem, budget: float, size: Size) -> StreamProgram:
     return StreamProgram(surrogate, course, problem.quantizer, size.memory, budget, spells)
 
 
-def _optimised(problem: Problem, program: StreamProgram, size: Size, iterations: int) -> Design:
-    """Optimise and calibrate. A simpler mapping is taken instead if it does as well."""
-    sample = problem.trials(len(program.course.channels)) if problem.trials else None
-    calibration, random = Calibration(program, problem, sample), random_stream(0, "stream")
-    found = optimise(program, calibration.spending, iterations, size.trials, random)
-    tables, spent = calibration.within_budget(found)
-    mapping, least = (
-        as_mapping(tables, problem.quantizer, program.course),
-        calibration.leakage(tables),
-    )
-    design = _promising(mapping, problem, spent * program.budget, program.budget)
-    for rival in rivals(problem, program):
-        simple = memoryless(matrices_of(rival, program.course.size), program.histories)
-        if (bits := calibration.leakage(simple)) <= least and not calibration.overspends(simple):
-            tables, least, design = simple, bits, _exact(rival, problem, nan)
-    return _with_estimates(design, program, tables, random)
+class _Candidate(NamedTuple):
+    bits: float  # as judged on the true source
+    design: Design
+    program: StreamProgram
+    tables: Floats
+
+
+def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Design:
+    """The best of the optimised mapping and simpler ones, which win a tie.
+
+    Where rows were set aside, shorter memories are optimised too: they fit less of a log's noise.
+    """
+    sample = problem.trials(problem.steps or _SETTLING_STEPS) if problem.trials else None
+    memories = range(size.memory + 1) if sample and sample.held_laws else [size.memory]
+    random, candidates = random_stream(0, "stream"), []
+    for memory in memories:
+        program = _program(problem, budget, size._replace(memory=memory))
+        calibration = Calibration(program, problem, sample, size.depth)
+        for rival in rivals(problem, program) if memory == memories[0] else ():
+            tables = memoryless(matrices_of(rival, program.course.size), program.histories)
+            if not calibration.overspends(tables):
+                design = _exact(rival, problem, nan)
+                candidates.append(_Candidate(calibration.leakage(tables), design, program, tables))
+        with part_of_progress(memories.index(memory), len(memories)):
+            found = optimise(program, calibration.spending, iterations, size.trials, random)
+        tables, spent = calibration.within_budget(found)
+        mapping = as_mapping(tables, problem.quantizer, program.course)
+        design = _promising(mapping, problem, spent * budget, budget)
+        candidates.append(_Candidate(calibration.leakage(tables), design, program, tables))
+    best = min(candidates, key=lambda each: each.bits)
+    return _with_estimates(best.design, best.program, best.tables, random)
 
 
 def _promising(mapping: Mapping, problem: Problem, spent: Floats, budget: float) -> Design:

@@ -5,7 +5,8 @@ earlier releases, one only the earlier readings, and one both; each once for eve
 for all. What channels and memories have in common is thus learned from all their trials together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -29,6 +30,24 @@ class Course:
     def size(self) -> int:
         return int(self.channels.max()) + 1
 
+    @property
+    def cycle(self) -> int:
+        return self.size - (self.repeat_from or 1) + 1
+
+    def continued(self, steps: int) -> Self:
+        """The same course over so many steps, if it repeats."""
+        lead, step = (self.repeat_from or 1) - 1, np.arange(steps)
+        return replace(
+            self, channels=np.where(step < lead, step, lead + (step - lead) % self.cycle)
+        )
+
+    def settled(self, by_window: Floats) -> Floats:
+        """[phase]: the mean over the later half of the windows that start in each phase."""
+        later = np.arange(len(by_window))[min(len(by_window) // 2, len(by_window) - self.cycle) :]
+        phases = later % self.cycle
+        means: Floats = np.bincount(phases, by_window[later]) / np.bincount(phases)
+        return means
+
     def by_step(self, tables: Floats) -> Floats:
         return tables if self.repeat_from is None else tables[self.channels]
 
@@ -51,9 +70,8 @@ def normalise(logits: Floats) -> Floats:
 
 def memoryless(matrices: Floats, histories: int) -> Floats:
     """`matrices[channel, quantized, released]` in the shape of a policy."""
-    return np.tile(
-        matrices.transpose(0, 2, 1)[:, None].astype(np.float32), (1, histories, 1, histories)
-    )
+    tiled = np.tile(matrices.transpose(0, 2, 1)[:, None], (1, histories, 1, histories))
+    return np.ascontiguousarray(tiled, np.float32)
 
 
 def as_mapping(policy: Floats, quantizer: Quantizer, course: Course) -> Mapping:

@@ -9,6 +9,7 @@ MOST_TABLE = 2**19
 """Entries in one step's channel, and in one step of the surrogate."""
 MOST_IN_ALL = 2**25
 """The same over all steps."""
+FEWEST_TRIALS = 128
 _CHEAP = 2**13
 """Up to this size, the memory and the surrogate are made deeper than they need be."""
 _WORK = 2**20
@@ -43,7 +44,7 @@ def choose_size(levels: int, private: int, horizon: int, steps: int, memory: int
     least = least_depth(memory)
     deeper = (Depth(max(least.secrets, n + 1), max(least.readings, n)) for n in (3, 2, 1))
     depth = next((d for d in deeper if cost(d) <= min(_CHEAP, MOST_IN_ALL // steps)), least)
-    return Size(memory, depth, min(max(_WORK // cost(depth), 128), 384))
+    return Size(memory, depth, min(max(_WORK // cost(depth), FEWEST_TRIALS), 384))
 
 
 def _refusal(memory: int, entries: int, steps: int) -> str:
