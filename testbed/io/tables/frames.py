@@ -16,7 +16,7 @@ from testbed.io.tables.limits import CHUNK_CELLS, HEAD_ROWS, MOST_COLUMNS
 from testbed.io.tables.table import Table
 
 
-def frame_chunks(frame: object, path: Path, first_row: int = 1) -> Iterator[Table]:
+def frame_chunks(frame: object, path: Path) -> Iterator[Table]:
     """A frame in consecutive parts. An index that is named, or holds times, comes first."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
@@ -39,7 +39,7 @@ def frame_chunks(frame: object, path: Path, first_row: int = 1) -> Iterator[Tabl
             path=path,
             names=[name or str(position) for position, name in enumerate(names, start=1)],
             has_header=has_header,
-            rows=first_row + top + np.arange(len(cells)),
+            rows=1 + top + np.arange(len(cells)),
             left_out={},
             cells=np.strings.strip(cells),
             marks=frozenset(),

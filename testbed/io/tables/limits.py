@@ -1,7 +1,7 @@
 """The largest tables that are read."""
 
 MOST_BYTES = 2**28
-"""Of a text file that is read whole, and of any workbook once unpacked."""
+"""Of a text file that is read whole, and of any workbook, Parquet or packed file once unpacked."""
 
 MOST_CELLS = 30_000_000
 """Of a table that is read whole."""

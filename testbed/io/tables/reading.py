@@ -2,24 +2,31 @@
 
 from collections import Counter
 from collections.abc import Generator, Iterator
-from contextlib import AbstractContextManager, closing
+from contextlib import closing
 from dataclasses import replace
+from io import BytesIO
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, Union
+from typing import IO, TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 from numpy.dtypes import StringDType
 
 from testbed.errors import InputError, counted, located, reason
+from testbed.io.tables.forms.body import Body
+from testbed.io.tables.forms.campbell import is_toa5, toa5_body
+from testbed.io.tables.forms.json_lines import is_json, json_body
+from testbed.io.tables.forms.labview import is_lvm, lvm_body
+from testbed.io.tables.forms.packed import GZIP, ZIP, first_bytes, is_workbook, unpacked
+from testbed.io.tables.forms.parquet import is_parquet, parquet_frame
 from testbed.io.tables.formulas import UNSAVED, refuse_unsaved
 from testbed.io.tables.layout import Layout, find_layout
 from testbed.io.tables.limits import CHUNK_CELLS, HEAD_ROWS, MOST_BYTES, MOST_CELLS
 from testbed.io.tables.numbers import decimal_marks
 from testbed.io.tables.sheet_rows import SHEET, sheet_rows
 from testbed.io.tables.table import Table
-from testbed.io.tables.text_rows import Row, is_value, text_rows
+from testbed.io.tables.text_rows import Row, TextFile, first_line, is_value, text_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -29,7 +36,14 @@ TableInput: TypeAlias = Union[str, PathLike[str], "pandas.DataFrame"]
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password. Save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
+    GZIP: "packed twice. Unpack it first",
+    b"BZh91AY": "compressed with bzip2. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b'"TOB1"': "a binary Campbell file. Convert it to TOA5",
+    b'"TOB3"': "a binary Campbell file. Convert it to TOA5",
+    b"TDSm": "a binary LabVIEW file. Save it as lvm or CSV",
     b"%PDF": "a PDF document. Save the table as CSV",
 }
 
@@ -68,58 +82,78 @@ def read_chunks(
     Each part's `left_out` counts from the start of the file, so the last holds the totals.
     """
     if not isinstance(path, str | PathLike):
-        from testbed.io.tables.frames import frame_chunks  # Text files do not need pandas.
-
-        yield from frame_chunks(path, table_path(path, role))
+        yield from _frame_chunks(path, table_path(path, role))
         return
     path = Path(path)
     try:
-        with _open(path, most_bytes) as (separator, rows):
-            yield from _chunks(path, separator, rows)
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path}: is a folder, a pipe or a device, not a file.")
+        if most_bytes is not None and size > most_bytes:
+            raise InputError(f"{path}: has {size:,} bytes; the limit is {most_bytes:,}.")
+        with path.open("rb") as file, unpacked(file, path, most_bytes or MOST_BYTES) as content:
+            yield from _file_chunks(content, path, packed=content is not file)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {reason(error)}.") from None
 
 
-def _open(path: Path, most_bytes: int | None) -> AbstractContextManager[tuple[str, Iterator[Row]]]:
-    size = path.stat().st_size
-    if not path.is_file():
-        raise InputError(f"{path}: is a folder, a pipe or a device, not a file.")
-    if most_bytes is not None and size > most_bytes:
-        raise InputError(f"{path}: has {size:,} bytes; the limit is {most_bytes:,}.")
-    with path.open("rb") as file:
-        start = file.read(4)
+def _frame_chunks(frame: object, path: Path) -> Iterator[Table]:
+    from testbed.io.tables.frames import frame_chunks  # Text files do not need pandas.
+
+    return frame_chunks(frame, path)
+
+
+def _file_chunks(file: IO[bytes], path: Path, packed: bool) -> Iterator[Table]:
+    """A file's form is told by its content, never by its name."""
+    start = first_bytes(file, 512)
     for signature, advice in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise InputError(f"{path}: is {advice}.")
-    return sheet_rows(path) if start == b"PK\x03\x04" else text_rows(path)
-
-
-def _chunks(path: Path, separator: str, rows: Iterator[Row]) -> Iterator[Table]:
+    if start[257:263] in {b"ustar\0", b"ustar "} and b"\0" in start:
+        raise InputError(f"{path}: is a tar archive. Unpack it first.")
+    if packed and (is_parquet(start) or start.startswith(ZIP)):
+        file = BytesIO(file.read())  # These are read out of order, which is slow while packed.
     left_out: Counter[str] = Counter()
-    head = _head(rows, left_out)
-    filled = [(number, cells) for number, cells in head if any(cells)]
-    if not filled:
-        raise InputError(f"{path}: is empty.")
-    with located(f"{path}: "):
-        layout = _sheet_layout(filled) if separator == SHEET else find_layout(filled, separator)
-    marks = decimal_marks(cell for n, cells in head if n not in layout.skipped for cell in cells)
+    if is_parquet(start):
+        yield from _frame_chunks(parquet_frame(file, path, MOST_BYTES, MOST_CELLS), path)
+    elif is_workbook(file, path):
+        yield from _chunks(path, _laid_out(path, SHEET, sheet_rows(file, path), left_out), left_out)
+    elif start.startswith(ZIP):
+        raise InputError(f"{path}: is {_OTHER_FORMATS[GZIP]}.")
+    else:
+        with closing(TextFile(file, path)) as text:
+            yield from _chunks(path, _text_body(text, path, left_out), left_out)
 
+
+def _text_body(text: TextFile, path: Path, left_out: Counter[str]) -> Body:
+    first = first_line(text.lines())
+    if is_json(first):
+        return json_body(text.lines, path, left_out)
+    if is_lvm(first):
+        return lvm_body(text.lines(), path, left_out)
+    separator, rows = text_rows(text.lines(), path)
+    if is_toa5(first):
+        return toa5_body(rows, separator, path, left_out)
+    return _laid_out(path, separator, rows, left_out)
+
+
+def _chunks(path: Path, body: Body, left_out: Counter[str]) -> Iterator[Table]:
     def table(numbers: list[int], fields: list[str]) -> Table:
         cells = np.array(fields, dtype=StringDType()).reshape(len(numbers), -1)
         return Table(
             path=path,
-            names=layout.names,
-            has_header=layout.header is not None,
+            names=body.names,
+            has_header=body.has_header,
             rows=np.array(numbers),
             left_out=dict(left_out),
             cells=np.strings.strip(cells),
-            marks=marks,
-            points_by_default=separator != ";" and "," not in marks,
+            marks=body.marks,
+            points_by_default=body.points_by_default,
         )
 
     numbers: list[int] = []
     fields: list[str] = []
-    for number, cells in _data(path, chain(head, rows), layout, separator, left_out):
+    for number, cells in body.rows:
         if len(fields) >= CHUNK_CELLS:
             yield table(numbers, fields)
             numbers, fields = [], []
@@ -128,6 +162,24 @@ def _chunks(path: Path, separator: str, rows: Iterator[Row]) -> Iterator[Table]:
     if not numbers:
         raise InputError(f"{path}: has a header but no rows of data.")
     yield table(numbers, fields)
+
+
+def _laid_out(path: Path, separator: str, rows: Iterator[Row], left_out: Counter[str]) -> Body:
+    """The table among rows whose layout nothing declares."""
+    head = _head(rows, left_out)
+    filled = [(number, cells) for number, cells in head if any(cells)]
+    if not filled:
+        raise InputError(f"{path}: is empty.")
+    with located(f"{path}: "):
+        layout = _sheet_layout(filled) if separator == SHEET else find_layout(filled, separator)
+    marks = decimal_marks(cell for n, cells in head if n not in layout.skipped for cell in cells)
+    return Body(
+        layout.names,
+        _data(path, chain(head, rows), layout, separator, left_out),
+        has_header=layout.header is not None,
+        marks=marks,
+        points_by_default=separator != ";" and "," not in marks,
+    )
 
 
 def _sheet_layout(head: list[Row]) -> Layout:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from testbed.errors import InputError, logger
 from testbed.io.tables.formulas import UNSAVED, unsaved_formulas
@@ -19,28 +19,25 @@ SHEET = ""
 """The separator of a workbook."""
 
 
-@contextmanager
-def sheet_rows(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
+def sheet_rows(file: IO[bytes], path: Path) -> Iterator[Row]:
     """The rows of the first visible sheet with numbers or dates. Formulas give saved values."""
     from openpyxl import load_workbook  # Slow to import, and text files do not need it.
 
-    with path.open("rb") as file:
-        with _as_workbook(path):
-            size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-            if size > MOST_BYTES:
-                raise InputError(
-                    f"{path}: unpacks to {size:,} bytes; the limit is {MOST_BYTES:,}. "
-                    "Save it as CSV."
-                )
-            book = load_workbook(file, read_only=True, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            filled = [sheet for sheet in visible if _holds_values(sheet, path)]
-            sheet = (filled or visible)[0]
-        if len(filled) > 1:
-            logger.warning(
-                "%s has %d sheets with data; only %r is read.", path, len(filled), sheet.title
+    with _as_workbook(path):
+        size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+        if size > MOST_BYTES:
+            raise InputError(
+                f"{path}: unpacks to {size:,} bytes; the limit is {MOST_BYTES:,}. Save it as CSV."
             )
-        yield SHEET, _rows(sheet, path)
+        book = load_workbook(file, read_only=True, data_only=True)
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        filled = [sheet for sheet in visible if _holds_values(sheet, path)]
+        sheet = (filled or visible)[0]
+    if len(filled) > 1:
+        logger.warning(
+            "%s has %d sheets with data; only %r is read.", path, len(filled), sheet.title
+        )
+    return _rows(sheet, path)
 
 
 @contextmanager

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,14 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take(self, places: Indices) -> Self:
+        """The rows at these places, counted from 0, in that order."""
+        return replace(self, rows=self.rows[places], cells=self.cells[places])
+
+    def place(self, row: int, column: Column) -> str:
+        """The file, row and column of a cell, to begin a message."""
+        return self._place(row, self.index(column))
 
     def index(self, column: Column) -> int:
         """A column's place in `names`, from 0."""
@@ -131,10 +139,31 @@ class Table:
             if kind in kinds:
                 return self.names[kinds.index(kind)]
         for position, name in enumerate(self.names, start=1):
-            # A capital T alone is more often a temperature.
-            if name != "T" and _TIME_NAME.fullmatch(name.lower()) and self.is_numeric(position):
+            if names_time(name) and self.is_numeric(position):
                 return name
         return None
+
+    def time_kind(self, column: Column) -> str | None:
+        """'date' or 'clock' if most of a column's first cells are such."""
+        return self._kind(self.index(column))
+
+    def written_times(self, column: Column, *, strict: bool = True) -> Floats:
+        """The seconds in one column of dates or of times of day, with no other column's help.
+
+        Unless `strict`, a stray cell is missing, and dates in doubt are read as they run best.
+        """
+        index = self.index(column)
+        dated = self._kind(index) == "date"
+        day_first, month_first, clock = self._moments(index, dated, strict)
+        if not dated:
+            return clock
+        if strict:
+            return self._settled(index, day_first, month_first) + np.nan_to_num(clock)
+        days: Floats = min(
+            (day_first, month_first),
+            key=lambda each: (np.isnan(each).sum(), np.nansum(np.abs(np.diff(each)))),
+        )
+        return days + np.nan_to_num(clock)
 
     def time_parts(self, column: Column) -> list[str]:
         """The names of the columns that make up one time: this, and any read together with it."""
@@ -207,18 +236,21 @@ class Table:
         return [each for each in map(moment, self._first_cells(index)) if each]
 
     def _kind(self, index: int) -> str | None:
-        """'date' or 'clock' if most of a column's first cells are such."""
         head, found = self._first_cells(index), self._first_moments(index)
         if 2 * len(found) < len(head) or not found:
             return None
         return "date" if any(each.dated for each in found) else "clock"
 
-    def _moments(self, index: int, dated: bool) -> tuple[Floats, Floats, Floats]:
+    def _moments(
+        self, index: int, dated: bool, strict: bool = True
+    ) -> tuple[Floats, Floats, Floats]:
         def read(cell: str) -> Moment:
             if cell.lower() in NO_NUMBER:
                 return Moment(None, None, None)
             found = moment(cell)
             if found is None or found.dated != dated:
+                if not strict:
+                    return Moment(None, None, None)
                 wanted = "date" if dated else "time of day"
                 raise InputError(f"{quoted(cell)} is not a {wanted}, as the other rows hold.")
             return found
@@ -249,6 +281,11 @@ class Table:
             f"{self._place(row, index)}: {quoted(self.cells[row, index])} {cause}. "
             "Write the dates as year-month-day."
         )
+
+
+def names_time(name: str) -> bool:
+    """Whether a column's name says that it holds times. A capital T is more often a temperature."""
+    return name != "T" and bool(_TIME_NAME.fullmatch(name.lower()))
 
 
 def _folded(name: str) -> str:

@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from io import TextIOWrapper
 from itertools import chain, islice
 from pathlib import Path
-from typing import TextIO, TypeAlias
+from typing import IO, TypeAlias
 
 from testbed.errors import InputError, logger
 from testbed.io.tables.dates import moment
@@ -29,19 +30,57 @@ _NOT_UTF8 = (
 )
 
 
-@contextmanager
-def text_rows(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
-    """The file's separator and its rows."""
-    encoding = _encoding(path)
-    errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
-    with path.open(encoding=encoding, errors=errors) as file:
-        lines = _lines(file, path)
-        head = list(islice(lines, HEAD_ROWS))
-        if head and (declared := _DECLARED.fullmatch(head[0])) and declared[1] != '"':
-            yield declared[1], _rows(chain(head[1:], lines), declared[1], path, first=2)
-        else:
-            separator = _separator([line for line in head if line.strip()])
-            yield separator, _rows(chain(head, lines), separator, path, first=1)
+class TextFile:
+    """The lines of a file that is open as bytes. They can be read again from the start."""
+
+    def __init__(self, file: IO[bytes], path: Path) -> None:
+        file.seek(0)
+        encoding = _encoding(file.read(4096), path)
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
+        file.seek(0)
+        self._file, self._path, self._warned = TextIOWrapper(file, encoding, errors), path, False
+
+    def close(self) -> None:
+        self._file.close()
+
+    def lines(self) -> Iterator[str]:
+        file, path, number = self._file, self._path, 0
+        file.seek(0)
+        try:
+            while line := file.readline(MOST_LINE_CHARACTERS + 1):
+                number += 1
+                if len(line) > MOST_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{path}: row {number} is longer than the limit of "
+                        f"{MOST_LINE_CHARACTERS:,} characters."
+                    )
+                if "\0" in line:
+                    raise InputError(f"{path}: row {number} holds zero bytes; the file is damaged.")
+                if not line.isascii() and (mended := line.translate(_WINDOWS)) != line:
+                    if not self._warned:
+                        logger.warning(_NOT_UTF8, path, number)
+                    line, self._warned = mended, True
+                yield line.strip("\ufeff\x1a")
+        except UnicodeError:
+            raise InputError(
+                f"{path}: starts as {file.encoding} text, but is not that throughout. "
+                "Save it as UTF-8."
+            ) from None
+
+
+def text_rows(lines: Iterator[str], path: Path) -> tuple[str, Iterator[Row]]:
+    """The separator of a file's lines, and its rows."""
+    head = list(islice(lines, HEAD_ROWS))
+    if head and (declared := _DECLARED.fullmatch(head[0])) and declared[1] != '"':
+        return declared[1], _rows(chain(head[1:], lines), declared[1], path, first=2)
+    separator = _separator([line for line in head if line.strip()])
+    return separator, _rows(chain(head, lines), separator, path, first=1)
+
+
+def first_line(lines: Iterable[str]) -> str:
+    """The first line that says anything about what a file holds."""
+    telling = (line for line in lines if line.strip(" \t\n,;") and not _DECLARED.fullmatch(line))
+    return next(telling, "")
 
 
 def is_value(cell: str) -> bool:
@@ -49,38 +88,13 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or moment(cell) is not None
 
 
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(4096)
+def _encoding(head: bytes, path: Path) -> str:
     marked = marked_encoding(head)
     if not marked and b"\0" in head:
         raise InputError(
             f"{path}: holds zero bytes, so it is neither text nor an xlsx workbook. Save it as CSV."
         )
     return marked or "utf-8"
-
-
-def _lines(file: TextIO, path: Path) -> Iterator[str]:
-    number, warned = 0, False
-    try:
-        while line := file.readline(MOST_LINE_CHARACTERS + 1):
-            number += 1
-            if len(line) > MOST_LINE_CHARACTERS:
-                raise InputError(
-                    f"{path}: row {number} is longer than the limit of "
-                    f"{MOST_LINE_CHARACTERS:,} characters."
-                )
-            if "\0" in line:
-                raise InputError(f"{path}: row {number} holds zero bytes; the file is damaged.")
-            if not line.isascii() and (mended := line.translate(_WINDOWS)) != line:
-                if not warned:
-                    logger.warning(_NOT_UTF8, path, number)
-                line, warned = mended, True
-            yield line.strip("\ufeff\x1a")
-    except UnicodeError:
-        raise InputError(
-            f"{path}: starts as {file.encoding} text, but is not that throughout. Save it as UTF-8."
-        ) from None
 
 
 def _prepared(lines: Iterable[str], separator: str) -> Iterable[str]:

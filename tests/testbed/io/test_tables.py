@@ -227,7 +227,7 @@ def test_numbers_are_time_only_under_a_name_that_says_so(table, name, is_time):
         pytest.param("1" * 2**21, "row 1 is longer than the limit", id="long line"),
         (b"\xd0\xcf\x11\xe0....", "xls workbook"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (gzip.compress(b"a\n1\n", mtime=0), "compressed"),
+        (gzip.compress(b"a\n1\n", mtime=0)[:-4], "incomplete gzip"),
         ("a,b\n1,2\n".encode("utf-16")[:-1], "utf-16"),
     ],
     ids=lambda value: str(value)[:20],

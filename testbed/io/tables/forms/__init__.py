@@ -1,0 +1,1 @@
+"""Files that declare what they hold: packed files, Parquet, JSON Lines and loggers' formats."""

@@ -1,0 +1,91 @@
+"""JSON Lines: an object on each line, whose keys name the columns.
+
+pandas' reader is not used, as it rounds numbers, takes some for dates, and names no line in errors.
+"""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError
+from testbed.io.tables.forms.body import Body
+from testbed.io.tables.limits import MOST_COLUMNS
+from testbed.io.tables.text_rows import Row
+
+_START = re.compile(r'\s*(?:\[\s*)?\{\s*(?:"|\}|$)|\s*\[\s*$')
+# Numbers stay as they are written, and an object is a tuple of its pairs.
+_DECODER = json.JSONDecoder(
+    parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple
+)
+_ADVICE = "JSON Lines has one whole object on each line."
+
+
+def is_json(first_line: str) -> bool:
+    return bool(_START.match(first_line))
+
+
+def json_body(lines: Callable[[], Iterable[str]], path: Path, left_out: Counter[str]) -> Body:
+    """The table in `lines()`, which is read twice, since any line may bring a new key."""
+    keys: dict[str, str] = {}
+    for number, record in _records(lines(), path, Counter()):
+        keys |= record
+        if len(keys) > MOST_COLUMNS:
+            raise InputError(
+                f"{path}: by row {number} it has more columns than the limit of {MOST_COLUMNS:,}."
+            )
+    if not keys:
+        raise InputError(f"{path}: has only empty objects.")
+
+    def rows() -> Iterator[Row]:
+        for number, record in _records(lines(), path, left_out):
+            yield number, [record.get(key, "") for key in keys]
+
+    return Body([key.strip() or str(place) for place, key in enumerate(keys, start=1)], rows())
+
+
+def _records(
+    lines: Iterable[str], path: Path, left_out: Counter[str]
+) -> Iterator[tuple[int, dict[str, str]]]:
+    for number, line in enumerate(lines, start=1):
+        if not line.strip():
+            left_out["empty"] += 1
+            continue
+        record: dict[str, str] = {}
+        try:
+            pairs = _DECODER.decode(line.rstrip())
+            if not isinstance(pairs, tuple):
+                raise InputError(f"is not an object. {_ADVICE}")
+            _flatten(pairs, "", record)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{path}: row {number}, character {error.pos + 1}: not valid JSON "
+                f"({error.msg.removesuffix(' at').lower()}). {_ADVICE}"
+            ) from None
+        except RecursionError:
+            raise InputError(f"{path}: row {number} is nested too deeply.") from None
+        except InputError as error:
+            raise InputError(f"{path}: row {number} {error}") from None
+        yield number, record
+
+
+def _flatten(pairs: tuple[tuple[str, Any], ...], prefix: str, record: dict[str, str]) -> None:
+    """Add an object's values to `record`. Those of an object within it are named `outer.inner`."""
+    for key, value in pairs:
+        name = prefix + _text(key)
+        if isinstance(value, tuple):
+            _flatten(value, f"{name}.", record)
+        elif name in record:
+            raise InputError(f"has the key {name!r} twice.")
+        else:
+            record[name] = _text(value)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):  # An escape can give half a character, which is not text.
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return "" if value is None else str(value).lower()

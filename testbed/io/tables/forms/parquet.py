@@ -1,0 +1,71 @@
+"""A Parquet file as a DataFrame. It needs pyarrow, which the `parquet` extra installs."""
+
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from testbed.errors import InputError, logger
+from testbed.io.tables.limits import MOST_COLUMNS
+
+if TYPE_CHECKING:
+    import pandas
+
+PARQUET = b"PAR1"
+
+
+def is_parquet(start: bytes) -> bool:
+    """Whether a file's first bytes are Parquet's, and not those of a column called PAR1."""
+    return start.startswith(PARQUET) and (start[4:5] == b"\x15" or b"\0" in start)
+
+
+def parquet_frame(
+    file: IO[bytes], path: Path, most_bytes: int, most_cells: int
+) -> "pandas.DataFrame":
+    """The file's plain columns, with the index that pandas saved, if it is within the limits."""
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(
+            f"{path}: is a Parquet file, and reading one needs pyarrow. Install the parquet extra, "
+            "or run: pip install pyarrow"
+        ) from None
+    try:
+        layout = parquet.ParquetFile(file)
+        _check_stated_size(layout.metadata, path, most_bytes, most_cells)
+        nested = [each.name for each in layout.schema_arrow if pyarrow.types.is_nested(each.type)]
+        plain = [name for name in layout.schema_arrow.names if name not in nested]
+        # A repeated text is stored once, and stays so until its full size is known.
+        texts = [each.path for each in layout.schema if each.physical_type == "BYTE_ARRAY"]
+        table = parquet.ParquetFile(file, read_dictionary=texts).read(plain, use_threads=False)
+        if sum(_text_bytes(part) for each in table.columns for part in each.chunks) > most_bytes:
+            raise InputError(f"{path}: unpacks to more than the limit of {most_bytes:,} bytes.")
+        frame: pandas.DataFrame = table.to_pandas(integer_object_nulls=True, use_threads=False)
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow lets through whatever a false description leads to.
+        cause = " ".join(str(error).split())
+        raise InputError(f"{path}: is a damaged or incomplete Parquet file ({cause}).") from None
+    if nested:
+        logger.warning("%s: columns of lists or records are left out: %s.", path, ", ".join(nested))
+    return frame
+
+
+def _check_stated_size(metadata: Any, path: Path, most_bytes: int, most_cells: int) -> None:
+    if metadata.num_columns > MOST_COLUMNS:
+        raise InputError(f"{path}: has more columns than the limit of {MOST_COLUMNS:,}.")
+    if metadata.num_rows * metadata.num_columns > most_cells:
+        raise InputError(f"{path}: has more cells than the limit of {most_cells:,}.")
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    size = sum(group.total_byte_size for group in groups)
+    fixed = metadata.num_rows * sum(column.length for column in metadata.schema)
+    if max(size, fixed) > most_bytes:
+        raise InputError(f"{path}: unpacks to more than the limit of {most_bytes:,} bytes.")
+
+
+def _text_bytes(array: Any) -> int:
+    """The size of a column of repeated texts, with each written out."""
+    from pyarrow import compute, types
+
+    if not types.is_dictionary(array.type) or types.is_primitive(array.type.value_type):
+        return 0
+    return compute.sum(compute.binary_length(array.dictionary).take(array.indices)).as_py() or 0
