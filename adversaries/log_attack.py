@@ -1,59 +1,18 @@
-"""Attacks on recorded data: a log replayed through a mapping, or any table of examples."""
+"""Attacks on any table of examples, whose rows may be ordered in time."""
 
 from functools import partial
 
 import numpy as np
 
 from adversaries.learning.learners import Learner, blind_guess
-from adversaries.protocol import Adversary, Examples, Predictor, Target
+from adversaries.protocol import Examples, Predictor
 from adversaries.scoring import Prepare, Samples, Score, score
 from testbed.arrays import Floats, Indices
-from testbed.laws.counting import Recording
-from testbed.laws.window_law import WindowLaw
-from testbed.mappings.mapping import Mapping
-from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
-from testbed.simulation.replay import context, replay
-from testbed.simulation.views import View
 
 _PARTS = 40
 _TUNING_EVERY = 5
 _EXCESS_REPEATS = 0.02
-
-
-def log_target(mapping: Mapping, law: WindowLaw, view: View) -> Target:
-    """A log has no first or last step, so the stream views are the rows that `replay` gives."""
-    side = context(law.horizon)
-    return Target(None, mapping, law, side + 1, 2 * side + law.horizon, view)
-
-
-def attack_log(
-    adversary: Adversary,
-    target: Target,
-    recordings: tuple[Recording, Recording],
-    private: Quantizer,
-    most: int,
-    seed: int,
-) -> Score:
-    """Train on the first recording and score on the second, with at most `most` windows of each."""
-
-    def examples(recording: Recording, purpose: str) -> Examples:
-        horizon, seen = target.law.horizon, target.seen
-        starts = recording.window_starts(horizon)
-        starts = starts[:: -(-len(starts) // most)]
-        released = replay(recording, target.mapping, starts, horizon, random_stream(seed, purpose))
-        return Examples(
-            released[:, seen.start - 1 : seen[-1]], recording.secrets(private, starts, horizon)
-        )
-
-    train, test = map(examples, recordings, ("training", "scoring"))
-    prepare, random = (
-        partial(adversary.prepare, target),
-        random_stream(seed, "adversary", target.view),
-    )
-    return _score(
-        prepare, train, test, len(target.law.pmf), random, getattr(adversary, "learns", True)
-    )
 
 
 def attack_examples(
@@ -78,7 +37,7 @@ def attack_examples(
     if shifted:
         prepare = partial(_at_shares, prepare, _shares(test, secrets))
     kept, origins = _origins(train, test)
-    return _score(prepare, train[kept], test, secrets, random, learns=True, origins=origins)
+    return _score(prepare, train[kept], test, secrets, random, origins)
 
 
 def _origins(train: Examples, test: Examples) -> tuple[Indices, Indices]:
@@ -134,18 +93,16 @@ def _score(
     test: Examples,
     secrets: int,
     random: np.random.Generator,
-    learns: bool,
-    origins: Indices | None = None,
+    origins: Indices,
 ) -> Score:
     """Tune on long parts from all over `train`, and score against the shares of `test` itself.
 
     Against the training shares, a learner would be credited for any shift in them. Rows with one
     number in `origins` stay on one side.
     """
-    origins = np.arange(len(train)) if origins is None else origins
     readings = int(origins.max()) + 1
     tunes = origins * min(_PARTS, readings) // readings % _TUNING_EVERY == 2
     samples = Samples(
         train[np.flatnonzero(~tunes)], train[np.flatnonzero(tunes)], test, dependent=True
     )
-    return score(prepare, samples, _shares(test, secrets), random, learns)
+    return score(prepare, samples, _shares(test, secrets), random, learns=True)

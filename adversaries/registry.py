@@ -5,6 +5,7 @@ from typing import Any, cast
 from adversaries.learning import classifiers
 from adversaries.learning.learners import Learner, classifier_learner
 from adversaries.model_based.bayes import Bayes
+from adversaries.model_based.hmm import Hmm
 from adversaries.model_based.kalman import Kalman
 from adversaries.protocol import Adversary
 from testbed.errors import InputError
@@ -15,13 +16,13 @@ LEARNERS = {
     "mlp": Learner(classifiers.mlp),
     "knn": Learner(classifiers.knn),
 }
-NAMES = ("bayes", "kalman", *LEARNERS)
+NAMES = ("bayes", "kalman", "hmm", *LEARNERS)
 
 
 def built_in(name: str, particles: int) -> Adversary:
     """One of our adversaries."""
-    known: dict[str, Adversary] = {"bayes": Bayes(particles), "kalman": Kalman(), **LEARNERS}
-    return known[name]
+    known: dict[str, Adversary] = {"bayes": Bayes(particles), "kalman": Kalman(), "hmm": Hmm()}
+    return {**known, **LEARNERS}[name]
 
 
 def as_adversary(custom: Any) -> Adversary:

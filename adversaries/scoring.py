@@ -32,6 +32,8 @@ class Samples:
     tuning: Examples
     scoring: Examples
     dependent: bool = False  # whether neighbouring examples may be alike, as in a log
+    training_replays: int = 1  # so many examples in a row show one window, each with fresh noise
+    scoring_replays: int = 1  # the same; together they count as one trial
 
 
 @dataclass(frozen=True)
@@ -69,23 +71,29 @@ def score(
 
     def attempt(training: Examples, tuning: Examples) -> tuple[Floats, Floats]:
         with interruptible():
-            return _outcomes(prepare(training, tuning, random), scoring, prior)
+            outcomes = _outcomes(prepare(training, tuning, random), scoring, prior)
+        bits, right = (each.reshape(-1, samples.scoring_replays).mean(axis=1) for each in outcomes)
+        return bits, right
 
     bits, right = attempt(training, tuning)
-    control: Floats = np.zeros(len(scoring))
+    control: Floats = np.zeros(len(bits))
     curve = []
     if learns:
         control, _ = attempt(training.shuffled(random), tuning.shuffled(random))
+        windows = np.arange(len(training)).reshape(-1, samples.training_replays)
         for stride in _CURVE_STRIDES:
-            if stride == 1 or len(training) >= stride * _FEWEST_EXAMPLES:
-                found = bits if stride == 1 else attempt(training[::stride], tuning[::stride])[0]
-                curve.append(CurvePoint(len(training[::stride]), float(found.mean()), error(found)))
+            if stride == 1 or len(windows) >= stride * _FEWEST_EXAMPLES:
+                kept = windows[::stride]
+                found = (
+                    bits if stride == 1 else attempt(training[kept.ravel()], tuning[::stride])[0]
+                )
+                curve.append(CurvePoint(len(kept), float(found.mean()), error(found)))
     lead = bits - control
     clear = max(bits.mean() - margin() * spread(bits), lead.mean() - margin() * spread(lead))
     return Score(
         bits=float(bits.mean()),
         standard_error=error(bits),
-        trials=len(scoring),
+        trials=len(bits),
         accuracy=float(right.mean()),
         prior_accuracy=float((scoring.secrets == prior.argmax()).mean()),
         learned=bool(min(bits.mean(), lead.mean(), clear) > _HEDGE),

@@ -93,6 +93,8 @@ class Outcome:
     @cached_property
     def shared_starts(self) -> list[int]:
         """The starts that every mapping has, and so the only ones on which they are compared."""
+        if self.source.starts_are_phases and len(self.windows):
+            return [1]
         return sorted(map(int, shared_windows(self.windows)["start"].unique()))
 
     @cached_property
@@ -101,15 +103,39 @@ class Outcome:
         working = self.attacks[(self.attacks["status"] == "ok") & self.attacks["bits"].notna()]
         return working.sort_values("bits", ascending=False, kind="stable")
 
+    @cached_property
+    def compared_attacks(self) -> pd.DataFrame:
+        """The working attacks by which mappings are ranked, strongest first.
+
+        Where starts are phases, a mapping with several has one row: the mean over its starts of
+        the strongest attack on each. Its other columns are those of its first start.
+        """
+        attacks, variant = self.working_attacks, ["label", "budget"]
+        if not self.source.starts_are_phases:
+            return self.shared(attacks)
+        several = attacks.groupby(variant)["start"].transform("nunique") > 1
+        best = attacks[several].drop_duplicates([*variant, "start"]).sort_values("start")
+        scores = ["bits", "bits_low", "bits_high"]
+        best[scores] = best.groupby(variant)[scores].transform("mean")
+        pooled = pd.concat([attacks[~several], best.drop_duplicates(variant)])
+        return pooled.sort_values("bits", ascending=False, kind="stable")
+
+    def pools(self, label: str) -> bool:
+        """Whether a mapping is ranked by a mean over several phases."""
+        starts = self.working_attacks["start"][self.working_attacks["label"] == label]
+        return self.source.starts_are_phases and starts.nunique() > 1
+
     def shared(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows at the shared starts."""
         return table[table["start"].isin(self.shared_starts)]
 
     def straddled(self, start: int) -> list[str]:
         """The mappings for which this window lies across two blocks."""
-        return [label for label in self.looks if (label, start) not in self._promised]
+        return [label for label in self.looks if self.straddles(label, start)]
 
     def straddles(self, label: str, start: int) -> bool:
+        if self.source.starts_are_phases:
+            return start > 1 and label in self._in_blocks
         return (label, start) not in self._promised
 
     def held_to_ceiling(self, attack: Any) -> bool:
@@ -123,6 +149,8 @@ class Outcome:
     def skips_windows(self, label: str) -> bool:
         """Whether this mapping's own rows leave out windows, as a block mapping's do."""
         own, horizon = self.windows[self.windows["label"] == label], self.settings.get("horizon", 0)
+        if self.source.starts_are_phases:
+            return label in self._in_blocks and horizon != 1 and own["start"].nunique() == 1
         if own["start"].nunique() < self.windows["start"].nunique():
             return True
         one_block = horizon == 1 or horizon == self.settings.get("steps")
@@ -135,6 +163,10 @@ class Outcome:
     @cached_property
     def _stopped(self) -> pd.DataFrame:
         return self.windows[self.windows["converged"].eq(False).fillna(False)]
+
+    @cached_property
+    def _in_blocks(self) -> set[str]:
+        return set(self.windows["label"][self.windows["schedule"] == "block"])
 
     @cached_property
     def _promised(self) -> set[tuple[str, int]]:

@@ -41,8 +41,8 @@ class Standing:
     distortion: float  # deployed, or measured where that cannot be computed
     error_quantized: float
     error_released: float
-    attack: Any  # the row of the strongest working attack at a shared start, or None
-    elsewhere: Any  # the same at the other starts
+    attack: Any  # the strongest of the outcome's `compared_attacks`, or None
+    elsewhere: Any  # the strongest working attack at a start that is not shared
     faced: frozenset[tuple[str, str, int]]  # the working attacks that `attack` is the best of
     windows: pd.DataFrame  # its own rows at all starts, for counting verdicts
     observers: pd.DataFrame
@@ -114,12 +114,14 @@ def rank(outcome: Outcome) -> Ranking:
     """Rank by the ceiling, or by the strongest attack if all faced one, or by deployed leakage."""
     tables = (outcome.windows, outcome.observers, outcome.working_attacks, outcome.certificates)
     windows, observers, attacks, certificates = map(_by_variant, tables)
+    compared = _by_variant(outcome.compared_attacks)
     standings = [
         _standing(
             outcome,
             rows,
             observers.get(key, outcome.observers[:0]),
             attacks.get(key, outcome.attacks[:0]),
+            compared.get(key, outcome.attacks[:0]),
             certificates.get(key, outcome.certificates[:0]),
         )
         for key, rows in windows.items()
@@ -161,11 +163,11 @@ def _standing(
     windows: pd.DataFrame,
     observers: pd.DataFrame,
     attacks: pd.DataFrame,
+    compared: pd.DataFrame,
     certificates: pd.DataFrame,
 ) -> Standing:
     shared, watched = outcome.shared(windows), outcome.shared(observers)
     starts, rows = set(outcome.shared_starts), records(attacks)
-    compared = [row for row in rows if row.start in starts]
     label, budget = windows["label"].iloc[0], float(windows["budget"].iloc[0])
     is_mean = certificates["start"].isna()
     return Standing(
@@ -176,9 +178,11 @@ def _standing(
         distortion=_mean(spent(shared)),
         error_quantized=_mean(watched["error_quantized"]),
         error_released=_mean(watched["error_released"]),
-        attack=next(iter(compared), None),
+        attack=next(iter(records(compared)), None),
         elsewhere=next((row for row in rows if row.start not in starts), None),
-        faced=frozenset((row.adversary, row.view, row.start) for row in compared),
+        faced=frozenset(
+            (row.adversary, row.view, row.start) for row in rows if row.start in starts
+        ),
         windows=windows,
         observers=observers,
         certificate=next(iter(records(certificates[is_mean])), None),

@@ -22,6 +22,7 @@ class SourceProfile:
     key: str = ""  # under which a manifest entry lists its files, and the settings its columns
     held_back: HeldBack | None = None
     has_integration_error: bool = True
+    starts_are_phases: bool = False  # whether a start stands for all windows at a place in a block
     no_ceiling: str = ""  # why it can have no certificates
 
     # Where the designed and deployed values come from.
@@ -48,6 +49,7 @@ class SourceProfile:
     raw_attack_place: str = "In window {start}, which alone leaks {bits} bits,"
     panel_place: str = "window {start}{across}"
     views_of: str = ""
+    views_note: str = ""  # offered the `width` of a user's arrays
     score_note: str = "belongs to one window: compare it with the value beside it, not with a mean"
 
     # How one window is told from the others.
@@ -55,12 +57,18 @@ class SourceProfile:
     start_note: str = ", start {start}"
     in_window: str = " in window {start}"
 
+    def across(self, start: int) -> str:
+        """What to add to a phrase that does not tell one phase from another."""
+        later = self.starts_are_phases and start > 1
+        return f", in the windows at start {start} of a block" if later else ""
+
 
 _SIMULATED = SourceProfile()
 _LOG = SourceProfile(
     key="log",
     held_back=HeldBack("held-back log", "The log is too short to tell that from chance."),
     has_integration_error=False,
+    starts_are_phases=True,
     no_ceiling=(
         "A log has no model, and so no ceiling. An attack's score is only a lower bound: the "
         "stream may leak more."
@@ -82,10 +90,16 @@ _LOG = SourceProfile(
     attacked_only="the held-back log",
     attack_place="on the held-back log",
     raw_attack_place="On the held-back log,",
-    panel_place="held-back log",
+    panel_place="held-back log{across}",
     views_of=" of the held-back log",
+    views_note=(
+        "Each mapping is run over the whole log, several times with fresh noise, and the built-in "
+        "adversaries read those releases. An adversary or classifier of your own is shown an "
+        "array {width} steps wide around the window on the whole view, and the part of it up to "
+        "the window's end on the past view."
+    ),
     score_note="comes from the held-back log",
-    start_cell="",
+    start_cell="{start}",
     start_note="",
     in_window="",
 )

@@ -5,12 +5,18 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from adversaries.log_reading import LogTarget
 from adversaries.protocol import Target
 from testbed.arrays import Floats, Indices
+from testbed.mappings.settling import cycle, phases
+from testbed.simulation.replay import Release
 
 _NEAR = 5
 """Steps this close to the window are seen one by one."""
 _MOST_BINS = 16
+_FEWEST_SPANS, _MOST_SPANS = 3, 7
+_ROWS_PER_REACH = 160
+"""Means that reach further into a training log tell the date, and a learner would memorise it."""
 
 
 def stream_features(target: Target, observations: Indices) -> Floats:
@@ -27,6 +33,37 @@ def stream_features(target: Target, observations: Indices) -> Floats:
     return np.hstack(
         [each[observations] @ averages.T for each in target.mapping.quantizer.levels.T]
     )
+
+
+def release_features(target: LogTarget, release: Release, steps: Indices) -> Floats:
+    """The same for the windows of a log that begin at `steps`, from running sums of its release.
+
+    Where a mapping's cycle is not that of the blocks, the window's place in it is a feature too.
+    """
+    horizon, mapping = target.law.horizon, target.mapping
+    count = (len(target.train) // _ROWS_PER_REACH).bit_length() - 1
+    doubling = 2 ** np.arange(1, np.clip(count, _FEWEST_SPANS, _MOST_SPANS) + 2) - 2
+    side = np.concatenate([np.arange(_NEAR), _NEAR + doubling])
+    edges = np.concatenate(
+        [
+            -side[:0:-1] if target.view != "window" else side[:0],
+            np.arange(horizon),
+            horizon + (side if target.view == "whole" else side[:1]),
+        ]
+    )
+    held, columns = np.pad(release.held, side[-1], mode="edge"), []
+    for axis, cells in zip(
+        mapping.quantizer.axes, np.unravel_index(held, mapping.quantizer.shape), strict=True
+    ):
+        # Whole counts are summed, so that equal spans give exactly equal means anywhere in a log.
+        means = np.zeros((len(steps), len(edges) - 1))
+        for cell, level in enumerate(axis.levels):
+            counts = np.concatenate([[0], np.cumsum(cells == cell)])
+            means += np.diff(counts[steps[:, None] + side[-1] + edges]) / np.diff(edges) * level
+        columns.append(means)
+    if cycle(mapping) > phases(mapping, horizon):
+        columns.append((steps % cycle(mapping))[:, None].astype(float))
+    return np.hstack(columns)
 
 
 class Indicators(TransformerMixin, BaseEstimator):  # type: ignore[misc]

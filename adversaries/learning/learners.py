@@ -14,8 +14,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import get_tags
 
 from adversaries.calibration import calibrated
-from adversaries.learning.features import Bins, stream_features
+from adversaries.learning.features import Bins, release_features, stream_features
 from adversaries.learning.units import Standardiser
+from adversaries.log_reading import LogTarget, Reading, Tuning
 from adversaries.protocol import Examples, Predictor, Target, checked_probabilities
 from testbed.arrays import Floats, Indices
 
@@ -25,6 +26,12 @@ class Learner:
     """Trains candidate classifiers, calibrates each, and keeps the best on the tuning examples."""
 
     candidates: Callable[[Examples, Examples, int], Iterator[Any]]
+    fixed_width: bool = False  # whether its features on a log are the same whatever the log
+
+    def read_log(self, target: LogTarget, tuning: Tuning) -> Reading | None:
+        if self.fixed_width:
+            return None
+        return Reading(partial(release_features, target), partial(self.fit, len(target.law.pmf)))
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
@@ -82,7 +89,7 @@ def _blind(guess: Floats, observations: Floats) -> Floats:
 
 def classifier_learner(classifier: Any) -> Learner:
     """A learner from any scikit-learn classifier, which is cloned and never changed."""
-    return Learner(partial(_fitted_clone, classifier))
+    return Learner(partial(_fitted_clone, classifier), fixed_width=True)
 
 
 def _fitted_clone(

@@ -5,13 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from adversaries.log_reading import LogTarget, Reading, Tuning
 from adversaries.model_based.particle_filter import ParticleFilter
 from adversaries.protocol import Examples, Predictor, Target
 from adversaries.scoring import trial_bits
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 from testbed.mappings.deployment import deploy
+from testbed.mappings.settling import settled_deployments
 from testbed.model.quantizer import sequence_index
 from testbed.numerics.intervals import Moments, margin
+from testbed.simulation.replay import Release
 
 _SHORT_LAG = 16
 """Up to this many steps past the window, the smoother keeps enough distinct histories."""
@@ -39,6 +42,22 @@ class Bayes:
         stop = self._last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], random)
         smoother = ParticleFilter(target, self.particles, [stop])
         return lambda observations: smoother.posteriors(observations, random)[0]
+
+    def read_log(self, target: LogTarget, tuning: Tuning) -> Reading:
+        """The window view alone: the posterior by the counted law, once the mapping has settled."""
+        law, doubt = target.law, 1 / len(target.train.window_starts(target.law.horizon))
+        deployed = settled_deployments(target.mapping, law)
+
+        def observe(release: Release, steps: Indices) -> Floats:
+            cells, places = release.around(steps, range(law.horizon)), steps % len(deployed)
+            found = np.tile(law.prior, (len(steps), 1))
+            for place, each in enumerate(deployed):
+                if each is not None:
+                    here = places == place
+                    found[here] = _exact(each.pmf, law.levels, doubt)(cells[here])
+            return found
+
+        return Reading(observe, lambda *_: np.asarray, needs_examples=False)
 
     def _last_useful_step(
         self, target: Target, tuning: Examples, random: np.random.Generator

@@ -44,7 +44,7 @@ def tradeoff_chart(outcome: Outcome, ranking: Ranking) -> Chart:
         | {name: getattr(each.certificate, name, nan) for name in BOUNDS}
         for each in ranking.standings
     )
-    attacks = outcome.shared(outcome.working_attacks)
+    attacks = outcome.compared_attacks
     view = next((view for view in reversed(VIEWS) if view in set(attacks["view"])), "")
     strongest = attacks[attacks["view"] == view].drop_duplicates(["label", "budget"])
     scores = strongest[["label", "budget", "bits", "bits_low", "bits_high"]]

@@ -32,6 +32,11 @@ _VIEWS = (
     "score is a lower bound on what leaks: a better attack may learn more. A designed value "
     "covers the window view only."
 )
+_BLOCKS = "A block mapping has values only for the windows that begin a block."
+_PHASES = (
+    "A start is a place in a block: start 1 is every window that begins a block, and the others "
+    "lie across two. For a mapping with no blocks, start 1 is all windows."
+)
 _STREAM = (
     "A stream mapping is designed against someone who sees every release. It promises only its "
     "budget, and no optimum is claimed for it. What it leaks is judged by its ceiling, where there "
@@ -72,7 +77,7 @@ def _sections(results: Results, outcome: Outcome, ranking: Ranking) -> list[Sect
     tradeoff: list[Part] = [_TERMS, *_size(outcome), tradeoff_chart(outcome, ranking)]
     promises: list[Part] = [*_pictured(outcome), distortion_chart(outcome), leakage_chart(outcome)]
     if len(outcome.shared_starts) < outcome.windows["start"].nunique():
-        promises.insert(0, "A block mapping has values only for the windows that begin a block.")
+        promises.insert(0, _PHASES if outcome.source.starts_are_phases else _BLOCKS)
     return [
         Section("tradeoff", "The trade-off", tradeoff),
         Section("certificates", "Floor and ceiling", _certificates(outcome)),
@@ -111,8 +116,10 @@ def _stream(results: Results, outcome: Outcome) -> list[Part]:
 def _adversaries(outcome: Outcome) -> list[Part]:
     if outcome.attacks.empty:
         return []
+    width, note = outcome.entry.get("resolved", {}).get("array_width"), outcome.source.views_note
     return [
         _VIEWS,
+        *([note.format(width=width)] if width and note else []),
         *strongest_findings(outcome),
         *failure_findings(outcome),
         *_pictured(outcome),

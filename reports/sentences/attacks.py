@@ -80,6 +80,7 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
     bare = row.label in outcome.identities
     where = "" if bare else f" at budget {budget_text(row.budget)}"
     where += f" {outcome.source.attack_place.format(start=row.start)}"
+    where += outcome.source.across(row.start)
     text = (
         f"Against {row.label}, {row.adversary} on the {row.view} view learned most: "
         f"{score(row)}{where}."

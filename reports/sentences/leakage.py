@@ -73,13 +73,15 @@ def _fallback(outcome: Outcome) -> Finding:
         cause = "No attack was run"
     elif outcome.working_attacks.empty:
         cause = "No attack worked, which is no evidence of privacy"
-    elif outcome.shared(outcome.working_attacks).empty:
+    elif outcome.compared_attacks.empty:
         cause = "No working attack was on a window that every mapping has"
     else:
         cause = "Some mappings faced no working attack"
+    blocks = outcome.source.starts_are_phases and outcome.straddled(2)
+    across = " So may one who sees a window across two blocks." if blocks else ""
     return Finding(
         f"{cause}. The ranking falls back on deployed leakage: a computed value for an adversary "
-        "who sees one window. One who sees the whole stream may learn more.",
+        f"who sees one window. One who sees the whole stream may learn more.{across}",
         "caution",
     )
 
@@ -169,6 +171,8 @@ def _measure(outcome: Outcome, contest: Contest) -> str:
         return "as deployed"
     starts = sorted({start for each in contest.ranked for _, _, start in each.faced})
     place = outcome.source.attacked.format(windows=named("window", starts))
+    if any(outcome.pools(each.label) for each in contest.ranked):
+        place += ", over all windows, those across two blocks included"
     return f"against the strongest attack on {place}"
 
 

@@ -137,7 +137,8 @@ def _overspent(outcome: Outcome, standing: Standing) -> str:
     violated, judged = tally(rows["budget_verdict"])
     if not violated:
         return ""
-    worst = spent(rows[rows["budget_verdict"] == "violated"]).max()
+    over = rows[rows["budget_verdict"] == "violated"]
+    worst = over["peak_distortion"].fillna(spent(over)).max()
     share = outcome.source.share_broken.format(violated=violated, windows=counted(judged, "window"))
     distortion, budget = beyond(worst, standing.budget)
     return f"at budget {budget}{share}, with a distortion of up to {distortion}"
@@ -190,7 +191,11 @@ def _unproven_overspending(
         cases = [
             f"by {row.measured_distortion / row.budget - 1:.0%} at budget {budget_text(row.budget)}"
             for each in standings
-            for row in records(each.windows[each.windows["measured_verdict"] == "holds"])
+            for row in records(
+                each.windows[each.windows["measured_verdict"] == "holds"].nlargest(
+                    1, "measured_distortion"
+                )
+            )
             if row.measured_distortion > _VISIBLE_EXCESS * row.budget > 0
         ]
         if cases:

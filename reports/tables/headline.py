@@ -36,6 +36,12 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
         caption += (
             f" An attack's score is a lower bound on leakage, and {outcome.source.score_note}."
         )
+    if pooled := [label for label in outcome.looks if outcome.pools(label)]:
+        caption += (
+            f" For {listed(pooled)}, the strongest attack is the mean over the starts in a block, "
+            "so that all windows count. The attacker, the designed value and the verdict beside it "
+            "are those of the first start."
+        )
     if outcome.budget_only:
         caption += f" No leakage is promised for {listed(outcome.budget_only)}, only the budget."
     caption += outcome.source.verdict_note
@@ -115,7 +121,7 @@ def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
         Cell("Budget verdict", source.verdict_basis): budget_cell([standing]),
     }
     if source.held_back:
-        row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(records(windows)[0])
+        row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(windows)
     row |= {
         Cell("Strongest attack", "bits, 95%"): score_cell(attack),
         Cell("By", "and view"): _attacker(outcome, attack),
@@ -129,7 +135,9 @@ def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
     return row
 
 
-def _held_back(window: Any) -> Cell:
+def _held_back(windows: pd.DataFrame) -> Cell:
+    """The first start's measurement, unless another breaks the budget."""
+    window = records(windows)[int((windows["measured_verdict"] == "violated").argmax())]
     if pd.isna(window.measured_distortion):
         return Cell(MISSING)
     text = number(window.measured_distortion)

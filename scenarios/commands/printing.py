@@ -1,6 +1,6 @@
 """What the commands print."""
 
-from math import inf
+from math import inf, nan
 from textwrap import fill
 
 import pandas as pd
@@ -12,7 +12,6 @@ from reports.sources import source_profile
 from reports.wording import bits, listed, percent
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
-from testbed.results.shared_windows import shared_windows
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
 _VISIBLE_EXCESS = 1.05
@@ -23,12 +22,12 @@ def summary(results: Results) -> str:
     windows, attacks = results.windows, results.attacks
     if windows.empty:
         return _attack_summary(results) if len(attacks) else "No scenario finished."
-    shared = shared_windows(windows)
+    rankings = {each: rank(each) for each in outcomes(results) if len(each.windows)}
+    shared = pd.concat(each.shared(each.windows) for each in rankings)
     columns = ["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]
     table = shared.groupby(_VARIANT, sort=False)[columns].mean(skipna=False)
     table.columns = pd.Index(["raw", "designed", "deployed", "distortion"])
     table["overspent"] = windows.groupby(_VARIANT)["budget_verdict"].agg(_violations)
-    rankings = {each: rank(each) for each in outcomes(results) if len(each.windows)}
     standings = [each for ranking in rankings.values() for each in ranking.standings]
     if any(each.skips_windows for each in standings):
         counts = {_key(each): _all_windows(each) for each in standings}
@@ -37,15 +36,18 @@ def summary(results: Results) -> str:
         table.insert(4, "measured", shared.groupby(_VARIANT)["measured_distortion"].mean())
     if len(results.observers):
         table["past bound"] = results.observers.groupby(_VARIANT)["verdict"].agg(_violations)
-    working = attacks[attacks["status"] == "ok"].merge(shared[[*_VARIANT, "start"]])
-    if len(working):
-        table["best attack"] = working.groupby(_VARIANT)["bits"].max()
+    if best := {_key(each): each.attack.bits for each in standings if each.attack is not None}:
+        table["best attack"] = [best.get(key, nan) for key in table.index]
     shown = table.reset_index()
     if shown["scenario"].nunique() == 1:
         shown = shown.drop(columns="scenario")
     note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
-        note += "\nThe best attack is over all views, on the attacked window alone."
+        everywhere = all(each.source.starts_are_phases for each in rankings)
+        place = (
+            "as a mean over the attacked starts" if everywhere else "on the attacked window alone"
+        )
+        note += f"\nThe best attack is over all views, {place}."
         note += " It is a lower bound."
     if "of all windows" in shown:
         note += "\nOverspent counts a mapping's own windows. "

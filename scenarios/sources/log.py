@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.log_attack import attack_log, log_target
+from adversaries.log_reading import LogTarget, TooLargeError
 from adversaries.model_based.bayes import Bayes
-from adversaries.protocol import Target
 from adversaries.registry import as_adversary
+from adversaries.replay_attack import array_width, attack_log
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Rounds, Task
 from scenarios.recordings.logs import Logs, read_logs
 from scenarios.recordings.row_accounts import left_out_warning
-from scenarios.sources.protocol import AttackRequest, SamplePath, Source
+from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Source
 from scenarios.spec.schema import LogTable, ScenarioFile
 from testbed.arrays import Floats, Indices
 from testbed.designs.log_trials import LogLaws, LogTrials
@@ -23,14 +23,18 @@ from testbed.designs.problem import Problem, Windows
 from testbed.errors import InputError, counted
 from testbed.laws.counting import Recording
 from testbed.laws.window_law import WindowLaw
+from testbed.mappings.deployed_values import settled_values
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.settling import phases
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
-from testbed.simulation.replay import context, replay, replayed_spending
+from testbed.simulation.replay import FEWEST_WINDOWS, replay, replayed_spending, windows_at
 
 _USUAL_ATTACK_TRIALS = 100_000
 _WINDOWS_PER_CELL = 5
 _FEW_CHANGES = 30
+_SLOW_WINDOWS = 25
+"""A secret that lasts for more windows than this, on average, is too slow for them."""
 _PICTURED_ROWS = 120
 _SAMPLED_WINDOWS = 10_000
 
@@ -59,9 +63,16 @@ class LogSource(Source):
         return self.settings.attack_trials or _USUAL_ATTACK_TRIALS
 
     @property
-    def settling_steps(self) -> int:
-        """The one window stands for all, so it is taken after the mapping has run for a while."""
-        return context(self.settings.horizon)
+    def usual_adversaries(self) -> tuple[str, ...]:
+        return ("hmm",)
+
+    def further_starts(self, mapping: Mapping | None = None) -> range:
+        """A start is a phase in the block, so these are the windows across two blocks."""
+        horizon = self.settings.horizon
+        return range(2, (phases(mapping, horizon) if mapping else horizon) + 1)
+
+    def deploying(self, label: str, mapping: Mapping, laws: dict[int, WindowLaw]) -> Task:
+        return Task(label, settled_values, (mapping, laws[1]))
 
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
         return self.logs.cell_shares()
@@ -75,16 +86,25 @@ class LogSource(Source):
         return Problem(self.sensor_quantizer, laws, None, LogLaws(*parts), LogTrials(*parts))
 
     def measuring(self, label: str, mapping: Mapping) -> Task:
-        arguments = (self.logs.test, mapping, self.settings.horizon, self.settings.seed)
+        logs, settings = self.logs, self.settings
+        arguments = (logs.train, logs.test, mapping, settings.horizon, settings.seed)
         return Task(label, replayed_spending, arguments)
 
     def attacking(self, request: AttackRequest) -> Task | None:
         exact = request.view == "window" and request.deploys
         if isinstance(request.adversary, Bayes) and not exact:
             return None  # The counted law says nothing of the rows outside the window.
-        target = log_target(request.mapping, request.law, request.view)
-        data = ((self.logs.train, self.logs.test), self.private_quantizer)
-        arguments = (request.adversary, target, *data, self.attack_trials, self.settings.seed)
+        train, test, mapping = self.logs.train, self.logs.test, request.mapping
+        windows = (
+            windows_at(e, mapping, request.law.horizon, request.start) for e in (train, test)
+        )
+        if min(map(len, windows)) < FEWEST_WINDOWS:
+            reason = f"a log has fewer than {FEWEST_WINDOWS} windows at start {request.start}"
+            return Task(request.label, _declined, (reason,))
+        target = LogTarget(
+            mapping, request.law, request.start, request.view, train, self.private_quantizer
+        )
+        arguments = (request.adversary, target, test, self.attack_trials, self.settings.seed)
         return Task(request.label, _attack, arguments, request.cached)
 
     def sample_path(self, mapping: Mapping) -> SamplePath:
@@ -93,22 +113,23 @@ class LogSource(Source):
         changes = np.diff(self.private_quantizer.encode(test.private_outputs), prepend=0) != 0
         busy = np.convolve(changes, np.hanning(_PICTURED_ROWS), "valid")
         first = int(busy.argmax()) if len(changes) > _PICTURED_ROWS else 0
-        shown = test[first : first + _PICTURED_ROWS]
-        quantized = self.sensor_quantizer.encode(shown.readings)[:, None]
-        released = mapping.release(quantized, random_stream(self.settings.seed, "path"))
-        return SamplePath(shown.readings, shown.private_outputs, released[:, 0])
+        shown = slice(first, first + _PICTURED_ROWS)
+        sent = replay(test, mapping, random_stream(self.settings.seed, "path")).cells
+        return SamplePath(
+            test.readings[shown], test.private_outputs[shown], sent[test.steps[shown]]
+        )
 
     def sample_releases(self, mapping: Mapping) -> tuple[Indices, Indices]:
-        """Windows spread evenly over the held-back log, each replayed with the rows before it."""
+        """Windows spread evenly over one replay of the held-back log."""
         test, horizon = self.logs.test, self.settings.horizon
         starts = test.window_starts(horizon)
-        starts = starts[:: len(starts) // _SAMPLED_WINDOWS + 1]
-        sent = replay(test, mapping, starts, horizon, random_stream(self.settings.seed, "releases"))
-        quantized = self.sensor_quantizer.encode(test.readings)[test.around(starts, 0, horizon)]
-        return quantized, sent[:, context(horizon) :][:, :horizon]
+        rows = test.around(starts[:: len(starts) // _SAMPLED_WINDOWS + 1], 0, horizon)
+        sent = replay(test, mapping, random_stream(self.settings.seed, "releases")).cells
+        return self.sensor_quantizer.encode(test.readings)[rows], sent[test.steps[rows]]
 
     def warnings(self) -> list[str]:
         found = [text for text in map(left_out_warning, self.logs.files) if text]
+        found += self.logs.warnings
         windows = self.logs.accounts["train"]["windows"]
         cells = (self.sensor_quantizer.size * self.private_quantizer.size) ** self.settings.horizon
         if windows < _WINDOWS_PER_CELL * cells:
@@ -130,10 +151,23 @@ class LogSource(Source):
                 f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
                 "attacks rest on few independent stretches and their intervals are only rough."
             )
-        return found
+        return found + self._slowness()
+
+    def _slowness(self) -> list[str]:
+        train, horizon = self.logs.train, self.settings.horizon
+        changes = np.count_nonzero(np.diff(self.private_quantizer.encode(train.private_outputs)))
+        spell = len(train) / (changes + 1)
+        if not changes or spell <= _SLOW_WINDOWS * horizon:
+            return []
+        return [
+            f"the secret changes too slowly for a window of {counted(horizon, 'row')} to mean "
+            f"much: in the training log it keeps its value for {spell:,.0f} rows on average. An "
+            "adversary can pool all those rows, so a low designed value is no protection. Judge "
+            "by the whole view, and consider a longer log.interval."
+        ]
 
     def resolved(self) -> dict[str, Any]:
-        return {"labels": self.logs.labels}
+        return {"labels": self.logs.labels, "array_width": array_width(self.settings.horizon)}
 
     def provenance(self) -> dict[str, Any]:
         return {"log": self.logs.accounts}
@@ -150,11 +184,13 @@ def read_log_source(settings: ScenarioFile, table: LogTable, folder: Path) -> Lo
 
 
 def _attack(
-    adversary: Any,
-    target: Target,
-    recordings: tuple[Recording, Recording],
-    private: Quantizer,
-    most: int,
-    seed: int,
-) -> Score:
-    return attack_log(as_adversary(adversary), target, recordings, private, most, seed)
+    adversary: Any, target: LogTarget, test: Recording, most: int, seed: int
+) -> Score | Declined:
+    try:
+        return attack_log(as_adversary(adversary), target, test, most, seed)
+    except TooLargeError as limit:
+        return Declined(str(limit))
+
+
+def _declined(reason: str) -> Declined:
+    return Declined(reason)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from adversaries.model_based.hmm import NEEDS_A_LOG
 from adversaries.protocol import Target
 from adversaries.stream_attack import attack_stream
 from scenarios.execution.tasks import Rounds, Task, required
@@ -134,6 +135,8 @@ def build_plant_source(settings: ScenarioFile, table: PlantTable, folder: Path) 
         raise InputError("steps is missing.")
     if not settings.private_quantizer:
         raise InputError("private_quantizer is missing.")
+    if "hmm" in settings.adversaries:
+        raise InputError(f"adversaries has 'hmm', which {NEEDS_A_LOG}")
     system = build_system(settings, table, settings.steps)
     try:
         gain = build_gain(system.plant, settings.observer)

@@ -8,6 +8,7 @@ from scenarios.execution.tasks import Rounds, Task
 from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Problem, Windows
 from testbed.laws.window_law import WindowLaw
+from testbed.mappings.deployed_values import deployed_values
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
@@ -30,10 +31,17 @@ class AttackRequest:
     adversary: Any
     cached: bool  # False for a user's code
     mapping: Mapping
-    deploys: bool  # whether the window law gives the mapping's exact values
+    deploys: bool  # whether the window law gives the mapping's exact leakage at this start
     law: WindowLaw
     start: int
     view: View
+
+
+@dataclass(frozen=True)
+class Declined:
+    """What an attack's task gives in place of a score, if it is beyond its adversary's limit."""
+
+    reason: str
 
 
 class Source(Protocol):
@@ -99,9 +107,20 @@ class Source(Protocol):
         return None
 
     @property
-    def settling_steps(self) -> int:
-        """How long a mapping has run before step 1 of the windows."""
-        return 0
+    def usual_adversaries(self) -> tuple[str, ...]:
+        """Those that join the default ones, in a scenario that names none."""
+        return ()
+
+    def further_starts(self, mapping: Mapping | None = None) -> range:
+        """Starts beyond `windows` that have the law of start 1, and that `mapping` treats apart.
+
+        With no mapping, they are all that any mapping could have.
+        """
+        return range(0)
+
+    def deploying(self, label: str, mapping: Mapping, laws: dict[int, WindowLaw]) -> Task:
+        """The task that gives a mapping's `DeployedValues`, at any further starts too."""
+        return Task(label, deployed_values, (mapping, laws, 0))
 
     def warnings(self) -> list[str]:
         """What is worth a warning before any work is done."""

@@ -7,7 +7,8 @@ from scenarios.execution.tasks import Rounds, Task, required
 from scenarios.study.choices import MappingChoice
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Design, Problem, Promise, run_designer
-from testbed.mappings.deployed_values import Deployed, deployed_values
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.deployed_values import Deployed
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,21 @@ class Designed:
     deployed: dict[int, Deployed]
     starts: range  # the windows in which it is held to its budget
     distortions: dict[int, float]  # by start, wherever the laws give it, across two blocks too
+    further: range = range(0)  # the source's further starts, which have the law of start 1
+    in_blocks: bool = False
+
+    def law(self, problem: Problem, start: int) -> WindowLaw:
+        return problem.laws[1 if start in self.further else start]
 
     def promise(self, start: int) -> Promise:
         """What is promised for a window. Between blocks that is nothing."""
         deployed, promises = self.deployed.get(start, Deployed()), self.design.promises
-        if start not in self.starts:
+        like_first = start in self.further and not self.in_blocks
+        if start not in self.starts and not like_first:
             return Promise(nan, nan)
         if promises is None:
             return Promise(deployed.bits, deployed.distortion)
-        return promises.get(start, Promise(nan, nan))
+        return promises.get(1 if like_first else start, Promise(nan, nan))
 
 
 def variants(scenario: Scenario) -> list[Variant]:
@@ -76,12 +83,16 @@ def designs(
     judged = {variant: variant.choice.judged_starts(source.windows) for variant in wanted}
     for variant, design in found.items():
         laws = {start: problem.laws[start] for start in sorted({*judged[variant], *also})}
-        deploying = (design.mapping, laws, source.settling_steps)
-        tasks[variant] = Task(variant.label, deployed_values, deploying)
+        tasks[variant] = source.deploying(variant.label, design.mapping, laws)
     deployed = yield from required(tasks)
     return {
         each: Designed(
-            found[each], deployed[each].windows, judged[each], deployed[each].distortions
+            found[each],
+            deployed[each].windows,
+            judged[each],
+            deployed[each].distortions,
+            source.further_starts(found[each].mapping),
+            each.choice.schedule == "block",
         )
         for each in wanted
     }

@@ -50,6 +50,9 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
             ScenarioFile, with_model(changed(defaults | document, changes), folder)
         )
         source = _source(settings, folder)
+        if "adversaries" not in settings.model_fields_set and source.usual_adversaries:
+            usual = [*settings.adversaries, *source.usual_adversaries]
+            settings = settings.model_copy(update={"adversaries": usual})
         sizes = (source.sensor_quantizer.size, source.private_quantizer.size)
         check_size(*sizes, settings.horizon)
         mappings = []
@@ -89,9 +92,10 @@ def _levels(key: str, tables: list[QuantizerTable]) -> int:
 
 
 def _check_run(scenario: Scenario) -> None:
-    steps, last = scenario.source.windows.steps or 1, scenario.starts[-1]
+    steps = scenario.source.windows.steps or 1
+    last = max([scenario.starts[-1], *scenario.source.further_starts()])
     for start in scenario.attack_windows:
-        if start not in scenario.starts:
+        if not 1 <= start <= last:
             raise InputError(
                 f"attack_windows holds {start}, which is outside the run. "
                 f"The choices are the starts 1 to {last}."

@@ -28,12 +28,14 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
     warnings = _announced(scenario, scenario_warnings(scenario))
     attacked = scenario.attack_windows if simulate and scenario.adversaries else []
+    attacked = [start for start in attacked if start in scenario.starts]
     with located(f"{scenario.origin}: "):
         problem = yield from window_laws(scenario, attacked)
         designed = yield from designs(scenario, problem, variants(scenario), attacked)
         warnings += _announced(scenario, shortfalls(scenario, problem, designed))
         warnings += _announced(scenario, design_warnings(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
+        warnings += _announced(scenario, simulated.declined if simulated else [])
         wanted = simulate and scenario.certifies
         certified = (yield from certificates(scenario, designed)) if wanted else {}
         warnings += _announced(scenario, loose_certificates(scenario, certified))

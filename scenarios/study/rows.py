@@ -16,6 +16,7 @@ from testbed.laws.information import bits_within
 from testbed.mappings.deployed_values import Deployed
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.simulation.measurement import Measurement
+from testbed.simulation.replay import ReplayedSpending
 
 Row: TypeAlias = dict[str, Any]
 """A table's columns, and `standard_error`, `slack` and `held_to` for the row's verdict."""
@@ -28,8 +29,8 @@ def window_rows(
     simulated: Simulated | None,
 ) -> Iterator[Row]:
     for variant, each in designed.items():
-        for start in each.starts:
-            law, promise = problem.laws[start], each.promise(start)
+        for start in (*each.starts, *each.further):
+            law, promise = each.law(problem, start), each.promise(start)
             deployed = each.deployed.get(start, Deployed())
             row = row_keys(scenario, variant, start) | {
                 "raw_bits": law.raw_bits,
@@ -41,12 +42,15 @@ def window_rows(
                 "silence_distortion": law.silence_distortion(problem.quantizer),
                 "converged": promise.converged if promise.gap >= 0 or promise.budget_only else None,
                 "surrogate_bits": promise.surrogate_bits,
+                "peak_distortion": deployed.peak_distortion,
                 "integration_error": law.error if scenario.source.model else nan,
             }
             if simulated:
                 found = simulated.measurements[variant]
                 measured = found.distortion[start - 1], found.distortion_error[start - 1]
                 row |= interval_columns("measured_distortion", *measured, least=0)
+                if isinstance(found, ReplayedSpending):
+                    row["training_error"] = found.training_error[start - 1]
             yield row
 
 
@@ -97,9 +101,10 @@ def attack_rows(
             row["exact_bayes_risk"] = exact.bayes_risk
             row["exact_min_entropy_bits"] = exact.min_entropy_bits
         if isinstance(score, Score):
-            unprotected = simulated.scores[replace(attack, variant=UNPROTECTED)]
+            like = 1 if start in each.further else start
+            unprotected = simulated.scores.get(replace(attack, variant=UNPROTECTED, start=like))
             works = isinstance(unprotected, Score) and unprotected.learned
-            law = problem.laws[start]
+            law = each.law(problem, start)
             row |= score_columns(score, works) | {"slack": bits_within(law.error, len(law.pmf))}
         if found := bounds.get(attack.variant):
             row["ceiling_bits"] = ceiling = found.value[CEILING, start - 1]

@@ -109,6 +109,8 @@ class Scenario:
         middle = blocks[(len(blocks) - 1) // 2]
         across = middle + self.settings.horizon // 2
         in_blocks = any(each.schedule == "block" for each in self.mappings)
+        if in_blocks and (further := self.source.further_starts()):
+            return [middle, *further]
         return [middle, across] if in_blocks and middle < across <= self.starts[-1] else [middle]
 
 

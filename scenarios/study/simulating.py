@@ -1,17 +1,20 @@
 """The second half of a study: trials through each mapping, for the observers and the attacks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
+from math import isnan
 
 from adversaries.registry import built_in
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Failure, Rounds, Task, raise_failures
-from scenarios.sources.protocol import AttackRequest
+from scenarios.sources.protocol import AttackRequest, Declined
 from scenarios.study.choices import IDENTITY
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
+from testbed.mappings.deployed_values import Deployed
+from testbed.mappings.mapping import Mapping
 from testbed.simulation.measurement import Spending
 from testbed.simulation.views import View
 
@@ -35,6 +38,7 @@ class Simulated:
 
     measurements: dict[Variant, Spending]
     scores: dict[Attack, Score | Failure]
+    declined: list[str] = field(default_factory=list)  # a warning for attacks that were not made
 
 
 def simulations(
@@ -47,17 +51,19 @@ def simulations(
 
     attacking: dict[Attack, Task] = {}
     targets = {UNPROTECTED: identity(problem).mapping} | mappings
-    for variant, start, choice, view in product(
-        targets, scenario.attack_windows, scenario.adversaries, dict.fromkeys(settings.views)
+    places = [(v, k) for v, each in targets.items() for k in _attacked_starts(scenario, each)]
+    for (variant, start), choice, view in product(
+        places, scenario.adversaries, dict.fromkeys(settings.views)
     ):
+        own = designed.get(variant)
         ours = choice.custom is None
         request = AttackRequest(
             label=f"adversary {choice.name!r}",
             adversary=built_in(choice.name, settings.particles) if ours else choice.custom,
             cached=ours,
             mapping=targets[variant],
-            deploys=variant not in designed or bool(designed[variant].deployed),
-            law=problem.laws[start],
+            deploys=not (own and isnan(own.deployed.get(start, Deployed()).bits)),
+            law=own.law(problem, start) if own else problem.laws[start],
             start=start,
             view=view,
         )
@@ -67,4 +73,21 @@ def simulations(
     results = yield {**attacking, **measuring}
     measurements = {variant: results[variant] for variant in measuring}
     raise_failures(measurements)
-    return Simulated(measurements, {attack: results[attack] for attack in attacking})
+    scores = {each: results[each] for each in attacking if not isinstance(results[each], Declined)}
+    declined = (
+        f"adversary {each.adversary!r} left out attacks on {each.variant.label}: "
+        f"{results[each].reason}."
+        for each in attacking
+        if each not in scores and each.variant in designed
+    )
+    return Simulated(measurements, scores, list(dict.fromkeys(declined)))
+
+
+def _attacked_starts(scenario: Scenario, mapping: Mapping) -> list[int]:
+    """By default all its further starts too. Of one that it lacks, an earlier start is the like."""
+    wanted, source = scenario.attack_windows, scenario.source
+    own = source.further_starts(mapping)
+    if scenario.settings.attack_windows is None:
+        wanted = [*wanted, *own]
+    folded = ((k - 1) % (len(own) + 1) + 1 if k in source.further_starts() else k for k in wanted)
+    return list(dict.fromkeys(folded))

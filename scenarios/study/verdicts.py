@@ -19,8 +19,12 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
     evidence = [each for each in ("standard_error", "slack", "held_to") if each not in columns]
     table = pd.DataFrame(rows).reindex(columns=[*columns, *evidence])
     if name == "windows":
-        table["measured_verdict"] = _within(table, "measured_distortion", table["budget"])
-        table["budget_verdict"] = _budget_verdicts(table, table["measured_verdict"])
+        # A design that aims at its budget on a counted law misses it by that law's own error.
+        errors = np.hypot(table["standard_error"], table["training_error"].fillna(0))
+        worst = table["peak_distortion"].fillna(table["deployed_distortion"])
+        judged = table.assign(standard_error=errors, deployed_distortion=worst)
+        table["measured_verdict"] = _within(judged, "measured_distortion", table["budget"])
+        table["budget_verdict"] = _budget_verdicts(judged, table["measured_verdict"])
     elif name == "certificates":
         measured = _within(table, "distortion", table["budget"])
         table["budget_verdict"] = _budget_verdicts(table, measured).where(

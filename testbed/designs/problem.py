@@ -134,19 +134,7 @@ def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:
     if not design.mapping.covers(problem.steps or 2**62):
         needed = "has no end: set repeat_from" if problem.steps is None else f"has {problem.steps}"
         raise InputError(f"it has {len(design.mapping.channels)} steps, but the run {needed}.")
-    if problem.steps is None:
-        _check_alike(design.mapping, problem.horizon)
     return design
-
-
-def _check_alike(mapping: Mapping, horizon: int) -> None:
-    """One window stands for all in a stationary problem, so the mapping must treat them alike."""
-    first = mapping.repeat_from or 1
-    if first > horizon or horizon % (len(mapping.channels) - first + 1):
-        raise InputError(
-            f"it repeats steps {first} to {len(mapping.channels)}. On a log one window stands for "
-            f"all, so the cycle must begin within the horizon of {horizon}, and divide it."
-        )
 
 
 def aimed_gap(tolerance: float, laws: Iterable[WindowLaw]) -> float:

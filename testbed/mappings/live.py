@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from os import PathLike
-from typing import NamedTuple, overload
+from typing import NamedTuple, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from testbed.errors import InputError, counted, logger
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping
 from testbed.mappings.sampling import Sampler, draw, make_sampler
+from testbed.model.quantizer import Quantizer
 from testbed.numerics.compiled import compiled
 
 MISSING = -1
@@ -42,7 +43,7 @@ class LiveMapping:
         self.mapping = mapping if isinstance(mapping, Mapping) else load_mapping(mapping)
         self.steps = 0  # taken so far
         self._random = None if seed is None else _seeded(seed)
-        channels, quantizer = self.mapping.channels, self.mapping.quantizer
+        channels = self.mapping.channels
         self._course = _Course(
             make_sampler(
                 np.concatenate([each.probability for each in channels]),
@@ -52,8 +53,14 @@ class LiveMapping:
             (self.mapping.repeat_from or 1) - 1,
         )
         self._channel = self._memory = 0
-        middle = [size // 2 for size in quantizer.shape]
-        self._stand_in = int(np.ravel_multi_index(middle, quantizer.shape))
+        self._stand_in = stand_in(self.mapping.quantizer)
+
+    @classmethod
+    def drawing_from(cls, mapping: Mapping, random: np.random.Generator) -> Self:
+        """One whose noise can be reproduced, for a study's replays. Never release through it."""
+        live = cls(mapping)
+        live._random = random
+        return live
 
     @overload
     def step(self, reading: float) -> float: ...
@@ -100,6 +107,11 @@ class LiveMapping:
                 f"{counted(len(self.mapping.channels), 'step')}. Design one with more steps, or "
                 "design from a log, which gives one that runs for ever."
             )
+
+
+def stand_in(quantizer: Quantizer) -> int:
+    """The cell that a mapping is shown in place of a missing reading."""
+    return int(np.ravel_multi_index([size // 2 for size in quantizer.shape], quantizer.shape))
 
 
 def _readings(given: object) -> Floats:

@@ -64,7 +64,7 @@ TABLES = {
             "converged": FLAG,
             "integration_error": NUMBER,
         },
-        added={"surrogate_bits": NUMBER},
+        added={"surrogate_bits": NUMBER, "training_error": NUMBER, "peak_distortion": NUMBER},
     ),
     "observers": Columns(
         original={

@@ -1,51 +1,92 @@
-"""A recorded log sent through a mapping.
+"""A recorded log sent through a mapping from its first row to its last, as `apply` would send it.
 
-Each window is replayed with the rows around it and fresh noise, placed so that it starts a block.
-Every mapping is thus judged on the same windows, and on all of them.
+The mapping runs on across gaps and missing rows. Only a window must lie within a stretch.
 """
 
-import numpy as np
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
 
-from testbed.arrays import Indices
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.arrays import Floats, Indices
 from testbed.laws.counting import Recording
+from testbed.mappings.live import MISSING, LiveMapping
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.settling import phases
 from testbed.numerics.intervals import standard_error
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.measurement import Spending
 
-_CONTEXT = 20
-_BATCH = 2**14
+FEWEST_WINDOWS = 5
+"""A start with fewer windows than this is neither measured nor attacked."""
+_SPENDING_REPLAYS = 8
 
 
-def context(horizon: int) -> int:
-    """The rows replayed on each side of a window: whole blocks, of at least 20 rows."""
-    return -(-_CONTEXT // horizon) * horizon
+@dataclass(frozen=True, eq=False)
+class Release:
+    """One replay: all that an eavesdropper on the log would have."""
+
+    cells: Indices  # [step]: the released cell, or `MISSING`
+    after_gap: NDArray[np.bool_]  # [step]: whether a gap in time comes just before it
+
+    @cached_property
+    def held(self) -> Indices:
+        """[step]: the latest cell that was sent, or the first one if none has been yet."""
+        sent = self.cells != MISSING
+        latest = np.maximum.accumulate(np.where(sent, np.arange(len(sent)), sent.argmax()))
+        return self.cells[latest].astype(np.int16)
+
+    def around(self, steps: Indices, offsets: range) -> Indices:
+        """[window, offset]: the `held` cells so far from each step, repeated at the log's ends."""
+        return np.column_stack([self.held.take(steps + each, mode="clip") for each in offsets])
 
 
-def replay(
-    recording: Recording,
-    mapping: Mapping,
-    starts: Indices,
-    horizon: int,
-    random: np.random.Generator,
-) -> Indices:
-    """[window, step]: the released cells of each window, with `context` rows on each side."""
-    cells, side = mapping.quantizer.encode(recording.readings), context(horizon)
-    released = np.empty((len(starts), 2 * side + horizon), dtype=np.int16)
-    for first in range(0, len(starts), _BATCH):
-        batch = starts[first : first + _BATCH]
-        rows = recording.around(batch, side, released.shape[1])
-        sent = mapping.release(cells[rows.T].copy(), random).T
-        # Past the end of a stretch, repeat its last release: fresh noise could be averaged away.
-        released[first : first + _BATCH] = np.take_along_axis(sent, rows - batch[:, None] + side, 1)
-    return released
+@dataclass(frozen=True, eq=False)
+class ReplayedSpending(Spending):
+    """What the held-back log spends at each start, and how well the training log foretells it."""
+
+    training_error: Floats  # the standard error of the distortion that a design aimed at
 
 
-def replayed_spending(recording: Recording, mapping: Mapping, horizon: int, seed: int) -> Spending:
-    """The mean distortion over the log's windows."""
-    starts, quantizer = recording.window_starts(horizon), mapping.quantizer
-    released = replay(recording, mapping, starts, horizon, random_stream(seed, "replay"))
-    quantized = quantizer.encode(recording.readings)[recording.around(starts, 0, horizon)]
-    window = released[:, context(horizon) :][:, :horizon]
-    spent = quantizer.squared_distances[quantized, window].sum(axis=1)
-    return Spending(np.array([spent.mean()]), np.array([standard_error(spent, dependent=True)]))
+def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) -> Release:
+    """Release the whole log once."""
+    cells = LiveMapping.drawing_from(mapping, random).release_cells(recording.stream)
+    after_gap = np.zeros(len(cells), dtype=bool)
+    gaps = (np.diff(recording.stretch) > 0) & (np.diff(recording.steps) == 1)
+    after_gap[recording.steps[1:][gaps]] = True
+    return Release(cells, after_gap)
+
+
+def windows_at(recording: Recording, mapping: Mapping, horizon: int, start: int) -> Indices:
+    """The first row of each window that `start` stands for: those at that phase of a block."""
+    rows = recording.window_starts(horizon)
+    chosen: Indices = rows[recording.steps[rows] % phases(mapping, horizon) == start - 1]
+    return chosen
+
+
+def replayed_spending(
+    train: Recording, test: Recording, mapping: Mapping, horizon: int, seed: int
+) -> ReplayedSpending:
+    """The mean distortion of the held-back windows at each start, over several replays."""
+    held_back = _mean_costs(test, mapping, horizon, random_stream(seed, "replay"))
+    training = _mean_costs(train, mapping, horizon, random_stream(seed, "training replay"))
+    return ReplayedSpending(held_back[:, 0], held_back[:, 1], training[:, 1])
+
+
+def _mean_costs(
+    recording: Recording, mapping: Mapping, horizon: int, random: np.random.Generator
+) -> Floats:
+    """[start, ·]: the mean distortion and its error. A window's replays are one sample together."""
+    quantized, costs = mapping.quantizer.encode(recording.readings), np.zeros(len(recording))
+    for _ in range(_SPENDING_REPLAYS):
+        released = replay(recording, mapping, random).cells[recording.steps]
+        costs += mapping.quantizer.squared_distances[quantized, released]
+    by_window = np.convolve(costs / _SPENDING_REPLAYS, np.ones(horizon), "valid")
+    found = np.full((phases(mapping, horizon), 2), nan)
+    for start, row in enumerate(found, start=1):
+        spent = by_window[windows_at(recording, mapping, horizon, start)]
+        if len(spent) >= FEWEST_WINDOWS:
+            row[:] = spent.mean(), standard_error(spent, dependent=True)
+    return found

@@ -1,0 +1,83 @@
+"""The hidden Markov attack on a log: fit a chain to it, and smooth that through the mapping."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adversaries.calibration import Calibrated, calibrated
+from adversaries.log_reading import LogTarget, Reading, TooLargeError, Tuning
+from adversaries.model_based.chain import count_moves, make_chain
+from adversaries.model_based.chain_smoother import MOST_STATES, ChainSmoother
+from adversaries.protocol import Examples, Predictor, Target
+from testbed.errors import InputError
+from testbed.simulation.replay import Release
+
+NEEDS_A_LOG = "fits its chain to a training log, and a plant has none. Use 'bayes' on a plant."
+MOST_MOVES = 2**19
+"""The states that are possible at one step × the pairs of a secret and a reading."""
+_ORDERS = (1, 2, 3)
+_LARGEST_HIGHER_ORDER = 2**12
+"""An order above 1 is tried if its table has no more entries than this."""
+_MOST_TUNING_WINDOWS = 2**13
+_SEQUEL = 1024
+"""The steps that are read beyond the last tuning window."""
+
+
+@dataclass(frozen=True)
+class Hmm:
+    """Takes the secret and the quantized reading for a Markov chain, and knows the mapping.
+
+    The chain's order, and how far to trust its posterior, are chosen on the tuning windows with a
+    chain that was counted without them. The chain that attacks is counted from the whole log.
+    """
+
+    learns: ClassVar[bool] = False
+
+    def prepare(
+        self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
+    ) -> Predictor:
+        raise InputError(f"this adversary {NEEDS_A_LOG}")
+
+    def read_log(self, target: LogTarget, tuning: Tuning) -> Reading:
+        pairs = target.mapping.quantizer.size * target.private.size
+        fits = {1: _tuned(target, tuning, 1)}
+        for order in _ORDERS[1:]:
+            if pairs ** (order + 1) > _LARGEST_HIGHER_ORDER:
+                break
+            try:
+                fits[order] = _tuned(target, tuning, order)
+            except TooLargeError:
+                break
+        order = min(fits, key=lambda order: fits[order].loss)
+        smoother = _smoother(target, np.ones(len(target.train), dtype=bool), order)
+        observe = partial(smoother.posteriors, view=target.view)
+        return Reading(observe, lambda *_: fits[order].predict, needs_examples=False)
+
+
+def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSmoother:
+    sensors, private, horizon = target.mapping.quantizer, target.private, target.law.horizon
+    pairs = sensors.size * private.size
+    histories = pairs**order * private.size ** max(horizon - order, 0)
+    if pairs ** (order + 1) > MOST_MOVES or histories > MOST_STATES // 16:
+        raise TooLargeError(
+            f"{sensors.size:,} sensor × {private.size:,} private levels at horizon {horizon} make "
+            "too large a chain"
+        )
+    moves = count_moves(target.train, sensors, private, rows, order)
+    chain = make_chain(moves, order, private.size, horizon)
+    return ChainSmoother(chain, target.mapping, MOST_MOVES // pairs)
+
+
+def _tuned(target: LogTarget, tuning: Tuning, order: int) -> Calibrated:
+    horizon, rows = target.law.horizon, np.ones(len(target.train), dtype=bool)
+    rows[tuning.rows[:, None] + np.arange(horizon)] = False
+    steps = target.train.steps[tuning.rows[:_MOST_TUNING_WINDOWS]]
+    read = slice(steps[-1] + horizon + _SEQUEL)
+    release = Release(tuning.release.cells[read], tuning.release.after_gap[read])
+    posteriors = _smoother(target, rows, order).posteriors(release, steps, target.view)
+    counts = target.law.prior * len(target.train) + 0.5
+    examples = Examples(posteriors, tuning.secrets[: len(steps)])
+    return calibrated(np.asarray, examples, counts / counts.sum())

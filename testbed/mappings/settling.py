@@ -1,0 +1,82 @@
+"""How a mapping that runs for ever repeats: its cycle, and the laws that its memory settles in."""
+
+from dataclasses import dataclass
+from itertools import islice
+from math import gcd
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.laws.window_law import WindowLaw
+from testbed.mappings.deployment import Deployment, deploy_from, memory_laws
+from testbed.mappings.mapping import Mapping
+
+_MOST_STEPS = 4096
+"""A memory that has not settled after so many steps, or three cycles, is taken not to settle."""
+_SAME_LAW = 1e-8
+_MOST_ENTRIES = 2**24
+"""In the laws of all the windows of one period."""
+
+
+def cycle(mapping: Mapping) -> int:
+    """The number of steps after which its channels repeat."""
+    return len(mapping.channels) - (mapping.repeat_from or 1) + 1
+
+
+def phases(mapping: Mapping, horizon: int) -> int:
+    """The places in a block that it can tell apart: all of them if it works in blocks."""
+    return gcd(cycle(mapping), horizon)
+
+
+def channel_numbers(mapping: Mapping, steps: int) -> Indices:
+    """[step]: the place of its channel in `mapping.channels`."""
+    step, first = np.arange(steps), (mapping.repeat_from or 1) - 1
+    return np.where(step < first, step, first + (step - first) % cycle(mapping))
+
+
+@dataclass
+class Recurrence:
+    """Watches the laws at successive steps until one comes again, by Brent's method."""
+
+    mapping: Mapping
+    _step: int = -1
+    _law: Floats | None = None
+    _patience: int = 0
+
+    def period(self, step: int, law: Floats | None) -> int:
+        """The steps since this law was seen at the same channel, or 0. `step` counts from 0."""
+        first, length = (self.mapping.repeat_from or 1) - 1, cycle(self.mapping)
+        if step < first or (step - first) % length:
+            return 0
+        if self._step >= 0 and _same(law, self._law):
+            return step - self._step
+        if step - self._step >= self._patience:
+            self._step, self._law, self._patience = step, law, max(2 * self._patience, length)
+        return 0
+
+
+def _same(law: Floats | None, other: Floats | None) -> bool:
+    if law is None or other is None:
+        return law is other
+    return bool(np.abs(law - other).sum() <= _SAME_LAW)
+
+
+def settled_deployments(mapping: Mapping, law: WindowLaw) -> list[Deployment | None]:
+    """What the mapping gives in the long run, in each window of one period.
+
+    The window that begins at step t, counted from 0, is at place t modulo the length. The list is
+    empty if the memory does not settle, or if the period is too long to go through.
+    """
+    recurrence, laws = Recurrence(mapping), enumerate(memory_laws(mapping))
+    for step, memory in islice(laws, max(_MOST_STEPS, 3 * len(mapping.channels) + 1)):
+        if period := recurrence.period(step, memory):
+            break
+    else:
+        return []
+    if period > 1 and period * law.pmf.size > max(_MOST_ENTRIES, law.horizon * law.pmf.size):
+        return []
+    found = {
+        at % period: deploy_from(mapping, law, at + 1, each)
+        for at, each in [(step, memory), *islice(laws, period - 1)]
+    }
+    return [found[place] for place in range(period)]
