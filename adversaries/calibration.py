@@ -35,7 +35,7 @@ class Calibrated:
         return (1 - self.caution) * sharpened + self.caution * self.base
 
 
-def calibrated(raw: Predictor, tuning: Examples, base: Floats) -> Calibrated:
+def calibrated(raw: Predictor, tuning: Examples, base: Floats, sharpest: float = 3) -> Calibrated:
     """`raw` with the sharpness and caution of least log loss on `tuning`.
 
     One that does no better there than luck would becomes the blind guess.
@@ -53,7 +53,9 @@ def calibrated(raw: Predictor, tuning: Examples, base: Floats) -> Calibrated:
             options={"xatol": _LEAST_CAUTION},
         )
 
-    best = minimize_scalar(lambda x: best_caution(x).fun, bounds=(0, 3), options={"xatol": 0.01})
+    best = minimize_scalar(
+        lambda x: best_caution(x).fun, bounds=(0, sharpest), options={"xatol": 0.01}
+    )
     blind_loss = float(-np.log(blind).mean())
     if (blind_loss - best.fun) * len(tuning) < _LEAST_EVIDENCE:
         return Calibrated(raw, base, 0.0, 1.0, blind_loss)

@@ -2,7 +2,7 @@
 
 import click
 
-from benchmarks import against_peers, certificates, commands, instrument, scaling, stream
+from benchmarks import against_peers, certificates, commands, instrument, logs, scaling, stream
 from benchmarks.timing import OUT
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "instrument": instrument.rows,
     "certificates": certificates.rows,
     "stream": stream.rows,
+    "logs": logs.rows,
 }
 
 

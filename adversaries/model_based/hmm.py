@@ -80,4 +80,5 @@ def _tuned(target: LogTarget, tuning: Tuning, order: int) -> Calibrated:
     posteriors = _smoother(target, rows, order).posteriors(release, steps, target.view)
     counts = target.law.prior * len(target.train) + 0.5
     examples = Examples(posteriors, tuning.secrets[: len(steps)])
-    return calibrated(np.asarray, examples, counts / counts.sum())
+    # A chain's posterior is too sure, if anything, and a slow secret's few spells cannot show that.
+    return calibrated(np.asarray, examples, counts / counts.sum(), sharpest=1)

@@ -72,7 +72,9 @@ def replayed_spending(
     """The mean distortion of the held-back windows at each start, over several replays."""
     held_back = _mean_costs(test, mapping, horizon, random_stream(seed, "replay"))
     training = _mean_costs(train, mapping, horizon, random_stream(seed, "training replay"))
-    return ReplayedSpending(held_back[:, 0], held_back[:, 1], training[:, 1])
+    # Held-back rows with few spells of a slow secret look steadier than their source is.
+    foretold = np.nan_to_num(training[:, 1]) * np.sqrt(len(train) / len(test))
+    return ReplayedSpending(held_back[:, 0], np.maximum(held_back[:, 1], foretold), training[:, 1])
 
 
 def _mean_costs(

@@ -1,0 +1,132 @@
+"""Studies of a log: the budget verdict's false alarms, the strongest attack, and the cost."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
+
+import scenarios
+from benchmarks.timing import Row, testbed
+from scenarios.study.verdicts import judged_table
+from testbed import Additive, Baseline, Causal, Problem, Quantizer, make_axis
+from testbed.laws.counting import Recording, count_window_law
+from testbed.simulation.replay import replayed_spending
+
+RUNS, YEAR = 400, 365 * 24 * 60
+_HORIZON = 2
+_KINDS = {"causal": Causal(), "additive": Additive("block"), "dropout": Baseline("dropout")}
+_SENSOR = Quantizer((make_axis([520, 670, 820], [450, 595, 745, 890]),))
+_SECRET = Quantizer((make_axis([0.5], [0, 1]),))
+_SCENARIO = """
+name = "office"
+horizon = 2
+budgets = ["50%"]
+log = { train = "office.csv", sensors = ["CO2"], private = ["occupied"] }
+sensor_quantizer = [{ count = 6 }]
+mapping = [{ kind = "causal" }, { kind = "stream" }]
+"""
+
+
+def rows() -> Iterator[Row]:
+    with threadpool_limits(1):
+        for part in (_verdicts, _attacks, _size):
+            for job, result in part():
+                yield {"measure": part.__name__[1:], "job": job, "result": result}
+
+
+def _office(rows: int, spell: int, seed: int) -> pd.DataFrame:
+    """The manual's office, a row a minute. Occupancy lasts for `spell` rows on average."""
+    random = np.random.default_rng(seed)
+    occupied = (random.integers(2) + np.cumsum(random.random(rows) < 1 / spell)) % 2
+    co2 = 420 + lfilter([1], [1, -0.8], 100 * occupied + random.normal(0, 25, rows))
+    times = pd.date_range("2025-01-01", periods=rows, freq="min")
+    return pd.DataFrame({"time": times, "CO2": np.round(co2), "occupied": occupied})
+
+
+def _verdicts() -> Iterator[tuple[str, str]]:
+    """Both logs come from one source, so every alarm is false. The last case overspends."""
+    cases = [(4000, 2000, 20), (2000, 2000, 20), (1000, 4000, 20), (4000, 2000, 200)]
+    for case, excess in [*((each, 1.0) for each in cases), (cases[0], 1.2)]:
+        alarms = np.sum([_alarms(*case, excess, run) for run in range(RUNS)], axis=0)
+        yield (
+            "{:,} training and {:,} held-back rows, spells of {}".format(*case)
+            + f", designed for {excess:.0%} of the budget",
+            f"alarms in {alarms[0]} of {RUNS} runs; {alarms[1]} without the training error",
+        )
+
+
+def _alarms(training: int, held_back: int, spell: int, excess: float, run: int) -> list[bool]:
+    """Whether one mapping's table has a violation, with the training law's error and without."""
+    log = _office(training + held_back, spell, run)
+    readings, steps = log[["CO2"]].to_numpy(), np.arange(len(log))
+    whole = Recording(readings, log[["occupied"]].to_numpy(float), 0 * steps, readings, steps)
+    train, test = whole[:training], whole[training:]
+    law = count_window_law(train, _SENSOR, _SECRET, _HORIZON)
+    budget, kind = law.silence_distortion(_SENSOR) / 2, list(_KINDS.values())[run % len(_KINDS)]
+    mapping = kind(Problem(_SENSOR, {1: law}, None), excess * budget).mapping
+    spent = replayed_spending(train, test, mapping, _HORIZON, run)
+    table = pd.DataFrame(
+        {
+            "budget": budget,
+            "measured_distortion": spent.distortion,
+            "standard_error": spent.distortion_error,
+        }
+    )
+    judged = (
+        judged_table("windows", table.assign(training_error=error).to_dict("records"), [])
+        for error in (spent.training_error, 0.0)
+    )
+    return [(each["measured_verdict"] == "violated").any() for each in judged]
+
+
+def _attacks() -> Iterator[tuple[str, str]]:
+    """Every adversary that reads a whole release, against `causal` and a slow secret."""
+    changes = {
+        "mapping": [{"kind": "causal"}],
+        "views": ["whole"],
+        "attack_windows": [1],
+        "adversaries": ["hmm", "logistic", "boosting", "mlp", "knn"],
+    }
+    for spell in (20, 200):
+        with TemporaryDirectory() as folder:
+            path = _write(Path(folder), 60_000, spell)
+            attacks = scenarios.run(path, Path(folder, "out"), changes=changes, jobs=1).attacks
+        yield (
+            f"60,000 rows, spells of {spell}",
+            "; ".join(
+                f"{row.adversary} {row.bits:.3f} ± {row.bits_high - row.bits:.3f}"
+                for row in attacks.itertuples()
+            ),
+        )
+
+
+def _size() -> Iterator[tuple[str, str]]:
+    """`testbed run` with every default, in one process. The first run compiles the kernels."""
+    _study(3000)
+    quarter, year = _study(YEAR // 4), _study(YEAR)
+    for rows, (seconds, megabytes) in ((YEAR // 4, quarter), (YEAR, year)):
+        yield (
+            f"{rows:,} rows",
+            f"{seconds:.0f} s, {seconds / 300:.2f} of 5 minutes; "
+            f"{megabytes:,} MB, {megabytes / 2048:.2f} of 2 GB",
+        )
+    yield "four times the rows", f"{year[0] / quarter[0]:.2f} times the processor time"
+
+
+def _study(rows: int) -> tuple[float, int]:
+    """Its processor time and its megabytes."""
+    with TemporaryDirectory() as folder:
+        path, before = _write(Path(folder), rows, 100), os.times()
+        done = testbed("run", path, "--out", Path(folder, "out"), "--jobs", 1)
+    return sum(os.times()[2:4]) - sum(before[2:4]), done.megabytes
+
+
+def _write(folder: Path, rows: int, spell: int) -> Path:
+    _office(rows, spell, 1).to_csv(folder / "office.csv", index=False)
+    (folder / "office.toml").write_text(_SCENARIO, encoding="utf-8")
+    return folder / "office.toml"
