@@ -16,7 +16,8 @@ from testbed.numerics.compiled import compiled
 from testbed.progress import report_progress
 
 _RATE = 0.04
-_DAMPING = 0.92
+_DAMPING, _SHARED_DAMPING = 0.92, 0.98
+"""Where all steps share a table, their noise averages out, so distant windows can count more."""
 _ENTROPY = 0.6
 _STIFFNESS, _DRIFT = 4.0, 0.15
 _BASELINE_RATE = 0.1
@@ -48,6 +49,7 @@ def optimise(
     """A table for each channel. Now and then the distortion is corrected by `true_spending`."""
     course, leakage, spells = program.course, program.leakage, program.spells
     logits, adam = _start(program), Adam()
+    damping = _DAMPING if course.repeat_from is None else _SHARED_DAMPING
     same = memoryless(np.eye(program.quantizer.size)[None] + 1e-9, program.histories)
     raw = leakage.bits(np.repeat(same, len(course.channels), axis=0), trials, random)
     windows, bits = len(raw), float(raw.mean())
@@ -58,7 +60,7 @@ def optimise(
     for iteration in range(iterations):
         done, tables = iteration / iterations, normalise(logits)
         policy, stiffness = course.by_step(tables), _STIFFNESS * (1 + done**4)
-        found, gradient = leakage.gradient(policy, baseline, trials, _DAMPING, random)
+        found, gradient = leakage.gradient(policy, baseline, trials, damping, random)
         bits += (found - bits) / min(iteration + 1, 10)
         used = program.flows(policy)
         baseline += _BASELINE_RATE * gradient.sum(axis=2) / (used.sum(axis=2) + 1 / trials)
