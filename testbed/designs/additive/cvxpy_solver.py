@@ -56,6 +56,7 @@ def cvxpy_noise_laws(program: NoiseProgram, solver: str, tolerance: float) -> Fl
             leakage.append(cp.sum(terms) / scale)
         if np.isfinite(program.budget):
             constraints.append(_costs(program, law) @ q <= program.budget)
+        constraints += [excess @ q <= 0 for excess in program.spell_excess]
     for q, following in zip(noise, noise if program.stationary else noise[1:], strict=False):
         tail = cp.sum(cp.reshape(q, (levels, -1), order="C"), axis=0)
         constraints.append(tail == cp.sum(cp.reshape(following, (-1, levels), order="C"), axis=1))
@@ -68,7 +69,7 @@ def cvxpy_noise_laws(program: NoiseProgram, solver: str, tolerance: float) -> Fl
     if noise[0].value is None:
         return None
     laws = np.maximum(np.array([q.value for q in noise]), 0)
-    return program.within_budget(laws / laws.sum(axis=1, keepdims=True))
+    return program.within_limits(laws / laws.sum(axis=1, keepdims=True))
 
 
 def _mixing(law: WindowLaw, noise_levels: int) -> Floats:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf, prod
+from math import inf
+from numbers import Real
 from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
@@ -18,6 +19,8 @@ from testbed.designs.additive.noise_chain import (
     noise_channel,
 )
 from testbed.designs.additive.noise_program import NoiseProgram, NoiseSolution
+from testbed.designs.additive.spell_choice import DEFAULT_SPELL, spell_warnings, with_spell
+from testbed.designs.additive.spell_limit import MOST_STEPS
 from testbed.designs.kind import Kind, option
 from testbed.designs.problem import (
     Design,
@@ -37,7 +40,6 @@ Schedule: TypeAlias = Literal["block", "receding", "sliding"]
 Solver: TypeAlias = Literal["interior-point", "cvxpy"]
 
 _MOST_CHANNEL_ENTRIES = 2**24
-_LONG_SPELL = 100
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,29 @@ class Additive(Kind):
         lt=inf,
     )
     solver: Solver = option("Ours, or cvxpy for a slow cross-check.", "interior-point")
+    longest_spell: float | None = option(
+        "If sliding, so many readings in a row get no noise at most one time in a million: "
+        f"by default {DEFAULT_SPELL} on a log, and inf on a plant.",
+        None,
+        ge=1,
+    )
 
     def __post_init__(self) -> None:
         for key, choices in (("schedule", get_args(Schedule)), ("solver", get_args(Solver))):
             if (given := getattr(self, key)) not in choices:
                 raise InputError(f"{key} {given!r} is unknown. {suggestion(given, choices)}")
+        if (spell := self.longest_spell) is None:
+            return
+        if self.schedule != "sliding":
+            raise InputError(
+                f"longest_spell applies only to the sliding schedule, not to {self.schedule!r}."
+            )
+        whole = isinstance(spell, Real) and 1 <= spell <= MOST_STEPS and spell % 1 == 0
+        if not whole and spell != inf:
+            raise InputError(
+                f"longest_spell is {spell!r}, but it must be a whole number from 1 to "
+                f"{MOST_STEPS:,}, or inf."
+            )
 
     def check(self, levels: int, private_levels: int, horizon: int) -> None:
         """Refuse settings that do not fit a problem of this size."""
@@ -87,21 +107,10 @@ class Additive(Kind):
         return replace(self, tolerance=self.tolerance or min(bits / 100, 1e-5))
 
     def warnings(self, design: Design, problem: Problem) -> list[str]:
-        """Sliding noise may keep its promise in each window only by staying off for long spells."""
         if self.schedule != "sliding":
             return []
-        steps = min(problem.steps or _LONG_SPELL, _LONG_SPELL)
-        # Memory 0 is a past without noise, and any reading shows the chance of no more.
-        channels = map(design.mapping.channel, range(1, steps + 1))
-        chances = [float(channel.probability[0, 0, 0]) for channel in channels]
-        in_blocks = prod(chances[: problem.horizon]) ** (steps / problem.horizon)
-        if prod(chances) <= max(0.05, 10 * in_blocks):
-            return []
-        return [
-            f"has noise that comes and goes in long spells: with probability {prod(chances):.0%} "
-            f"it sends {steps} readings in a row unchanged. Its values are averages over that "
-            "chance. The block schedule draws fresh noise for each block."
-        ]
+        program = self._program(problem, problem.starts, inf)
+        return spell_warnings(program, self.longest_spell, design.mapping)
 
     def __call__(self, problem: Problem, budget: float) -> Design:
         levels, horizon = problem.quantizer.size, problem.horizon
@@ -123,15 +132,20 @@ class Additive(Kind):
                 channels.append(noise_channel(conditional(law, noise_levels, 0), levels, 1))
         return Design(problem.mapping(channels), promises)
 
+    def _program(self, problem: Problem, starts: Sequence[int], budget: float) -> NoiseProgram:
+        return NoiseProgram(
+            [problem.laws[start] for start in starts],
+            problem.quantizer,
+            self.noise_levels or problem.quantizer.size,
+            budget,
+            stationary=self.schedule == "sliding" and problem.steps is None,
+        )
+
     def _solve(self, problem: Problem, starts: Sequence[int], budget: float) -> dict[int, Promise]:
         """One program over the windows at `starts`, which are consecutive."""
-        sliding = self.schedule == "sliding"
-        tolerance = self.tolerance or (1e-4 if sliding else 1e-5)
-        laws = [problem.laws[start] for start in starts]
-        noise_levels = self.noise_levels or problem.quantizer.size
-        program = NoiseProgram(
-            laws, problem.quantizer, noise_levels, budget, sliding and problem.steps is None
-        )
+        tolerance = self.tolerance or (1e-4 if self.schedule == "sliding" else 1e-5)
+        program = with_spell(self._program(problem, starts, budget), self.longest_spell)
+        laws, noise_levels = program.laws, program.noise_levels
         if noise_levels == 1 or buys_nothing(budget, problem.quantizer):
             no_noise = np.tile(np.eye(1, noise_levels**problem.horizon), (len(laws), 1))
             solution = NoiseSolution(no_noise, float(np.mean([law.raw_bits for law in laws])))
@@ -140,7 +154,7 @@ class Additive(Kind):
             solution = solver(program, aimed_gap(tolerance, laws))
 
         noise_laws = markov_laws(solution.noise_laws, noise_levels, problem.horizon)
-        noise_laws = program.within_budget(noise_laws) if budget > 0 else noise_laws
+        noise_laws = program.within_limits(noise_laws) if budget > 0 else noise_laws
         bits = [_leakage(law, q, noise_levels) for law, q in zip(laws, noise_laws, strict=True)]
         gap = max(float(np.mean(bits)) - solution.lower_bound, 0.0)
         return {

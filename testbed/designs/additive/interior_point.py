@@ -22,8 +22,12 @@ _TO_BOUNDARY = 0.995
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    x: Floats  # [window, noise sequences + 1]: each noise law, then its budget's unspent share
+    x: Floats  # [window, unknown]: each noise law, then its slacks, which are at most 1
     tangents: list[Tangent]
+
+    @property
+    def sequences(self) -> int:
+        return len(self.tangents[0].gradient)
 
     @property
     def bits(self) -> float:
@@ -31,7 +35,9 @@ class _Point:
 
     @property
     def gradient(self) -> Floats:
-        return np.array([np.append(tangent.gradient, 0) for tangent in self.tangents])
+        gradient = np.zeros_like(self.x)
+        gradient[:, : self.sequences] = [tangent.gradient for tangent in self.tangents]
+        return gradient
 
     def barrier(self, weight: float) -> float:
         return self.bits - weight * float(np.log(self.x).sum())
@@ -56,20 +62,22 @@ def solve_interior_point(program: NoiseProgram, tolerance: float) -> NoiseSoluti
             point, length = _line_search(leakages, point, step.x, weight)
             dual_length = _longest(duals, dual_step)
             duals = duals + dual_length * dual_step
-            lower = max(lower, _lower_bound(constraints, point.gradient, step.multipliers))
+            lower = max(lower, _lower_bound(constraints, point, step.multipliers))
             weight = _next_weight(point, duals, min(length, dual_length), point.bits - lower)
-    return NoiseSolution(point.x[:, :-1], lower / len(leakages))
+    return NoiseSolution(point.x[:, : point.sequences], lower / len(leakages))
 
 
-def _lower_bound(constraints: Constraints, gradient: Floats, multipliers: Floats) -> float:
-    """A bound on the summed leakage, from tangents [window, unknown] and any multipliers."""
-    reduced = gradient + constraints.transpose(multipliers)
-    least = reduced[:, :-1].min(axis=1) + np.minimum(reduced[:, -1], 0)
+def _lower_bound(constraints: Constraints, point: _Point, multipliers: Floats) -> float:
+    """A bound on the summed leakage, from a point's tangents and any multipliers."""
+    reduced = point.gradient + constraints.transpose(multipliers)
+    laws, slacks = np.hsplit(reduced, [point.sequences])
+    least = laws.min(axis=1) + np.minimum(slacks, 0).sum(axis=1)
     return float(least.sum() - constraints.target @ multipliers)
 
 
 def _at(leakages: list[NoiseLeakage], x: Floats) -> _Point:
-    return _Point(x, [leakage.at(part[:-1]) for leakage, part in zip(leakages, x, strict=True)])
+    pairs = zip(leakages, x, strict=True)
+    return _Point(x, [leakage.at(part[: leakage.sequences]) for leakage, part in pairs])
 
 
 def _newton_step(
@@ -81,13 +89,13 @@ def _newton_step(
 ) -> Step:
     pairs = zip(leakages, point.tangents, strict=True)
     curvatures = [leakage.curvature(tangent.joint) for leakage, tangent in pairs]
-    diagonal = stiffness.copy()
-    diagonal[:, :-1] += [curvature.diagonal for curvature in curvatures]
+    diagonal, law = stiffness.copy(), slice(point.sequences)
+    diagonal[:, law] += [curvature.diagonal for curvature in curvatures]
 
     def times(direction: Floats) -> Floats:
         response = stiffness * direction
         for row, curvature, part in zip(response, curvatures, direction, strict=True):
-            row[:-1] += curvature.times(part[:-1])
+            row[law] += curvature.times(part[law])
         return response
 
     residual = constraints.target - constraints.apply(point.x)

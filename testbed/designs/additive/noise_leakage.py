@@ -36,6 +36,7 @@ class NoiseLeakage:
     """I[S̃; Z] in one window, in bits."""
 
     def __init__(self, law: WindowLaw, noise_levels: int) -> None:
+        self.sequences: int = noise_levels**law.horizon
         possible = law.prior > 0
         table = law.by_step[possible]
         self._log_prior = np.log2(law.prior[possible])[:, None]
