@@ -26,6 +26,9 @@ _jobs = click.option(
     "--jobs", type=click.IntRange(1), help="Local processes.  [default: all cores]"
 )
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+_scenario = click.option(
+    "--scenario", metavar="FILE", help="Read the tables as this scenario's [log] says."
+)
 _strict = click.option("--strict", is_flag=True, help="Exit with 1 if a promise is broken.")
 
 
@@ -91,20 +94,22 @@ def kinds() -> None:
 
 @testbed.command()
 @click.argument("name")
-def new(name: str) -> None:
+@click.option("--from", "log", metavar="LOG", help="Start from this log's columns.")
+def new(name: str, log: str | None) -> None:
     """Write NAME.toml, a commented scenario to edit."""
-    path = shlex.quote(str(scenarios.new(name)))
+    path = shlex.quote(str(scenarios.new(name, log=log)))
     click.echo(f"Wrote {path}. Edit it, then: testbed check {path} && testbed run {path}")
 
 
 @testbed.command()
 @click.argument("source", metavar="SCENARIO_OR_SUITE")
 def check(source: str) -> None:
-    """Validate without solving, and print the size and any warnings."""
+    """Validate without solving, and print the size, how a log is read, and any warnings."""
+    from scenarios.commands.log_summary import log_details
     from scenarios.commands.printing import size_summary
 
     for checked in scenarios.check(source):
-        click.echo(size_summary(checked))
+        click.echo(size_summary(checked) + log_details(checked.log))
         for text in checked.warnings:
             click.echo(f"warning: {checked.name}: {text}", err=True)
 
@@ -140,9 +145,11 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
     help="A sensor's column.  [default: as in the design]",
 )
 @click.option("--seed", type=int, help="For tests only: whoever knows it can undo the noise.")
+@_scenario
 def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     """Release a LOG through a saved MAPPING."""
     from scenarios.recordings.row_accounts import left_out_warning
+    from testbed.io.logs.advice import time_text
     from testbed.mappings.releasing import release_log
 
     released = release_log(mapping, log, out, **options)
@@ -151,6 +158,8 @@ def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     click.echo(
         f"Released {', '.join(released.sensors)} in {counted(released.rows, 'row')} to {out}."
     )
+    read = {"time": released.time, "interval": released.interval, "order": released.order}
+    click.echo(f"Time: {time_text(read)}.")
     click.echo(f"Sent as their own level, with no noise: {counted(released.unchanged, 'row')}.")
     if released.missing:
         click.echo(f"A reading is missing in {counted(released.missing, 'row')}, and stays so.")
@@ -177,6 +186,7 @@ def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     help="Repeatable.  [default: all four learners]",
 )
 @click.option("--seed", type=int, default=0, help="The learners' seed.")
+@_scenario
 @_jobs
 def attack(**options: Any) -> int:
     """Set the learners on any table of secrets and observations."""
@@ -185,12 +195,14 @@ def attack(**options: Any) -> int:
 
 def _conclude(results: Results, strict: bool) -> int:
     """Print the summary, and give the exit status."""
+    from scenarios.commands.log_summary import time_notes
     from scenarios.commands.printing import summary
 
     page = results.folder / "report.html"
     drawn = "report.html" in results.manifest["files"]
     click.echo(
-        f"{summary(results)}\n\n" + (f"Report: {page}" if drawn else f"Results: {results.folder}")
+        f"{summary(results)}{time_notes(results.manifest)}\n\n"
+        + (f"Report: {page}" if drawn else f"Results: {results.folder}")
     )
     for failure in results.failures:
         click.echo(f"error: {failure}", err=True)

@@ -17,8 +17,8 @@ from scenarios.execution.cache import Cache
 from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Task, required
 from scenarios.execution.workers import open_workers
+from scenarios.recordings.attacked import as_logs, as_they_stand
 from scenarios.recordings.column_warnings import column_advice, counts_rows, shift_advice
-from scenarios.recordings.columns import choose_columns
 from scenarios.recordings.copies import doubtful_rows
 from scenarios.recordings.labels import holds_numbers, label_codes
 from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
@@ -26,7 +26,8 @@ from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.rows import curve_columns, score_columns
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, logger, suggestion
-from testbed.io.tables import Column, Table, read_table
+from testbed.io.logs.keys import ScenarioInput, scenario_keys
+from testbed.io.tables import Column, Table, TableInput, read_table
 from testbed.io.text import file_stem
 from testbed.results.folder import ResultFolder
 from testbed.results.reading import Results
@@ -48,8 +49,8 @@ class _Usable:
 
 
 def attack(
-    train: str | PathLike[str],
-    test: str | PathLike[str],
+    train: TableInput,
+    test: TableInput,
     secret: Column,
     out: str | PathLike[str] | None = None,
     *,
@@ -58,23 +59,33 @@ def attack(
     seed: int = 0,
     jobs: int | None = None,
     progress: bool = False,
+    scenario: ScenarioInput | None = None,
 ) -> Results:
     """Train learners to guess the column `secret` in `train`, and score them on `test`.
 
     They see the columns in `observe`, by default all but the secret and the time. `adversaries`
     defaults to all the built-in learners, and `out` to `results/TRAIN-attack`.
+
+    Each table is a file or a DataFrame. With a `scenario`, they are read as its `[log]` keys say,
+    and `observe` defaults to its sensors.
     """
     adversaries = [adversaries] if isinstance(adversaries, str) else adversaries
     observe = [observe] if isinstance(observe, str) else observe
     for name in adversaries:
         if name not in LEARNERS:
             raise InputError(f"adversary {name!r} is not a learner. {suggestion(name, LEARNERS)}")
-    tables = [read_table(train), read_table(test)]
-    columns = choose_columns(tables, secret, observe)
+    keys = None if scenario is None else scenario_keys(scenario)
+    tables = [read_table(train, role="train"), read_table(test, role="test")]
+    read = (
+        as_logs(tables, secret, observe, keys) if keys else as_they_stand(tables, secret, observe)
+    )
+    tables, secret, columns = read.tables, read.secret, read.columns
     usable = _usable(tables, secret, columns.observed)
-    name, classes = Path(train).stem, len(usable.labels)
+    name = Path(train).stem if isinstance(train, str | PathLike) else "table"
+    classes = len(usable.labels)
+    accounts = [rows | time for rows, time in zip(usable.accounts, read.accounts, strict=True)]
     shift = shift_advice(tables, [each.secrets for each in usable.examples], usable.labels)
-    warnings = [*columns.warnings, *usable.warnings, *([shift] if shift else [])]
+    warnings = [*read.warnings, *usable.warnings, *([shift] if shift else [])]
     for text in warnings:
         logger.warning("%s", text)
 
@@ -88,13 +99,15 @@ def attack(
         claim(folder, "attack")
         driver = Driver(workers, Cache(folder.cache), progress)
         scores: dict[str, Score] = driver.finish(required(tasks), name)
-        table = dict(zip(("train", "test"), usable.accounts, strict=True)) | {
+        table = dict(zip(("train", "test"), accounts, strict=True)) | {
             "secret": tables[0].name(secret),
             "observations": columns.observed,
             "columns_left_out": columns.left_out,
             "secrets": classes,
             "adversaries": list(scores),
         }
+        if isinstance(scenario, str | PathLike):
+            table["scenario"] = str(Path(scenario))
         contribution = Contribution(
             manifest_entry(name, table=table, warnings=warnings), _rows(name, scores)
         )

@@ -1,6 +1,7 @@
 """Validation without solving: a scenario's size, and the warnings that a run would give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from scenarios.study.designing import variants
 from scenarios.study.scenario import Scenario
@@ -24,6 +25,7 @@ class Checked:
     silence_distortion: float  # the mean over windows
     budgets: list[float]
     warnings: list[str]
+    log: dict[str, dict[str, Any]] = field(default_factory=dict)  # how train and test were read
 
 
 def check(source: Runnable) -> list[Checked]:
@@ -48,4 +50,5 @@ def _checked(scenario: Scenario) -> Checked:
         silence_distortion=scenario.silence,
         budgets=scenario.budgets,
         warnings=scenario_warnings(scenario),
+        log=scenario.source.provenance().get("log", {}),
     )

@@ -1,18 +1,29 @@
 """A commented scenario file to start from."""
 
+from __future__ import annotations
+
+import csv
+import io
 import json
 import os
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from testbed.errors import InputError, reason
 from testbed.io.text import names_device
 
+if TYPE_CHECKING:
+    from testbed.io.tables import TableInput
+
 _TEMPLATE = Path(__file__).with_name("starter.toml")
 
 
-def new(name: str | PathLike[str]) -> Path:
+def new(name: str | PathLike[str], *, log: TableInput | None = None) -> Path:
     """Write `NAME.toml`, which runs as it is, and return its path. It never overwrites a file.
+
+    With a `log`, the scenario studies it, with a sensor and a secret guessed from its columns. A
+    DataFrame is saved beside the scenario as `NAME.csv`.
 
     A name that Windows reserves, such as `aux`, is written as `_aux.toml`.
     """
@@ -24,7 +35,42 @@ def new(name: str | PathLike[str]) -> Path:
     if os.name == "nt" and ":" in title:
         raise InputError(f"{title!r} cannot be a file's name on Windows. Choose another name.")
     path = given.with_name(f"{'_' * names_device(title)}{title}.toml")
-    text = _TEMPLATE.read_text("utf-8").replace('"NAME"', json.dumps(title, ensure_ascii=False))
+    if log is None:
+        text = _TEMPLATE.read_text("utf-8").replace('"NAME"', json.dumps(title, ensure_ascii=False))
+    else:
+        text = _from_log(path, title, log)
+    _write(path, text)
+    return path
+
+
+def _from_log(path: Path, title: str, log: TableInput) -> str:
+    # These are slow to import, and the plain starter does not need them.
+    from scenarios.commands.log_starter import log_starter
+    from scenarios.recordings.guessing import guess_keys
+    from testbed.io.tables import read_table
+
+    if os.path.lexists(path):
+        raise InputError(f"{path}: it exists already, and is left as it is.")
+    table = read_table(log)
+    guess = guess_keys(table)
+    if isinstance(log, str | PathLike):
+        return log_starter(title, _from_folder(Path(log), path.parent), guess)
+    rows = io.StringIO()
+    header = [table.names] if table.has_header else []
+    csv.writer(rows, lineterminator="\n").writerows([*header, *table.cells.tolist()])
+    _write(path.with_suffix(".csv"), rows.getvalue())
+    return log_starter(title, path.with_suffix(".csv").name, guess)
+
+
+def _from_folder(file: Path, folder: Path) -> str:
+    """A file's path as a scenario in `folder` gives it."""
+    whole = file.parent.resolve() / file.name
+    if file.is_absolute() or whole.anchor != folder.resolve().anchor:
+        return whole.as_posix()
+    return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+
+
+def _write(path: Path, text: str) -> None:
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -32,4 +78,3 @@ def new(name: str | PathLike[str]) -> Path:
         raise InputError(f"{path}: it exists already, and is left as it is.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {reason(error)}.") from None
-    return path

@@ -7,6 +7,8 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
+from testbed.io.logs.keys import LogKeys
+from testbed.io.logs.time_columns import find_time
 from testbed.io.tables import Column, Table
 
 _ONE_WAY = 0.9
@@ -27,8 +29,10 @@ class Observed:
     warnings: tuple[str, ...] = ()
 
 
-def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column]) -> Observed:
-    """The columns in `observe`, or else all but the secret and the time."""
+def choose_columns(
+    tables: list[Table], secret: Column, observe: Sequence[Column], time: list[str] | None = None
+) -> Observed:
+    """The columns in `observe`, or else all but the secret and the `time`, found if not given."""
     train, test = tables
     hidden = train.name(secret)
     if train.has_header != test.has_header:
@@ -40,7 +44,10 @@ def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column
         )
     if len(set(train.names)) < len(train.names) and not observe:
         raise InputError(f"{train.path}: two columns have one name. Give each its own.")
-    time, doubt = _time(tables, hidden)
+    doubt: tuple[str, ...] = ()
+    if time is None:
+        time, doubt = _time(tables, hidden)
+        time = _with_stamps(train, time, LogKeys(tuple(observe), (secret,)))
     observed = list(dict.fromkeys(map(train.name, observe))) or [
         name for name in train.names if name not in (hidden, *time)
     ]
@@ -60,6 +67,13 @@ def choose_columns(tables: list[Table], secret: Column, observe: Sequence[Column
         if index not in shared:
             left_out.setdefault(name, "only in the test table")
     return Observed(observed, left_out, bool(time), () if observe else doubt)
+
+
+def _with_stamps(table: Table, time: list[str], keys: LogKeys) -> list[str]:
+    """The time with its other parts, or else dates that are written as numbers under any name."""
+    found = find_time(table, keys)
+    names = found.names(table) if found and found.dated else []
+    return names if set(time) < set(names) else time
 
 
 def _time(tables: list[Table], secret: str) -> tuple[list[str], tuple[str, ...]]:

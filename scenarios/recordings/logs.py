@@ -1,5 +1,6 @@
 """From a scenario's `[log]` and quantizers to a training and a held-back recording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,10 @@ from scenarios.recordings.row_accounts import check_apart, usable_rows
 from scenarios.spec.schema import LogTable, QuantizerTable, ScenarioFile
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
+from testbed.io.logs.advice import time_text
+from testbed.io.logs.keys import LogKeys
+from testbed.io.logs.log import Log, understand
+from testbed.io.logs.timeline import GAP, usual_interval
 from testbed.io.tables import Column, Table, read_table
 from testbed.laws.counting import Recording, count_window_law, stretches
 from testbed.laws.window_law import WindowLaw
@@ -19,7 +24,7 @@ from testbed.model.fitting import sample_centroids, sample_edges
 from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
 
 FEWEST_WINDOWS = 10
-_MOST_OWN_CELLS = 16
+MOST_OWN_CELLS = 16
 """A private column with no more values than this needs no quantizer."""
 
 
@@ -79,30 +84,35 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
                 f"{key} covers {counted(given, 'output')}, but the log has "
                 f"{counted(len(columns), 'column')} for it. Give one for each."
             )
+    keys = LogKeys.of(dict(log))
     with located("log: "):
-        tables = [read_table(folder / name) for name in (log.train, log.test) if name is not None]
-        private = [_private_column(tables, column) for column in log.private]
+        given_tables = {"train": log.train, "test": log.test}
+        logs = [
+            understand(
+                read_table(folder / each if isinstance(each, str) else each, role=role), keys
+            )
+            for role, each in given_tables.items()
+            if each is not None
+        ]
+        tables = [each.table for each in logs]
+        private = [_private_column(tables, column) for column in keys.private]
         parts = [
-            _recording(table, log, [values[i] for values, _ in private])
-            for i, table in enumerate(tables)
+            _recording(each, keys, [values[i] for values, _ in private])
+            for i, each in enumerate(logs)
         ]
         recordings, times, files = map(list, zip(*parts, strict=True))
         if log.test is None:
             split = len(recordings[0]) - len(recordings[0]) // 3
             recordings = [recordings[0][:split], recordings[0][split:]]
-        for name, recording in zip(("training", "held-back"), recordings, strict=True):
-            if (windows := len(recording.window_starts(file.horizon))) < FEWEST_WINDOWS:
-                raise InputError(
-                    f"the {name} log has {counted(windows, 'window')} of {file.horizon} rows with "
-                    f"no gap and no missing value, and at least {FEWEST_WINDOWS} are needed."
-                )
+        _check_windows("training", recordings[0], logs[0], file.horizon)
+        _check_windows("held-back", recordings[1], logs[-1], file.horizon)
         train, test = recordings
         if log.test is not None:
             values = [np.hstack([each.readings, each.private_outputs]) for each in recordings]
             check_apart(values[0], values[1], times if all(t is not None for t in times) else None)
 
     def quantizer(
-        key: str, columns: list[Column], values: Floats, labels: list[list[str]]
+        key: str, columns: Sequence[Column], values: Floats, labels: list[list[str]]
     ) -> Quantizer:
         axes = []
         for i, table in enumerate(getattr(file, key) or [QuantizerTable()] * len(columns)):
@@ -114,15 +124,16 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
     return Logs(
         train,
         test,
-        quantizer("sensor_quantizer", log.sensors, train.readings, [[]] * len(log.sensors)),
-        quantizer("private_quantizer", log.private, train.private_outputs, labels),
+        quantizer("sensor_quantizer", keys.sensors, train.readings, [[]] * len(log.sensors)),
+        quantizer("private_quantizer", keys.private, train.private_outputs, labels),
         file.horizon,
         files,
         {
             tables[0].name(column): each
-            for column, each in zip(log.private, labels, strict=True)
+            for column, each in zip(keys.private, labels, strict=True)
             if each
         },
+        [*(text for each in logs for text in each.warnings), *_pace_warnings(logs)],
     )
 
 
@@ -134,24 +145,45 @@ def _private_column(tables: list[Table], column: Column) -> tuple[list[Floats], 
 
 
 def _recording(
-    table: Table, log: LogTable, private: list[Floats]
+    log: Log, keys: LogKeys, private: list[Floats]
 ) -> tuple[Recording, Floats | None, dict[str, Any]]:
-    """The table's usable rows, their times if it has any, and the account of its rows."""
-    time = table.time_column() if log.time is None else log.time
-    times = None if time is None or time == "" else table.times(time)
-    readings = np.column_stack([table.numbers(column) for column in log.sensors])
+    """The log's usable rows, their times if it has any, and the account of its rows."""
+    table, times = log.table, log.times
+    readings = np.column_stack([table.numbers(column) for column in keys.sensors])
     secrets = np.column_stack(private)
     usable, account = usable_rows(
         table, np.column_stack([readings, secrets, *([] if times is None else [times])])
     )
-    if times is not None and 2 * (np.diff(times[usable]) < 0).sum() > len(usable):
-        raise InputError(
-            f"{table.path}: column {time!r} runs backwards. Sort the rows, oldest first."
-        )
     recording = Recording(
         readings[usable], secrets[usable], stretches(usable, times), readings, usable
     )
+    account |= log.account | {
+        "sensors": list(map(table.name, keys.sensors)),
+        "private": list(map(table.name, keys.private)),
+    }
     return recording, None if times is None else times[usable], account
+
+
+def _check_windows(name: str, recording: Recording, log: Log, horizon: int) -> None:
+    if (windows := len(recording.window_starts(horizon))) < FEWEST_WINDOWS:
+        cause = log.uneven or f"The time of {log.table.path}: {time_text(log.account)}."
+        raise InputError(
+            f"the {name} log has {counted(windows, 'window')} of {horizon} rows with no gap and "
+            f"no missing value, and at least {FEWEST_WINDOWS} are needed. {cause}"
+        )
+
+
+def _pace_warnings(logs: list[Log]) -> list[str]:
+    """A window of one log must last as long as a window of the other."""
+    paces = [None if each.times is None else usual_interval(each.times) for each in logs]
+    first, last = paces[0], paces[-1]
+    if not first or not last or max(first, last) < GAP * min(first, last):
+        return []
+    train, test = (f"{each.account['interval']} in {each.table.path}" for each in logs)
+    return [
+        f"the interval is {train}, but {test}, so their windows differ in length. To resample "
+        "both onto one grid, set interval in the scenario's [log]."
+    ]
 
 
 def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -> Axis:
@@ -166,12 +198,12 @@ def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -
         return make_axis(np.arange(len(labels) - 1) + 0.5, np.arange(len(labels)), name)
     if table.edges is not None:
         edges = increasing("edges", table.edges)
-    elif table.count is None and (distinct := len(np.unique(values))) > _MOST_OWN_CELLS:
+    elif table.count is None and (distinct := len(np.unique(values))) > MOST_OWN_CELLS:
         raise InputError(
             f"edges is missing, and {name!r} has {distinct:,} values. Give edges or a count."
         )
     else:
-        edges = sample_edges(values, table.count or _MOST_OWN_CELLS)
+        edges = sample_edges(values, table.count or MOST_OWN_CELLS)
     return make_axis(
         edges, sample_centroids(values, edges) if table.levels is None else table.levels, name
     )

@@ -5,7 +5,7 @@ from typing import Any
 from scenarios.spec.options import mapping_keys, option_names
 from scenarios.spec.schema import ScenarioFile
 from scenarios.spec.validation import keys_at
-from scenarios.spec.values import plain_value
+from scenarios.spec.values import plain_entry, plain_value
 from testbed.errors import InputError, counted, suggestion
 
 _DISPLACED = {
@@ -30,7 +30,7 @@ def changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]
             for other in (key, *_DISPLACED.get(key, ())):
                 table.pop(other, None)
             if value is not None:
-                table[key] = plain_value(value)
+                table[key] = plain_entry(key, value)
     return document
 
 

@@ -3,9 +3,18 @@
 from numbers import Real
 from typing import Annotated, Any, Literal, TypeVar, cast
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FieldSerializationInfo,
+    field_serializer,
+)
 
 from adversaries.certificates.tightening import MOST_PARTICLES
+from scenarios.spec.values import is_frame
 from testbed.errors import InputError
 from testbed.simulation.views import VIEWS, View
 
@@ -65,6 +74,14 @@ def path_text(text: str) -> str:
     return text
 
 
+def _table(value: Any) -> Any:
+    if isinstance(value, str):
+        return path_text(value)
+    if not is_frame(value):
+        raise ValueError(f"is {shown(value)}, but must be a file's path or a DataFrame")
+    return value
+
+
 def _column(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"is {shown(value)}, but must be a column's name or position")
@@ -82,6 +99,7 @@ Numbers = Annotated[Any, AfterValidator(_numbers)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
 Column = Annotated[Any, AfterValidator(_column)]
 PathText = Annotated[str, AfterValidator(path_text)]
+TableSource = Annotated[Any, AfterValidator(_table)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
@@ -106,11 +124,22 @@ class PlantTable(Keys):
 
 
 class LogTable(Keys):
-    train: PathText
-    test: PathText | None = None
+    """`LogKeys` checks the keys that say how the tables are read, here and for `apply` alike."""
+
+    train: TableSource
+    test: TableSource | None = None
     sensors: Annotated[Several[Column], Field(min_length=1)]
     private: Annotated[Several[Column], Field(min_length=1)]
-    time: Column | None = None
+    time: Any = None
+    missing: Any = None
+    where: Any = None
+    names: Any = None
+    values: Any = None
+    interval: Any = None
+
+    @field_serializer("train", "test")
+    def _named(self, table: Any, about: FieldSerializationInfo) -> str | None:
+        return f"<{about.field_name} DataFrame>" if is_frame(table) else table
 
 
 class QuantizerTable(Keys):

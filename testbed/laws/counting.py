@@ -6,11 +6,9 @@ from typing import Self
 import numpy as np
 
 from testbed.arrays import Floats, Indices
+from testbed.io.logs.timeline import GAP
 from testbed.laws.window_law import WindowLaw
 from testbed.model.quantizer import Quantizer, sequence_index
-
-_GAP = 1.5
-"""An interval of more than this many usual ones is a gap in time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +57,7 @@ def stretches(usable: Indices, times: Floats | None) -> Indices:
     if times is not None:
         intervals = np.diff(times[usable])
         forward = intervals[(intervals > 0) & ~breaks]
-        breaks |= (intervals < 0) | (intervals > _GAP * (np.median(forward) if forward.size else 0))
+        breaks |= (intervals < 0) | (intervals > GAP * (np.median(forward) if forward.size else 0))
     return np.cumsum(np.concatenate([[0], breaks]))[: len(usable)]
 
 

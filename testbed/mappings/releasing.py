@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,10 @@ import numpy as np
 from testbed.arrays import Indices
 from testbed.errors import InputError, counted, located, logger
 from testbed.io.files import whole_file
-from testbed.io.tables import Column, Table, read_chunks
+from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
+from testbed.io.logs.log import refuse_long
+from testbed.io.logs.parts import log_parts
+from testbed.io.tables import Column, Table, TableInput, read_chunks, table_path
 from testbed.io.tables.numbers import is_number
 from testbed.io.text import spreadsheet_text
 from testbed.mappings.live import MISSING, LiveMapping
@@ -37,58 +40,116 @@ class Released:
     left_out: dict[str, int]  # the log's rows that are not data, by reason
     sensors: tuple[str, ...]  # the released columns, in the mapping's order
     kept: tuple[str, ...]  # the columns copied with no protection
+    time: tuple[str, ...] = ()  # the columns that were read as the time
+    interval: str | None = None  # the usual time between steps, such as "5min"
+    order: str = ""  # "newest first" or "out of order", if the log was not in time order
 
 
 def release_log(
     mapping: Mapping | str | PathLike[str],
-    log: str | PathLike[str],
+    log: TableInput,
     out: str | PathLike[str],
     *,
     keep: Sequence[Column] = (),
     sensors: Sequence[Column] = (),
     seed: int | None = None,
+    scenario: ScenarioInput | None = None,
 ) -> Released:
     """Write the released levels of a log's sensor columns, and the columns in `keep`, to `out`.
 
-    Each row is one step of a `LiveMapping`. A sensor column is released even if it is in `keep`.
-    `out` must be new, and appears whole or not at all. It has a header if the log has one.
+    `log` is a file or a DataFrame, which is read as the `[log]` keys of `scenario` say. Each row is
+    one step of a `LiveMapping`: the steps are taken in time order, and written in the log's order.
+    A sensor column is released even if it is in `keep`. `out` must be new, and appears whole or
+    not at all. It has a header if the log has one.
     """
     if str(out) == "-" or str(out).endswith(("/", os.sep)):
         raise InputError(f"{out}: not a file's name. Name a new CSV file.")
-    out = Path(out)
-    _check_out(out, log, mapping)
+    out, path, keep = Path(out), table_path(log), _listed(keep)
+    _check_out(out, path, mapping)
     live = LiveMapping(mapping, seed)
     quantizer = live.mapping.quantizer
+    keys = LogKeys() if scenario is None else scenario_keys(scenario)
     with closing(read_chunks(log)) as chunks:
-        first = chunk = next(chunks)
-        released = _sensor_positions(first, quantizer, _listed(sensors))
-        kept = sorted({first.index(column) + 1 for column in _listed(keep)} - set(released))
+        keys = _release_keys(next(chunks), keys, quantizer, _listed(sensors), keep)
+    with closing(log_parts(log, keys, keep)) as parts:
+        first = part = next(parts)
+        head = first.table
+        released = [head.index(column) + 1 for column in keys.sensors]
+        kept = sorted({head.index(column) + 1 for column in keep} - set(released))
         order, missing, unchanged = sorted(released + kept), 0, 0
         visits = np.zeros(quantizer.size, dtype=int)
         with whole_file(out) as file:
-            if first.has_header:
-                file.write(_csv([[spreadsheet_text(first.name(position)) for position in order]]))
-            for chunk in chain([first], chunks):
-                readings = np.column_stack([chunk.numbers(position) for position in released])
-                with located(f"{log}: has too many rows: "):
+            if head.has_header:
+                file.write(_csv([[spreadsheet_text(head.name(position)) for position in order]]))
+            for part in chain([first], parts):
+                for text in part.warnings:
+                    logger.warning("%s", text)
+                readings = np.column_stack([part.table.numbers(each) for each in released])
+                with located(f"{path}: has too many rows: "):
                     cells = live.release_cells(readings)
                 missing += int((cells == MISSING).sum())
                 quantized = quantizer.encode(readings)[cells != MISSING]
                 unchanged += int((cells[cells != MISSING] == quantized).sum())
                 visits += np.bincount(quantized, minlength=quantizer.size)
+                table, cells = part.table.take(part.file_order), cells[part.file_order]
                 columns = dict(zip(released, _level_texts(quantizer, cells), strict=True))
-                columns |= {position: _kept_texts(chunk, position) for position in kept}
+                columns |= {position: _kept_texts(table, position) for position in kept}
                 file.write(_csv(zip(*(columns[position] for position in order), strict=True)))
-            _check_out(out, log, mapping)  # It may have appeared meanwhile.
-    _warn(log, visits, unchanged)
+            _check_out(out, path, mapping)  # It may have appeared meanwhile.
+    _warn(path, visits, unchanged)
     return Released(
         rows=live.steps,
         missing=missing,
         unchanged=unchanged,
-        left_out=chunk.left_out,
-        sensors=tuple(map(first.name, released)),
-        kept=tuple(map(first.name, kept)),
+        left_out=part.table.left_out,
+        sensors=tuple(map(head.name, released)),
+        kept=tuple(map(head.name, kept)),
+        time=tuple(first.time),
+        interval=first.account["interval"],
+        order=first.account.get("order", ""),
     )
+
+
+def _release_keys(
+    head: Table,
+    keys: LogKeys,
+    quantizer: Quantizer,
+    given: Sequence[Column],
+    keep: Sequence[Column],
+) -> LogKeys:
+    """The keys with the mapping's sensors, in its order, and with the secrets that are kept.
+
+    Any other secret is never read, so it need not be there, and its times cannot shape the output.
+    """
+    names = [axis.name for axis in quantizer.axes]
+    needed = counted(len(names), "sensor")
+    if given and len(given) != len(names):
+        raise InputError(f"the mapping has {needed}, but --sensor names {len(given)}.")
+    if not given and keys.sensors:
+        if len(keys.sensors) != len(names):
+            raise InputError(f"the mapping has {needed}, but log.sensors has {len(keys.sensors)}.")
+        given = names if _folded(names) == _folded(keys.sensors) else keys.sensors
+    if keys.names is None:
+        sensors: Sequence[Column] = _sensor_positions(head, names, given)
+        secrets: list[Column] = [each for each in keys.private if _is_among(head, each, keep)]
+        return replace(keys, sensors=tuple(sensors), private=tuple(secrets))
+    sensors = [str(each) for each in given or names]
+    if len(_folded(sensors)) < len(sensors):
+        raise InputError(
+            f"{head.path}: an entry is a sensor twice: {', '.join(map(str, sensors))}."
+        )
+    return replace(keys, sensors=tuple(sensors), private=())
+
+
+def _folded(columns: Sequence[Column]) -> set[str]:
+    return {str(each).strip().casefold() for each in columns}
+
+
+def _is_among(table: Table, column: Column, others: Sequence[Column]) -> bool:
+    try:
+        return table.index(column) in map(table.index, others)
+    except InputError:
+        return False
 
 
 def _warn(log: str | PathLike[str], visits: Indices, unchanged: int) -> None:
@@ -121,12 +182,10 @@ def _same_file(path: Path, other: str | PathLike[str]) -> bool:
         return False
 
 
-def _sensor_positions(table: Table, quantizer: Quantizer, given: Sequence[Column]) -> list[int]:
-    """The column of each of the mapping's sensors, counted from 1."""
-    names = [axis.name for axis in quantizer.axes]
+def _sensor_positions(table: Table, names: list[str], given: Sequence[Column]) -> list[int]:
+    """The column of each of the mapping's sensors, which have these `names`, counted from 1."""
     needed = counted(len(names), "sensor")
-    if given and len(given) != len(names):
-        raise InputError(f"the mapping has {needed}, but --sensor names {len(given)}.")
+    refuse_long(table, given or list(filter(None, names)))
     fits = len(table.names) == len(names)
     by_position = all(name.isdecimal() for name in names)
     if given:

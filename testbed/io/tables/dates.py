@@ -5,13 +5,34 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from testbed.arrays import Floats
+
 DAY = 86_400
 
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d{1,2}):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?(?![\d:])\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(?:z\b|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?"
+    r"\s*(z\b|utc|gmt)?(?:\s?([+-])(\d\d?)(?::?(\d\d))?(?!\d))?"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)")
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?", re.ASCII)
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)[t_ -](\d\d)([-._h]?)(\d\d)(?:\6(\d\d))?(?![\d:])"
+)
+_COMPACT_DAY = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?=[t_ -]\d\d?:)")
+_COLON_AFTER_YEAR = re.compile(r"(?<=/\d{4}):")
+_ZONE = re.compile(
+    r"\s*[(\[]?(?:(?P<short>[a-z]{1,4}t|utc|msk|msd|mes?z|wib)\b|[a-z]+(?:/[a-z_+-]+\d*){1,2}"
+    r"|(?:[a-z.]+ ){1,4}time)[)\]]?(?=$| \d{4}$)"
+)
+_ZONE_HOURS = {
+    **{"utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
+    **{"eet": 2, "eest": 3, "msk": 3, "msd": 4, "jst": 9, "kst": 9, "nzst": 12, "nzdt": 13},
+    **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nst": -3.5, "ndt": -2.5},
+    **{"ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6},
+    **{"pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10},
+}
+"""A time under any other zone's name is read as it stands on the local clock."""
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
 _MONTHS = (
@@ -38,23 +59,61 @@ class Moment(NamedTuple):
 
 def moment(cell: str) -> Moment | None:
     """The date, time of day or both in a cell; None if it holds anything else."""
-    text, seconds = cell.lower(), None
-    if compact := _COMPACT.match(text):
-        text = "{}-{}-{} {}:{}:{}".format(*compact.groups()) + text[compact.end() :]
+    text, seconds = _punctuated(cell), None
     if clock := _CLOCK.search(text):
-        seconds = _seconds(clock)
-        text = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}".strip(" ,_")
+        offset, rest = _zone(clock)
+        seconds = _seconds(clock) - (offset or 0)
+        text = f"{text[: clock.start()].removesuffix('t')} {rest}".strip(" ,_-")
         if not text:
             return Moment(None, None, seconds)
     found = Moment(*_midnights(text), seconds)
     return found if found.dated else None
 
 
+def plain_iso_seconds(cells: list[str]) -> Floats | None:
+    """Seconds since 1970, quickly, if every cell is an ISO 8601 date and time with no zone."""
+    if not all(map(_PLAIN_ISO.fullmatch, cells)):
+        return None
+    try:
+        return np.array(cells, dtype="datetime64[us]").astype(np.int64) / 1e6
+    except ValueError:
+        return None
+
+
+def has_offset(cell: str) -> bool:
+    """Whether a cell says how far its clock is from UTC."""
+    clock = _CLOCK.search(_punctuated(cell))
+    return clock is not None and _zone(clock)[0] is not None
+
+
+def _punctuated(cell: str) -> str:
+    """A cell in lower case, with the usual marks put into a compact stamp."""
+    text = cell.lower()
+    if compact := _COMPACT.match(text):
+        year, _, month, day, hour, _, minute, second = compact.groups("00")
+        return f"{year}-{month}-{day} {hour}:{minute}:{second}{text[compact.end() :]}"
+    if text[:8].isdecimal():
+        return _COMPACT_DAY.sub(r"\1-\2-\3", text)
+    return _COLON_AFTER_YEAR.sub(" ", text) if "/" in text else text
+
+
+def _zone(clock: re.Match[str]) -> tuple[float | None, str]:
+    """The seconds by which a clock is ahead of UTC, if that is known, and the text after it."""
+    universal, sign, hours, minutes = clock.groups()[4:]
+    rest, offset = clock.string[clock.end() :], 0.0 if universal else None
+    if rest and (named := _ZONE.match(rest)):
+        rest = rest[named.end() :]
+        if named["short"] in _ZONE_HOURS:
+            offset = 3600 * _ZONE_HOURS[named["short"]]
+    if sign:
+        offset = int(f"{sign}60") * (60 * int(hours) + int(minutes or 0))
+    return offset, rest
+
+
 def _seconds(clock: re.Match[str]) -> float:
-    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups()
+    hours, minutes, seconds, half = clock.groups()[:4]
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    offset = int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else 0
-    return 60 * (60 * hour + int(minutes) - offset) + float((seconds or "0").replace(",", "."))
+    return 60 * (60 * hour + int(minutes)) + float((seconds or "0").replace(",", "."))
 
 
 @lru_cache(maxsize=4096)

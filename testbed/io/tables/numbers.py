@@ -9,8 +9,14 @@ from testbed.errors import InputError
 
 NO_LABEL = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "\\n", "?"}
+    | {"unavailable", "unknown", "undefined", "undef", "missing", "not available", "no data"}
+    | {"nodata", "no value", "(null)", "<null>", "--", "---", "#value!", "#div/0!", "#num!"}
+    | {"#ref!", "#nv"}
 )
-NO_NUMBER = NO_LABEL | {"none", "missing", "-", "--", "---", "–", "—", "."}
+NO_NUMBER = NO_LABEL | {
+    *("none", "nil", "-", "–", "—", "."),
+    *("offline", "invalid", "disconnected", "bad input", "i/o timeout", "comm fail"),
+}
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+([.,])?[0-9]*|([.,])[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")

@@ -126,9 +126,9 @@ def _file_chunks(file: IO[bytes], path: Path, packed: bool) -> Iterator[Table]:
 
 
 def _text_body(text: TextFile, path: Path, left_out: Counter[str]) -> Body:
-    first = first_line(text.lines())
-    if is_json(first):
+    if is_json(text.lines()):
         return json_body(text.lines, path, left_out)
+    first = first_line(text.lines())
     if is_lvm(first):
         return lvm_body(text.lines(), path, left_out)
     separator, rows = text_rows(text.lines(), path)

@@ -86,6 +86,7 @@ FILES = {
     "parquet with texts": lambda: parquet(FRAME.astype({"time": str, "busy": "category"})),
     "gzip of parquet": lambda: gzip.compress(parquet()),
     "json lines": json_lines,
+    "json lines with comments": lambda: f"# lab\n```json\n{json_lines()}// end\n```\n",
     "gzip of json lines": lambda: gzip.compress(json_lines().encode("utf-8-sig")),
     "toa5": lambda: TOA5,
     "toa5 joined": lambda: TOA5_HEADER.join(["", "".join(TOA5_ROWS[:3]), TOA5_ROWS[3]]),

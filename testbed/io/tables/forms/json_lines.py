@@ -7,13 +7,14 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
 from testbed.io.tables.forms.body import Body
-from testbed.io.tables.limits import MOST_COLUMNS
-from testbed.io.tables.text_rows import Row
+from testbed.io.tables.limits import HEAD_ROWS, MOST_COLUMNS
+from testbed.io.tables.text_rows import Row, first_line
 
 _START = re.compile(r'\s*(?:\[\s*)?\{\s*(?:"|\}|$)|\s*\[\s*$')
 # Numbers stay as they are written, and an object is a tuple of its pairs.
@@ -23,8 +24,13 @@ _DECODER = json.JSONDecoder(
 _ADVICE = "JSON Lines has one whole object on each line."
 
 
-def is_json(first_line: str) -> bool:
-    return bool(_START.match(first_line))
+def is_json(lines: Iterable[str]) -> bool:
+    head = islice(lines, HEAD_ROWS)
+    return bool(_START.match(first_line(line for line in head if not _is_comment(line))))
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "//", "```"))
 
 
 def json_body(lines: Callable[[], Iterable[str]], path: Path, left_out: Counter[str]) -> Body:
@@ -50,8 +56,8 @@ def _records(
     lines: Iterable[str], path: Path, left_out: Counter[str]
 ) -> Iterator[tuple[int, dict[str, str]]]:
     for number, line in enumerate(lines, start=1):
-        if not line.strip():
-            left_out["empty"] += 1
+        if not line.strip() or _is_comment(line):
+            left_out["comment" if line.strip() else "empty"] += 1
             continue
         record: dict[str, str] = {}
         try:

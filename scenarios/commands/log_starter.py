@@ -1,0 +1,88 @@
+"""The text of a scenario that starts from a log's columns."""
+
+from collections.abc import Sequence
+
+from scenarios.recordings.guessing import Guess
+from scenarios.recordings.logs import MOST_OWN_CELLS
+from testbed.io.logs.keys import Entry, duration_text
+from testbed.io.toml_file import toml_text
+
+_MOST_LISTED = 30
+_ROWS_PER_CELL = 8
+"""Two thirds of the rows train, and a law needs five windows for each of its cells."""
+
+
+def log_starter(title: str, file: str, guess: Guess) -> str:
+    """A scenario that runs as it is. `file` is the log's path from the scenario's folder."""
+    own_cells = guess.secret.values <= MOST_OWN_CELLS
+    secrets = guess.secret.values if own_cells else 2
+    affordable = int((guess.steps / _ROWS_PER_CELL) ** 0.5 / secrets)
+    levels = min(max(affordable, 2), 6, guess.sensor.values)
+    cut_secret = """
+# The secret has many values, so it is cut into cells: give a count, or edges.
+[[private_quantizer]]
+count = 2
+"""
+    return f"""\
+# A scenario to edit. `testbed check` shows how the log is read, and `testbed run` studies it.
+# The sensor and the secret are guesses from the log's columns: check them first.
+
+name = {toml_text(title)}
+horizon = 2         # rows in a window; the work grows exponentially with it
+budgets = ["50%"]   # squared error per window: numbers, inf, or shares of the distortion at which
+                    # sending a constant hides everything
+seed = 1
+
+[log]
+{_log_keys(file, guess)}
+
+# One table for each sensor: a count to have the cells fitted, or edges and, if you like, levels.
+[[sensor_quantizer]]
+count = {levels}
+{"" if own_cells else cut_secret}
+# The mappings to compare. `testbed kinds` lists the others.
+[[mapping]]
+kind = "stream"     # designed against the whole stream: the one to deploy
+
+[[mapping]]
+kind = "identity"   # no protection, for comparison
+"""
+
+
+def _log_keys(file: str, guess: Guess) -> str:
+    keys = guess.keys
+    lines = [
+        f"train = {toml_text(file)}",
+        '# test = "later.csv"   # without it, the last third of train is held back',
+        f"sensors = {_list(keys.sensors)}   # what is released",
+        f"private = {_list(keys.private)}   # what is to be hidden",
+    ]
+    if guess.others:
+        others = [each.column for each in guess.others[:_MOST_LISTED]]
+        lines.append(f"# Either could also name: {_list(others)[1:-1]}")
+    if keys.time:
+        lines.append(f"time = {_list(keys.time) if keys.time[1:] else _value(keys.time[0])}")
+    else:
+        lines.append('# time = "stamp"   # none was recognised; "" says that there is none')
+    if keys.names is not None and keys.values is not None:
+        lines += [f"names = {_value(keys.names)}", f"values = {_value(keys.values)}"]
+    if keys.where:
+        pairs = (f"{toml_text(key)} = {_value(each[0])}" for key, each in keys.where.items())
+        lines.append(f"where = {{ {', '.join(pairs)} }}   # the file holds several series")
+    if keys.missing:
+        lines.append(f"missing = {_list(keys.missing)}   # these seem to mark no reading")
+    else:
+        lines.append("# missing = [-9999]   # further values that mean no reading")
+    if keys.interval:
+        lines.append(f'interval = "{duration_text(keys.interval)}"   # the log has no even pace')
+    else:
+        lines.append('# interval = "5min"   # resample onto a grid')
+    return "\n".join(lines)
+
+
+def _list(values: Sequence[Entry]) -> str:
+    return f"[{', '.join(map(_value, values))}]"
+
+
+def _value(value: Entry) -> str:
+    return toml_text(value) if isinstance(value, str) else repr(value).removesuffix(".0")

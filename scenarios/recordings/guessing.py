@@ -1,0 +1,152 @@
+"""A first guess at the `[log]` keys that a table needs, for its owner to correct."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.recordings.logs import MOST_OWN_CELLS
+from testbed.errors import InputError, logger
+from testbed.io.logs.advice import even_interval
+from testbed.io.logs.cells import mostly_numbers, selected, sentinels
+from testbed.io.logs.keys import LogKeys
+from testbed.io.logs.log import understand, values_column
+from testbed.io.logs.series import codes, series_columns
+from testbed.io.logs.time_columns import TimeColumns, find_time
+from testbed.io.logs.timeline import usual_interval
+from testbed.io.tables import Column, Table
+from testbed.io.tables.numbers import NO_NUMBER
+
+_NAMES = re.compile(
+    r"(?:entity|tag|sensor|variable|field|metric|parameter|topic|channel|item|key|name|signal)"
+    r"(?:[ _]?(?:id|name))?"
+)
+_VALUES = re.compile(r"value|state|reading|val")
+_SECRET = re.compile(r"occup|presen|motion|busy|secret|private|label|class|activity|state|status")
+_MOST_ENTRIES = 200
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column, or an entry of a long table, whose value varies."""
+
+    column: Column
+    values: int  # how many different ones it has
+    numeric: bool
+    sentinels: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Guess:
+    """The keys, with one sensor and one secret, and what else they could have named."""
+
+    keys: LogKeys
+    sensor: Quantity
+    secret: Quantity
+    others: list[Quantity]
+    steps: int
+
+
+def guess_keys(table: Table) -> Guess:
+    """The secret is a quantity with few values, and the sensor the first with many."""
+    keys = _layout(table)
+    found = _quantities(selected(table, keys), keys)
+    numeric = [each for each in found if each.numeric]
+    if len(found) < 2 or not numeric:
+        raise InputError(
+            f"{table.path}: a scenario needs a sensor with numbers and a secret, which both vary, "
+            f"and no such pair was found. The columns are {', '.join(table.names)}."
+        )
+    sensor = max(numeric, key=lambda each: min(each.values, MOST_OWN_CELLS + 1))
+    secret = max(reversed([each for each in found if each is not sensor]), key=_secrecy)
+    keys = replace(
+        keys,
+        sensors=(sensor.column,),
+        private=(secret.column,),
+        missing=tuple(dict.fromkeys(sensor.sentinels + secret.sentinels)),
+    )
+    keys = replace(keys, interval=_interval(table, keys))
+    others = [each for each in found if each not in (sensor, secret)]
+    return Guess(keys, sensor, secret, others, len(understand(table, keys).table))
+
+
+def _secrecy(quantity: Quantity) -> tuple[bool, bool, int]:
+    few = quantity.values <= MOST_OWN_CELLS
+    return few, bool(_SECRET.search(str(quantity.column).lower())), -quantity.values * few
+
+
+def _layout(table: Table) -> LogKeys:
+    """The time, and the keys that pick one series or turn a long table into a wide one."""
+    time = find_time(table, LogKeys()) or _uneven_time(table)
+    taken = time.positions if time else []
+    keys = LogKeys(time=tuple(_column(table, each) for each in taken) or None)
+    free = [each for each in range(1, len(table.names) + 1) if each not in taken]
+    series = series_columns(table, time.read(table, strict=False), taken) if time else []
+
+    def named(pattern: re.Pattern[str]) -> list[int]:
+        return [each for each in free if pattern.fullmatch(table.name(each).lower().strip("_"))]
+
+    varying = [each for each in free if each not in series and codes(table, each).any()]
+    names = [each for each in named(_NAMES) if codes(table, each).any()] or series[-1:]
+    if names and (named(_VALUES) or (series and len(varying) == 1)):
+        values = _column(table, values_column(table, names[0]))
+        keys = replace(keys, names=_column(table, names[0]), values=values)
+        series = [each for each in series if each != names[0]]
+    return replace(keys, where={table.name(each): (table.text(each)[0],) for each in series})
+
+
+def _uneven_time(table: Table) -> TimeColumns | None:
+    """Numbers that are dates at any pace, as in a log of changes."""
+    time = find_time(table, LogKeys(interval=1.0))
+    return time if time and time.dated else None
+
+
+def _column(table: Table, position: int) -> Column:
+    """By its name, where that can mean no other."""
+    name = table.name(position)
+    return name if table.has_header and table.names.count(name) == 1 else position
+
+
+def _quantities(table: Table, keys: LogKeys) -> list[Quantity]:
+    if keys.names is not None and keys.values is not None:
+        entries = list(filter(None, dict.fromkeys(table.text(keys.names))))[:_MOST_ENTRIES]
+        names = table.cells[:, table.index(keys.names)]
+        found = [
+            _quantity(table.take(np.flatnonzero(names == each)), keys.values, each)
+            for each in entries
+        ]
+    else:
+        time = {table.index(each) + 1 for each in keys.time or ()}
+        free = [each for each in range(1, len(table.names) + 1) if each not in time]
+        found = [_quantity(table, each, _column(table, each)) for each in free]
+    return [each for each in found if each is not None and each.values > 1]
+
+
+def _quantity(table: Table, source: Column, column: Column) -> Quantity | None:
+    """None for what can be neither sensor nor secret: free text, and a count of the rows."""
+    if not mostly_numbers(table, source):
+        labels = {cell for cell in table.text(source) if cell.lower() not in NO_NUMBER}
+        return Quantity(column, len(labels), False, ()) if len(labels) <= MOST_OWN_CELLS else None
+    try:
+        values = table.numbers(source)
+    except InputError as error:
+        logger.warning("%s The column is left out.", error)
+        return None
+    steps = np.diff(values / 2)
+    if len(steps) > 1 and abs(np.sign(steps).sum()) == len(steps) and abs(np.median(steps)) == 0.5:
+        return None
+    marks = sentinels(values)
+    distinct = np.unique(values[~np.isnan(values) & ~np.isin(values, marks)])
+    return Quantity(column, len(distinct), True, tuple(marks))
+
+
+def _interval(table: Table, keys: LogKeys) -> float | None:
+    """A grid at about the sensor's pace, if the log has none of its own."""
+    log = understand(table, keys)
+    if log.times is None:
+        return None
+    times = log.times[log.table.cells[:, log.table.index(keys.sensors[0])] != ""]
+    sparse = np.mean(log.table.cells[:, log.table.index(keys.private[0])] == "") > 0.5
+    if log.uneven is None and not sparse:
+        return None
+    return even_interval(times) or usual_interval(times)

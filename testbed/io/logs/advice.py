@@ -1,0 +1,105 @@
+"""What a user is told about a log's time: how it was read, and what is doubtful."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.errors import counted
+from testbed.io.logs.keys import duration_text
+from testbed.io.logs.series import alternating_column, first_series, repeated_rows
+from testbed.io.logs.time_columns import TimeColumns
+from testbed.io.logs.timeline import gap_rows, paces, usual_interval
+from testbed.io.tables import Table
+from testbed.io.toml_file import toml_text
+
+_UNEVEN = 0.15
+"""The share of gaps among the intervals at which a log has no pace of its own."""
+_FEWEST_GAPS = 5
+
+
+def interval_text(seconds: float, time: TimeColumns) -> str:
+    """An interval with its unit, if the time has one."""
+    return f"{seconds:.6g}" if time.form == ("number", None) else duration_text(seconds)
+
+
+def time_text(account: dict[str, Any]) -> str:
+    """Which columns are the time and what the interval is, from the account of a log."""
+    if not (names := account.get("time")):
+        return "none, so the rows are steps in the file's order"
+    parts = [f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"]
+    parts.append(f"interval {account['interval']}" if account.get("interval") else "no interval")
+    if "resampled" in account:
+        parts.append(f"resampled from {counted(account['resampled'], 'row')}")
+    if order := account.get("order"):
+        parts.append(f"{order} in the file, and taken in time order")
+    counts = {"gap": account.get("gaps"), "clock change": account.get("clock_changes")}
+    return "; ".join([*parts, *(counted(n, noun) for noun, n in counts.items() if n)])
+
+
+def no_time(table: Table) -> str:
+    name = table.time_column()
+    cause = f" Column {name!r} is a sensor or secret, or does not rise evenly." * bool(name)
+    return (
+        f"{table.path}: no column was recognised as the time, so the rows are taken in the file's "
+        f"order, as evenly spaced and with no gaps.{cause} Name one with time in the "
+        'scenario\'s [log], or set time = "" if there is none.'
+    )
+
+
+def order_advice(table: Table, times: Floats, taken: Collection[int]) -> Iterator[str]:
+    """About times that repeat or step back, and series that take turns."""
+    if (repeats := repeated_rows(times)).size:
+        yield (
+            f"{table.path}: times repeat in {counted(len(repeats), 'row')}, such as row "
+            f"{table.rows[repeats[0]]}, and no column tells series apart. The rows keep their "
+            "order, each as a step. To average them, set interval in [log]."
+        )
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        yield (
+            f"{table.path}: the time steps back at row {table.rows[back[0] + 1]}"
+            f"{f' and {len(back) - 1:,} more' * (len(back) > 1)}. The rows keep their order."
+        )
+    if position := alternating_column(table, taken):
+        yield (
+            f"{table.path}: the labels in column {table.name(position)!r} take turns, so it may "
+            f"hold several series. If so, set where = {first_series(table, [position])} in [log]."
+        )
+
+
+def even_interval(times: Floats) -> float | None:
+    """The `interval` that would even out these times, or None if they need none."""
+    if len(found := paces(times)) > 1 and not _is_uneven(times):
+        return max(pace for _, pace in found)
+    if not _is_uneven(times):
+        return None
+    usual = max([usual_interval(times) or 1, *(pace for _, pace in found)])
+    round_ones = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
+    return next((each for each in round_ones if usual <= each < 4 * usual), usual)
+
+
+def pace_advice(table: Table, times: Floats, time: TimeColumns) -> str | None:
+    """About a change of rate or uneven sampling, with the row and the remedy."""
+    if (interval := even_interval(times)) is None:
+        return None
+    if len(found := paces(times)) > 1:
+        (_, before), (row, after) = found[:2]
+        cause = (
+            f"at row {table.rows[row]} the interval goes from {interval_text(before, time)} to "
+            f"{interval_text(after, time)}, so windows are lost or differ in length"
+        )
+    else:
+        gaps = gap_rows(times)
+        cause = (
+            f"the rows are unevenly spaced: {len(gaps):,} intervals count as gaps, the first "
+            f"before row {table.rows[gaps[0]]}, and no window spans one"
+        )
+    return (
+        f"{table.path}: {cause}. To resample onto one grid, set interval = "
+        f"{toml_text(duration_text(interval))} in the scenario's [log]."
+    )
+
+
+def _is_uneven(times: Floats) -> bool:
+    return len(gap_rows(times)) >= max(_FEWEST_GAPS, _UNEVEN * len(times))

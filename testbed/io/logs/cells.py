@@ -1,0 +1,129 @@
+"""What single cells say: whether their row is wanted, and whether they hold a reading."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from math import isclose
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.arrays import Floats
+from testbed.errors import InputError, counted, located, suggestion
+from testbed.io.logs.keys import Entry, LogKeys
+from testbed.io.tables import Column, Table
+from testbed.io.tables.numbers import NO_NUMBER, is_number, number
+
+_NINES = re.compile(r"-?9{3,}(?:\.9+)?|-99(?:\.9+)?")
+_LIMITS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 3276.7, 3276.8, 6553.5)
+_CODES = (-1, -127, -128, -200, -888, -8888, -6999, -7999, 6999, 7999, 99, 99.9, 255, 327.67)
+_OVERLOAD = 1e30
+_MOST_CHOICES = 20
+
+
+def matching(table: Table, column: Column, entries: Sequence[Entry]) -> NDArray[np.bool_]:
+    """[row]: whether the cell is one of `entries`. Text matches in any case, numbers by value."""
+    texts = {str(entry).strip().casefold() for entry in entries}
+    values = [float(each) for each in entries if not isinstance(each, str | bool)]
+    marks = table.marks if len(table.marks) == 1 else frozenset(".")
+
+    def matches(cell: str) -> bool:
+        if cell.casefold() in texts:
+            return True
+        with suppress(InputError):
+            return bool(values) and is_number(cell) and _among(number(cell, marks), values)
+        return False
+
+    cells = table.text(column)
+    found = set(filter(matches, set(cells)))
+    return np.array([cell in found for cell in cells], dtype=bool)
+
+
+def _among(value: float, values: list[float]) -> bool:
+    """An overload is often stored in single precision, and so differs in its last digits."""
+    tolerance = 1e-6 if abs(value) >= _OVERLOAD else 0
+    return any(isclose(value, each, rel_tol=tolerance) for each in values)
+
+
+def selected(table: Table, keys: LogKeys) -> Table:
+    """The rows that `where` keeps. There may be none."""
+    for column, entries in keys.where.items():
+        with located("where: "):
+            table = table.take(np.flatnonzero(matching(table, column, entries)))
+    return table
+
+
+def none_selected(table: Table, keys: LogKeys) -> InputError:
+    """The error for a `where` that keeps no row of this table."""
+    for column, entries in keys.where.items():
+        if not matching(table, column, entries).any():
+            return no_entry(table, column, entries[0], "where keeps no row: ")
+    return InputError(f"{table.path}: where keeps no row: none has all of its values together.")
+
+
+def no_entry(table: Table, column: Column, entry: Entry, cause: str = "") -> InputError:
+    """The error for a value that a column never holds."""
+    held = list(dict.fromkeys(table.text(column)))
+    more = f" It has {len(held) - _MOST_CHOICES:,} more." * (len(held) > _MOST_CHOICES)
+    return InputError(
+        f"{table.path}: {cause}column {table.name(column)!r} never holds {entry!r}. "
+        f"{suggestion(str(entry), held[:_MOST_CHOICES])}{more}"
+    )
+
+
+def without_missing(table: Table, columns: Iterable[Column], keys: LogKeys) -> Table:
+    """The table with the values in `missing` struck out of these columns."""
+    if not keys.missing:
+        return table
+    cells = table.cells.copy()
+    for column in columns:
+        cells[matching(table, column, keys.missing), table.index(column)] = "NA"
+    return replace(table, cells=cells)
+
+
+def mostly_numbers(table: Table, column: Column) -> bool:
+    """Whether a column is meant as numbers, by the first of its cells that hold anything."""
+    present = (cell for cell in table.text(column) if cell.lower() not in NO_NUMBER)
+    head = list(islice(present, 1000))
+    return 2 * sum(map(is_number, head)) > len(head) or not head
+
+
+def sentinels(values: Floats) -> list[float]:
+    """The values that instruments write for no reading, where they lie apart from the others."""
+    distinct = np.unique(values[~np.isnan(values)])
+    ends = np.unique(np.r_[distinct[:4], distinct[-4:]]).tolist()
+    likely = [v for v in ends if abs(v) >= _OVERLOAD or abs(v) in _LIMITS or _nines(v)]
+    possible = [value for value in ends if value in _CODES]
+    others = distinct[~np.isin(distinct, likely + possible)]
+    if not others.size:
+        return likely
+    low, high = float(others[0]), float(others[-1])
+
+    def apart(value: float, spans: float) -> bool:
+        return max(low - value, value - high) > spans * (high - low)
+
+    found = [value for value in likely if apart(value, 0.1 if value < 0 <= low else 0.5)]
+    return found + [value for value in possible if high > low and apart(value, 3)]
+
+
+def _nines(value: float) -> bool:
+    return bool(_NINES.fullmatch(f"{value:.12g}"))
+
+
+def sentinel_advice(table: Table, column: Column, *, overloads: bool = True) -> list[str]:
+    """A sentence, if this column seems to hold a sentinel."""
+    try:
+        values = table.numbers(column)
+    except InputError:  # Labels have no sentinels, and a bad reading is refused where it is used.
+        return []
+    if not (found := [v for v in sentinels(values) if overloads or abs(v) < _OVERLOAD]):
+        return []
+    rows, shown = np.flatnonzero(np.isin(values, found)), ", ".join(f"{v:.15g}" for v in found)
+    first = int(rows[table.rows[rows].argmin()])
+    return [
+        f"{table.place(first, column)}: {shown} may be a sentinel that marks no reading, but is "
+        f"taken as a value in {counted(len(rows), 'row')}. If it is one, set missing = [{shown}] "
+        "in the scenario's [log]."
+    ]

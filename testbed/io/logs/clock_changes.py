@@ -1,0 +1,80 @@
+"""Wall-clock times made to run evenly through the start and the end of summer time."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.io.tables.dates import DAY
+
+_HOUR = 3600
+_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "Atlantic/Azores", "Europe/Moscow"),
+    *("America/New_York", "America/Mexico_City", "America/Havana", "America/Santiago"),
+    *("America/Sao_Paulo", "America/Asuncion", "Australia/Sydney", "Pacific/Auckland"),
+    *("Asia/Jerusalem", "Asia/Beirut", "Asia/Tehran", "Africa/Cairo", "Africa/Casablanca"),
+)
+"""One for each rule by which clocks are changed."""
+_YEARS = (0, 2**33)
+
+
+def summer_shifts(times: Floats, usual: float) -> Floats:
+    """[row]: what to add to one series' wall-clock times. All 0 unless a clock change shows."""
+    zone = changing_zone(times, usual)
+    return np.zeros(len(times)) if zone is None else shifts_in(zone, times, usual, times[0])
+
+
+def changing_zone(times: Floats, usual: float) -> ZoneInfo | None:
+    """The zone whose clock changes explain most of the steps that are an hour off, if any does."""
+    steps, hour = np.diff(times), times[:-1] % DAY // _HOUR
+    odd = (np.abs(np.abs(steps - usual) - _HOUR) <= usual / 2) | ((steps < 0) & (steps > -_HOUR))
+    odd &= ((hour < 4) | (hour > 21)) & ((steps <= 0) | (steps > 1.5 * usual))
+    if (
+        not odd.any()
+        or usual > 1.5 * _HOUR
+        or not _YEARS[0] < times.min() <= times.max() < _YEARS[1]
+    ):
+        return None
+    rows = np.flatnonzero(odd & ((steps != 0) | (usual >= _HOUR))).tolist()
+    best, most = None, 0
+    for name in _ZONES:
+        with suppress(ZoneInfoNotFoundError):
+            zone = ZoneInfo(name)
+            explained = sum(
+                (_offset(zone, times[row + 1], 1) - _offset(zone, times[row], 0))
+                * (steps[row] - usual)
+                > 0
+                for row in rows
+            )
+            if explained > most and not _has_skipped_hour(zone, times):
+                best, most = zone, explained
+    return best
+
+
+def shifts_in(zone: ZoneInfo, times: Floats, usual: float, start: float) -> Floats:
+    """[row]: what to add to one series' times, to have them as the clock stood at `start`."""
+    steps = np.diff(times, prepend=-np.inf)
+    back = (steps < 0) | ((steps == 0) & (usual >= _HOUR))
+    turned = np.maximum.accumulate(np.where(back, times // _HOUR, -1))
+    first, second = _offsets(zone, times)
+    return _offset(zone, start, 0) - np.where(turned == times // _HOUR, second, first)
+
+
+def _has_skipped_hour(zone: ZoneInfo, times: Floats) -> bool:
+    """Whether a time is one that the zone's clocks never showed."""
+    first, second = _offsets(zone, times)
+    return bool((first < second).any())
+
+
+def _offsets(zone: ZoneInfo, times: Floats) -> tuple[Floats, Floats]:
+    """[row]: the zone's offset the first time that a clock shows this, and the second time."""
+    hours, places = np.unique(np.clip(times, *_YEARS) // _HOUR * _HOUR, return_inverse=True)
+    first, second = (np.array([_offset(zone, hour, fold) for hour in hours]) for fold in (0, 1))
+    return first[places], second[places]
+
+
+def _offset(zone: ZoneInfo, time: float, fold: int) -> float:
+    wall = datetime(1970, 1, 1) + timedelta(seconds=float(time))
+    return (zone.utcoffset(wall.replace(fold=fold)) or timedelta()).total_seconds()

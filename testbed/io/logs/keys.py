@@ -1,0 +1,159 @@
+"""The keys of a scenario's `[log]` that say how a table is to be read."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from os import PathLike, fspath
+from os.path import lexists
+from pathlib import Path
+from typing import Any, Protocol, Self, TypeAlias
+
+from testbed.errors import InputError, located, suggestion
+from testbed.io.tables import Column
+from testbed.io.toml_file import read_toml
+
+Entry: TypeAlias = str | float | bool
+"""A cell's value, as a scenario gives it."""
+
+UNITS = {
+    "ns": 1e-9,
+    **dict.fromkeys(("us", "µs", "micros"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), 86_400.0),
+}
+"""In seconds."""
+
+_DURATION = re.compile(r"([0-9]*\.?[0-9]+)?\s*([^\W\d]+)")
+
+
+class _Loaded(Protocol):
+    @property
+    def settings(self) -> Any: ...
+
+
+ScenarioInput: TypeAlias = str | PathLike[str] | dict[str, Any] | _Loaded
+"""A scenario's file, a dictionary of its keys, or a loaded scenario."""
+
+
+@dataclass(frozen=True)
+class LogKeys:
+    """How to read a log. With no key set, everything is found from the table."""
+
+    sensors: tuple[Column, ...] = ()
+    private: tuple[Column, ...] = ()
+    time: tuple[Column, ...] | None = None  # None to find it, and empty if there is none
+    missing: tuple[Entry, ...] = ()
+    where: dict[str, tuple[Entry, ...]] = field(default_factory=dict)
+    names: Column | None = None
+    values: Column | None = None
+    interval: float | None = None  # in seconds
+
+    @classmethod
+    def of(cls, table: dict[str, Any]) -> Self:
+        """The checked keys of a `[log]` table, without the files that it names."""
+        keys = {}
+        for key, value in table.items():
+            if key in {"train", "test"} or value is None:
+                continue
+            if key not in _READERS:
+                raise InputError(f"log.{key} is an unknown key. {suggestion(str(key), _READERS)}")
+            with located(f"log.{key} "):
+                keys[key] = _READERS[key](value)
+        if ("names" in keys) != ("values" in keys):
+            raise InputError("log.names and log.values describe a long table together. Give both.")
+        if "names" in keys:  # A number is then an entry, and not a position.
+            keys |= {key: tuple(map(str, keys.get(key, ()))) for key in ("sensors", "private")}
+        return cls(**keys)
+
+    @property
+    def reshapes(self) -> bool:
+        """Whether a step of the log is made from several rows of the file."""
+        return self.names is not None or self.interval is not None
+
+
+def scenario_keys(scenario: ScenarioInput) -> LogKeys:
+    """A scenario's `[log]` keys. The tables that it names are not opened, and need not exist."""
+    if isinstance(scenario, str | PathLike):
+        origin, table = fspath(scenario), _document(fspath(scenario)).get("log")
+    elif isinstance(scenario, dict):
+        origin, table = "scenario", scenario.get("log")
+    elif hasattr(scenario, "settings"):
+        origin, table = "scenario", scenario.settings.log and dict(scenario.settings.log)
+    else:
+        raise InputError("scenario must be a file, a dictionary or a loaded scenario.")
+    with located(f"{origin}: "):
+        if not isinstance(table, dict):
+            raise InputError("has no [log] table, which would say how to read a log.")
+        return LogKeys.of(table)
+
+
+def duration_text(seconds: float) -> str:
+    """A duration as `interval` takes it, in the largest unit that divides it."""
+    for unit in ("d", "h", "min"):
+        count = seconds / UNITS[unit]
+        if round(count) and abs(count - round(count)) < 1e-4 * count:
+            return f"{round(count)}{unit}"
+    unit = next((each for each in ("s", "ms", "us") if seconds >= 0.9999 * UNITS[each]), "ns")
+    count = seconds / UNITS[unit]
+    return f"{count:.0f}{unit}" if count >= 1000 else f"{count:.4g}{unit}"
+
+
+def _document(name: str) -> dict[str, Any]:
+    """As on the rest of the command line, the name may lack its suffix."""
+    short = not lexists(name) and lexists(f"{name}.toml")
+    return read_toml(Path(f"{name}.toml" if short else name))
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _column(value: Any) -> Column:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"is {value!r:.40}, but must be a column's name or position.")
+    return value
+
+
+def _columns(value: Any) -> tuple[Column, ...]:
+    return tuple(map(_column, _several(value)))
+
+
+def _entries(value: Any) -> tuple[Entry, ...]:
+    for entry in _several(value):
+        if not isinstance(entry, str | int | float):
+            raise InputError(f"holds {entry!r:.40}, but must hold numbers or text.")
+        if isinstance(entry, int) and abs(entry) > 10**300:
+            raise InputError("holds a number that is too large.")
+    return tuple(_several(value))
+
+
+def _where(value: Any) -> dict[str, tuple[Entry, ...]]:
+    if not isinstance(value, dict) or not all(map(_several, value.values())):
+        raise InputError(f'is {value!r:.40}, but must be a table such as {{ room = "lab" }}.')
+    return {str(column): _entries(wanted) for column, wanted in value.items()}
+
+
+def _interval(value: Any) -> float:
+    found = _DURATION.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    seconds = float(found[1] or 1) * UNITS.get(found[2], 0) if found else 0
+    if not 0 < seconds < 1e12:
+        raise InputError(
+            f'is {value!r:.40}, but must be a length of time such as "5min". The units are ms, s, '
+            "min, h and d."
+        )
+    return seconds
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "sensors": _columns,
+    "private": _columns,
+    "time": lambda value: _columns([] if value == "" else value),
+    "missing": _entries,
+    "where": _where,
+    "names": _column,
+    "values": _column,
+    "interval": _interval,
+}

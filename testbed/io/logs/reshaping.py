@@ -1,0 +1,127 @@
+"""One row for each step, from a long table's entries or from readings at uneven times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.dtypes import StringDType
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from testbed.arrays import Floats, Indices
+from testbed.errors import InputError
+from testbed.io.logs.keys import duration_text
+from testbed.io.logs.time_columns import TimeColumns
+from testbed.io.logs.timeline import GAP
+from testbed.io.tables.numbers import NO_LABEL, depends_on_mark
+
+MOST_STEPS = 5_000_000
+"""Of the grid that `interval` makes."""
+
+_POLLED = 0.8
+"""The share of intervals that are like the one before, in a series that is read at a set pace."""
+_NEIGHBOURS = 5
+_QUIET = 5
+"""So many usual intervals may pass with no change, in a series that never repeats a value."""
+
+Texts = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """What a log says of one quantity, in time order."""
+
+    times: Floats
+    texts: Texts
+    numbers: Floats | None  # of a sensor, whose readings are averaged
+
+
+def side_by_side(columns: Sequence[Entries]) -> list[Indices]:
+    """For each column, [entry]: its row, among one for each time. Repeats pair off in turn."""
+    times = np.concatenate([each.times for each in columns])
+    turns = np.concatenate(
+        [np.arange(len(each.times)) - np.searchsorted(each.times, each.times) for each in columns]
+    )
+    order, rows = np.lexsort((turns, times)), np.zeros(len(times), dtype=int)
+    rows[order[1:]] = np.cumsum((np.diff(times[order]) != 0) | (np.diff(turns[order]) != 0))
+    return np.split(rows, np.cumsum([len(each.times) for each in columns])[:-1])
+
+
+def grid_steps(times: Floats, interval: float) -> Floats:
+    """[row]: the number of its step. A time that rounding left just short of a step is in it."""
+    steps: Floats = np.floor((times + 4 * np.spacing(np.abs(times))) / interval)
+    return steps
+
+
+def grid(times: Floats, interval: float) -> Floats:
+    """The numbers of all steps from the first of these times to the last."""
+    if times.max() - times.min() > MOST_STEPS * interval:
+        span = duration_text(float(np.ptp(times)))
+        raise InputError(
+            f"an interval of {duration_text(interval)} over {span} makes more than "
+            f"{MOST_STEPS:,} rows. Choose a longer one, and check the first and the last time."
+        )
+    first, last = grid_steps(np.array([times.min(), times.max()]), interval)
+    steps: Floats = first + np.arange(int(last - first) + 1, dtype=float)
+    return steps
+
+
+def resampled(entries: Entries, steps: Floats, interval: float) -> Texts:
+    """[step]: the mean of its readings, or its latest label. With neither, what still holds."""
+    cells = np.full(len(steps), "", dtype=StringDType())
+    if not len(entries.times):
+        return cells
+    places = (grid_steps(entries.times, interval) - steps[0]).astype(int)
+    latest = np.searchsorted(places, np.arange(len(steps)), side="right") - 1
+    holds = (latest >= 0) & (steps < grid_steps(_expiries(entries), interval)[latest])
+    cells[holds] = entries.texts[latest[holds]]
+    if entries.numbers is None:
+        present = np.flatnonzero(~np.isin(np.strings.lower(entries.texts), list(NO_LABEL)))
+        last = present[np.diff(places[present], append=-1) != 0]
+        cells[places[last]] = entries.texts[last]
+        return cells
+    known = ~np.isnan(entries.numbers)
+    counts = np.bincount(places[known], minlength=len(steps))
+    shares = entries.numbers[known] / counts[places[known]]
+    means = np.where(holds, entries.numbers[latest], np.nan)
+    means[counts > 0] = np.bincount(places[known], shares, len(steps))[counts > 0]
+    return np.array([_number_text(each) for each in means.tolist()], dtype=StringDType())
+
+
+def _expiries(entries: Entries) -> Floats:
+    """[entry]: until when it holds. That is until the next, but not through an outage."""
+    times, never = entries.times, np.full(len(entries.times), 1e100)
+    distinct = np.unique(times)
+    steps = np.diff(distinct)
+    if len(steps) < 2 * _NEIGHBOURS or np.mean(np.abs(np.diff(steps)) < steps[1:] / 4) < _POLLED:
+        return never
+    nearby = np.median(sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), _NEIGHBOURS), 1)
+    pace = np.maximum(nearby[: len(steps)], nearby[_NEIGHBOURS + 1 :])
+    pace, waits = np.r_[pace, pace[-1]], np.r_[steps, np.inf]
+    repeats = (entries.texts[1:] == entries.texts[:-1]).any()
+    outage = waits > (GAP if repeats else _QUIET) * pace
+    outage[-1] = repeats or entries.numbers is not None
+    places = np.searchsorted(distinct, times)
+    return np.where(outage[places], times + pace[places], never)
+
+
+def time_texts(times: Floats, time: TimeColumns, local: bool) -> list[Texts]:
+    """The cells of each column of the time, for these steps of a grid."""
+    if time.form.kind in {"number", "epoch"}:
+        values = np.round(times / (time.form.unit or 1), 9).tolist()
+        return [np.array([_number_text(each) for each in values], dtype=StringDType())]
+    ticks = np.round(times * 1e6).astype(np.int64)
+    moments = ticks.astype("datetime64[us]")
+    stamps = np.datetime_as_string(moments, "us" if (ticks % 10**6).any() else "s").tolist()
+    zone = "Z" * (time.dated and not local)
+    parts = [[f"{each[:10]} {each[11:]}{zone}" for each in stamps]] * len(time.parts)
+    if not time.dated or len(time.parts) == 2:
+        parts = [[each[:10] for each in stamps], [each[11:] + zone for each in stamps]]
+    return [np.array(each, dtype=StringDType()) for each in parts[-len(time.parts) :]]
+
+
+def _number_text(value: float) -> str:
+    """A fourth decimal shows that the point does not group thousands."""
+    text = "" if value != value else repr(float(f"{value:.15g}")).removesuffix(".0")
+    return f"{text}0" if depends_on_mark(text) else text

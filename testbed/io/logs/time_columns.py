@@ -1,0 +1,246 @@
+"""Which columns of a table hold its time, and how to read them as seconds."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.errors import InputError
+from testbed.io.logs.keys import UNITS, LogKeys
+from testbed.io.logs.stamps import Form, clock_form, date_form, midnights, seconds
+from testbed.io.tables import Table
+from testbed.io.tables.dates import DAY, has_offset, plain_iso_seconds
+from testbed.io.tables.limits import HEAD_ROWS
+from testbed.io.tables.table import names_time
+
+_ONE_WAY = 0.9
+"""The share of its steps that a time takes in one direction. It may start again now and then."""
+_FEWEST_STEPS = 3
+_CALENDAR = {
+    "year": "year|yr|yyyy|#?yy",
+    "month": "month|mon?",
+    "day": "day|dd|dy",
+    "hour": "hours?|hr|hh",
+    "minute": "minutes?|min|mn|mi",
+    "second": "seconds?|sec|ss",
+}
+_TIME_WORD = re.compile(
+    r"stamp|uptime|elapsed|(?<![a-z])(?:time|zeit|temps|tiempo|millis|micros)(?![a-z])"
+    r"|^(?:ts|secs?|x_value)$"
+)
+_CLOCK_NAME = re.compile(r"time(?:[ _]?of[ _]?day)?|tod|clock|hhmm(?:ss)?|zeit|uhrzeit|heure|hora")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The columns whose sum is a row's time."""
+
+    parts: tuple[tuple[int, Form], ...]  # each with its position from 1, the date first
+
+    @property
+    def positions(self) -> list[int]:
+        return [position for position, _ in self.parts]
+
+    @property
+    def form(self) -> Form:
+        return self.parts[0][1]
+
+    @property
+    def dated(self) -> bool:
+        return self.form.kind in {"date", "compact", "epoch", "serial", "year"}
+
+    def names(self, table: Table) -> list[str]:
+        return [table.name(position) for position in self.positions]
+
+    def is_local(self, table: Table) -> bool:
+        """Whether the times are those of a wall clock, which summer time may move."""
+        stamps = (cell for each in self.positions for cell in table.cells[:20, each - 1].tolist())
+        return self.dated and self.form.kind != "epoch" and not any(map(has_offset, stamps))
+
+    def read(self, table: Table, *, strict: bool = True) -> Floats:
+        """[row]: seconds, from 1970 if it is dated; NaN if missing or, unless `strict`, stray."""
+        values = [_values(table, position, form, strict) for position, form in self.parts]
+        if self.form.kind == "year":
+            values[:3] = [midnights(*values[:3])]
+        times: Floats = np.sum(values, axis=0)
+        return times
+
+
+def find_time(table: Table, keys: LogKeys) -> TimeColumns | None:
+    """The time that the keys name, or else the one that tells most of the first rows apart."""
+    if keys.time is not None:
+        return _named(table, [table.index(each) + 1 for each in keys.time]) if keys.time else None
+    taken = set()
+    for column in (*keys.sensors, *keys.private) if keys.names is None else (keys.values or 0,):
+        with suppress(InputError):
+            taken.add(table.index(column) + 1)
+    free = [each for each in range(1, len(table.names) + 1) if each not in taken]
+    head = table.take(np.arange(min(len(table), 4 * HEAD_ROWS)))
+
+    def merit(time: TimeColumns) -> tuple[bool, bool, int]:
+        times = time.read(head, strict=False)
+        distinct = len(np.unique(times[~np.isnan(times)]))
+        return distinct > 1, time.dated, distinct.bit_length()
+
+    return max(_candidates(table, head, free, keys.reshapes), key=merit, default=None)
+
+
+def _candidates(table: Table, head: Table, free: list[int], uneven: bool) -> Iterator[TimeColumns]:
+    """Best first, among equals. Numbers must run like a time; with `uneven`, at any pace."""
+    forms = {position: form for position in free if (form := _form(head, position))}
+    clocks = [(each, form) for each, form in forms.items() if form.kind == "clock"]
+    numeric = []
+    for position, form in forms.items():
+        alone = TimeColumns(((position, form),))
+        if alone.dated and _at_midnight(alone.read(head, strict=False)):
+            if clocks:
+                nearest = min(clocks, key=lambda each: (abs(each[0] - position), -each[0]))
+                both = TimeColumns(((position, form), nearest))
+                if form.kind == "date" or _is_one_way(both.read(head, strict=False)):
+                    yield both
+            elif parts := _numeric_clock(table, [each for each in forms if each != position]):
+                numeric.append(TimeColumns(((position, form), *parts)))
+        if form.kind in {"date", "clock"}:
+            yield alone
+        else:
+            numeric.append(alone)
+    if calendar := _calendar(table, list(forms)):
+        numeric.insert(0, calendar)
+    for time in sorted(numeric, key=lambda each: not _is_named(table, each)):
+        named = _is_named(table, time) or len(time.parts) > 1
+        if _runs_like_time(time.read(table, strict=False), named, time.dated, uneven):
+            yield time
+
+
+def _is_named(table: Table, time: TimeColumns) -> bool:
+    name = table.name(time.positions[0])
+    return names_time(name) or bool(_TIME_WORD.search(name.lower()))
+
+
+def _named(table: Table, positions: list[int]) -> TimeColumns:
+    if len(positions) > 2 and (calendar := _calendar(table, positions)):
+        return calendar
+    forms = {each: _form(table, each) or Form("number") for each in positions}
+    if len(positions) == 1:
+        (position,) = positions
+        if forms[position].kind in {"date", "clock"}:  # It may have its other half elsewhere.
+            free = list(range(1, len(table.names) + 1))
+            head = table.take(np.arange(min(len(table), 4 * HEAD_ROWS)))
+            for time in _candidates(table, head, free, uneven=True):
+                if position in time.positions and len(time.parts) > 1:
+                    return time
+        return TimeColumns(((position, forms[position]),))
+    for position, form in forms.items():
+        if form.kind == "number" and table.is_numeric(position):
+            form = date_form(table.numbers(position), "date") or form
+        others = [each for each in positions if each != position]
+        if not TimeColumns(((position, form),)).dated or not others:
+            continue
+        if len(others) == 1 and forms[others[0]].kind == "clock":
+            return TimeColumns(((position, form), (others[0], forms[others[0]])))
+        if len(parts := _numeric_clock(table, others, len(others) == 1)) == len(others):
+            return TimeColumns(((position, form), *parts))
+    raise InputError(
+        f"{table.path}: time names {', '.join(repr(table.name(each)) for each in positions)}, "
+        "which are not a date and a time of day, nor a year, month and day."
+    )
+
+
+def _form(table: Table, position: int) -> Form | None:
+    """How a column would be read as a time, if it can be."""
+    if kind := table.time_kind(position):
+        return Form(kind)
+    values, name = _numbers(table, position), table.name(position)
+    if np.isnan(values).all():
+        return None
+    units = [UNITS[word] for word in re.findall(r"[^\W\d_]+", name.lower()) if word in UNITS]
+    units += [1.0] * (name == "X_Value")  # LabVIEW's name for seconds.
+    return date_form(values, name) or Form("number", units[-1] if units else None)
+
+
+def _calendar_parts(table: Table, positions: list[int]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for position in positions:
+        name = table.name(position)
+        # MM is the month, unless there is one already.
+        name = ("minute" if "month" in found else "month") if name.lower() == "mm" else name
+        for part, pattern in _CALENDAR.items():
+            if re.fullmatch(pattern, name, re.IGNORECASE):
+                found.setdefault(part, position)
+    return found
+
+
+def _calendar(table: Table, positions: list[int]) -> TimeColumns | None:
+    """A year, a month and a day in columns of their own, with any time of day."""
+    found = _calendar_parts(table, positions)
+    if not {"year", "month", "day"} <= found.keys():
+        return None
+    date = [(found[part], Form(part)) for part in ("year", "month", "day")]
+    clocks = [(each, Form("clock")) for each in positions if table.time_kind(each) == "clock"]
+    return TimeColumns((*date, *(clocks[:1] or _numeric_clock(table, positions))))
+
+
+def _numeric_clock(
+    table: Table, positions: list[int], any_name: bool = False
+) -> list[tuple[int, Form]]:
+    """The columns of numbers that give the time of day."""
+    found = _calendar_parts(table, positions)
+    if "hour" in found and "minute" in found:
+        parts = [part for part in ("hour", "minute", "second") if part in found]
+        return [(found[part], Form("number", UNITS[part])) for part in parts]
+    for position in positions:
+        named = position == found.get("hour") or _CLOCK_NAME.fullmatch(table.name(position).lower())
+        if (named or any_name) and (form := clock_form(_numbers(table, position))):
+            return [(position, form)]
+    return []
+
+
+def _numbers(table: Table, position: int) -> Floats:
+    try:
+        return table.numbers(position)
+    except InputError:
+        return np.full(len(table), np.nan)
+
+
+def _values(table: Table, position: int, form: Form, strict: bool) -> Floats:
+    if form.kind == "date" and (plain := plain_iso_seconds(table.text(position))) is not None:
+        return plain
+    if form.kind in {"date", "clock"}:
+        return table.written_times(position, strict=strict)
+    return seconds(table.numbers(position) if strict else _numbers(table, position), form)
+
+
+def _at_midnight(times: Floats) -> bool:
+    """Whether all are at one time of day, as dates alone are."""
+    return len(np.unique(times[~np.isnan(times)] % DAY)) <= 1
+
+
+def _moves(times: Floats) -> Floats:
+    steps = np.diff(times[np.abs(times) < 1e100])
+    moves: Floats = steps[steps != 0]
+    return moves
+
+
+def _is_one_way(times: Floats) -> bool:
+    steps = _moves(times)
+    return bool(steps.size and max(np.mean(steps > 0), np.mean(steps < 0)) >= _ONE_WAY)
+
+
+def _runs_like_time(times: Floats, named: bool, dated: bool, uneven: bool) -> bool:
+    """Monotone and mostly evenly spaced. The less else speaks for it, the more exactly so."""
+    steps = np.abs(_moves(times))
+    if not _is_one_way(times) or (len(steps) < _FEWEST_STEPS and not named):
+        return False
+    usual = np.median(steps)
+    steady = np.r_[True, np.isclose(steps[1:], steps[:-1], rtol=0.01, atol=0)]
+    if named or dated:
+        near = np.abs(steps - usual) <= usual * (0.5 if named else 0.1)
+        return uneven or bool(max(near.mean(), steady.mean()) > 0.5)
+    # Steps of 1 only count the rows, unless they rise and show that some are lost.
+    if usual == 1 and ((steps == 1).all() or np.median(_moves(times)) < 0):
+        return False
+    # A number that mostly stands still counts something else.
+    return bool(steady.mean() >= 0.8 and len(steps) >= 0.9 * (len(times) - 1))

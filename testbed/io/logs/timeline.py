@@ -1,0 +1,93 @@
+"""The order of a log's rows in time, and the pace at which they come."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.io.logs.clock_changes import summer_shifts
+from testbed.io.logs.time_columns import TimeColumns
+from testbed.io.tables import Table
+from testbed.io.tables.dates import DAY
+
+GAP = 1.5
+"""An interval of more than this many usual ones is a gap in time."""
+
+_SHUFFLED = 0.1
+"""Dates that step back more often than this are out of order. Fewer are a clock set back."""
+_STEADY_STEPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """One series' rows, in the order in which they are stepped through."""
+
+    order: Indices  # [step]: its place in the table
+    times: Floats  # [step]: seconds, with no clock changes; NaN if missing
+    shifts: Floats  # [step]: what was added to the written time to that end
+    turned: str  # "newest first" or "out of order", if the table is not in this order
+
+
+def timeline(table: Table, time: TimeColumns, written: Floats) -> Timeline:
+    """The course of a table with these `written` times. A row with none stays by its neighbour."""
+    order, turned = np.arange(len(table)), ""
+    if np.isnan(written).all():
+        return Timeline(order, written, np.zeros(len(table)), turned)
+    forward, back = directions(_filled(written))
+    if back > forward:
+        order, turned, forward, back = order[::-1], "newest first", back, forward
+    times = _filled(written[order])
+    shifts: Floats = np.zeros(len(table))
+    if time.form.kind == "clock":
+        shifts = DAY * np.cumsum(np.diff(times, prepend=times[0]) < -DAY / 2).astype(float)
+    elif time.is_local(table):
+        shifts = summer_shifts(times, usual_interval(times) or 0)
+    forward, back = directions(times + shifts)
+    if time.dated and (turned or is_shuffled(forward, back)):
+        places = np.argsort(times + shifts, kind="stable")
+        order, shifts = order[places], shifts[places]
+        turned = "out of order" if is_shuffled(forward, back) else turned
+    return Timeline(order, written[order] + shifts, shifts, turned)
+
+
+def directions(times: Floats) -> tuple[int, int]:
+    """How many steps go forward in time, and how many back."""
+    steps = np.diff(times[~np.isnan(times)])
+    return int((steps > 0).sum()), int((steps < 0).sum())
+
+
+def is_shuffled(forward: int, back: int) -> bool:
+    return back > _SHUFFLED * (forward + back)
+
+
+def usual_interval(times: Floats) -> float | None:
+    """The median of the steps forward, if there are any."""
+    steps = np.diff(times[~np.isnan(times)])
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+
+
+def paces(times: Floats) -> list[tuple[int, float]]:
+    """The first row and the interval of each lasting rate of sampling, in turn."""
+    rows = np.flatnonzero(np.diff(times) > 0)
+    steps = np.diff(times)[rows]
+    cuts = np.flatnonzero(
+        np.maximum(steps[1:], steps[:-1]) > 1.25 * np.minimum(steps[1:], steps[:-1])
+    )
+    found: list[tuple[int, float]] = []
+    for first, end in pairwise([0, *(cuts + 1).tolist(), len(steps)]):
+        if end - first >= _STEADY_STEPS:
+            pace = float(np.median(steps[first:end]))
+            if not found or max(pace, found[-1][1]) >= GAP * min(pace, found[-1][1]):
+                found.append((int(rows[first]) + 1, pace))
+    return found
+
+
+def gap_rows(times: Floats) -> Indices:
+    """The rows that follow a gap."""
+    return np.flatnonzero(np.diff(times) > GAP * (usual_interval(times) or np.inf)) + 1
+
+
+def _filled(times: Floats) -> Floats:
+    known = ~np.isnan(times)
+    return times[np.maximum.accumulate(np.where(known, np.arange(len(times)), known.argmax()))]
