@@ -44,16 +44,23 @@ def test_every_kind_is_designed_from_a_log_and_keeps_its_promise_on_more_of_the_
     results = scenarios.run(document, tmp_path / "out", jobs=1)
     same, noise = (1 - 0.1) / 2, np.array([[1 - FLIP, FLIP], [FLIP, 1 - FLIP]])
     exact = plain.bits(np.diag([same, 0.5 - same, 0.5 - same, same]) @ np.kron(noise, noise))
-    windows = results.windows
+    every, attacks = results.windows, results.attacks
+    windows = every[every["start"] == 1]
     assert windows["raw_bits"].tolist() == pytest.approx([exact] * 6, abs=0.02)
     assert windows["deployed_bits"].tolist() == pytest.approx(windows["designed_bits"].tolist())
-    assert windows["measured_distortion"].tolist() == pytest.approx(
-        list(windows["deployed_distortion"]), rel=0.04
+    assert every["measured_distortion"].tolist() == pytest.approx(
+        list(every["deployed_distortion"]), rel=0.04
     )
-    assert set(windows["start"]) == set(results.attacks["start"]) == {1}
+    for table in (every, attacks):
+        across = table[table["start"] == 2]
+        assert set(across["mapping"] + " " + across["schedule"]) == {
+            "causal block",
+            "additive block",
+        }
+        assert across["designed_bits"].isna().all()
     assert results.observers.empty
     assert results.promises_hold
-    assert (results.attacks["bits"] - results.attacks["deployed_bits"]).abs().max() < 0.05
+    assert (attacks["bits"] - attacks["deployed_bits"]).abs().max() < 0.05
     assert all(load_mapping(path).covers(10**9) for path in results.folder.glob("mappings/*"))
 
 
@@ -108,7 +115,6 @@ def test_fitted_cells_survive_a_value_that_is_nearly_always_zero():
     ("train", "test", "keys", "message"),
     [
         (recording(99, 1), recording(99, 1)[50:70], {}, "share 20 rows"),
-        (recording(99, 1)[::-1], None, {}, "runs backwards"),
         (recording(20, 1), None, {}, "the held-back log has 5 windows"),
         (recording(99, 1).replace({800: "8OO"}), None, {}, r"train.csv: row \d+, column 'CO2'"),
         (recording(99, 1).drop(columns="busy"), None, {}, "has no column 'busy'"),

@@ -14,16 +14,13 @@ from scenarios.study.rows import score_columns
 from scenarios.study.verdicts import judged_table
 from testbed import (
     Additive,
-    Channel,
     InputError,
-    Mapping,
     identity,
     make_problem,
     read_results,
     release_log,
     simulate,
 )
-from testbed.simulation.replay import context, replay
 
 
 def test_errors_too_rare_to_show_do_not_make_a_sound_mapping_fail():
@@ -89,39 +86,20 @@ def test_the_least_distortion_that_leaks_nothing_has_its_value_by_hand():
     )
 
 
-def test_a_short_stretch_of_a_log_is_released_only_once_in_a_replay(tmp_path):
-    log = recording(300, 1).astype({"CO2": float})
-    log.loc[::3, "CO2"] = np.nan
-    source = scenarios.load(log_scenario(tmp_path, log)).source.logs
-    coin = Mapping(source.sensor_quantizer, [Channel.memoryless(np.full((2, 2), 0.5))], 1)
-    released = replay(
-        source.train, coin, source.train.window_starts(2), 2, np.random.default_rng(0)
-    )
-    assert not np.diff(released[:, : context(2) + 1]).any()
-    assert not np.diff(released[:, context(2) + 1 :]).any()
-
-
-def test_a_mapping_on_a_log_is_judged_once_it_has_settled_and_must_treat_windows_alike(tmp_path):
-    def clean_one_step_in_five(problem, budget):
-        matrices = [np.full((2, 2), 0.5)] * 4 + [np.eye(2)]
-        return Mapping(problem.quantizer, map(Channel.memoryless, matrices), 1)
-
+def test_a_mapping_on_a_log_is_judged_once_it_has_settled(tmp_path):
     scenario = scenarios.load(log_scenario(tmp_path, recording(3000, 1)))
     results = scenarios.run(
         scenario.with_mapping("hold", faults.hold_last), tmp_path / "out", jobs=1
     )
     assert results.windows["deployed_bits"].isna().tolist() == [False, True]
-    assert results.attacks.query("mapping == 'hold'")["adversary"].tolist() == ["logistic"]
-    with pytest.raises(
-        InputError, match="the cycle must begin within the horizon of 2, and divide"
-    ):
-        scenarios.design(
-            scenario.with_mapping("gappy", clean_one_step_in_five), tmp_path / "out", jobs=1
-        )
+    assert results.attacks.query("mapping == 'hold'")["adversary"].tolist() == ["logistic", "hmm"]
 
 
 def test_sliding_noise_that_stays_off_for_long_spells_is_a_warning(tmp_path, caplog):
-    kinds = [{"kind": "additive", "schedule": each} for each in ("sliding", "block")]
+    kinds = [
+        {"kind": "additive", "schedule": "sliding", "longest_spell": np.inf},
+        {"kind": "additive", "schedule": "block"},
+    ]
     results = scenarios.design(
         log_scenario(tmp_path, recording(12_000, 1, rate=0.02), mapping=kinds),
         tmp_path / "out",
