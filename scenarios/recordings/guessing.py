@@ -11,7 +11,7 @@ from testbed.io.logs.advice import even_interval
 from testbed.io.logs.cells import mostly_numbers, selected, sentinels
 from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import understand, values_column
-from testbed.io.logs.series import codes, series_columns
+from testbed.io.logs.series import codes, likely_series, series_columns
 from testbed.io.logs.time_columns import TimeColumns, find_time
 from testbed.io.logs.timeline import usual_interval
 from testbed.io.tables import Column, Table
@@ -81,7 +81,7 @@ def _layout(table: Table) -> LogKeys:
     taken = time.positions if time else []
     keys = LogKeys(time=tuple(_column(table, each) for each in taken) or None)
     free = [each for each in range(1, len(table.names) + 1) if each not in taken]
-    series = series_columns(table, time.read(table, strict=False), taken) if time else []
+    series = _series(table, time) if time else []
 
     def named(pattern: re.Pattern[str]) -> list[int]:
         return [each for each in free if pattern.fullmatch(table.name(each).lower().strip("_"))]
@@ -93,6 +93,14 @@ def _layout(table: Table) -> LogKeys:
         keys = replace(keys, names=_column(table, names[0]), values=values)
         series = [each for each in series if each != names[0]]
     return replace(keys, where={table.name(each): (table.text(each)[0],) for each in series})
+
+
+def _series(table: Table, time: TimeColumns) -> list[int]:
+    times = time.read(table, strict=False)
+    if found := series_columns(table, times, time.positions):
+        return found
+    likely = likely_series(table, times, time.positions)
+    return [likely] if likely else []
 
 
 def _uneven_time(table: Table) -> TimeColumns | None:

@@ -18,6 +18,7 @@ from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import Log, understand
 from testbed.io.logs.timeline import GAP, usual_interval
 from testbed.io.tables import Column, Table, read_table
+from testbed.io.tables.numbers import NO_LABEL
 from testbed.laws.counting import Recording, count_window_law, stretches
 from testbed.laws.window_law import WindowLaw
 from testbed.model.fitting import sample_centroids, sample_edges
@@ -104,8 +105,8 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
         if log.test is None:
             split = len(recordings[0]) - len(recordings[0]) // 3
             recordings = [recordings[0][:split], recordings[0][split:]]
-        _check_windows("training", recordings[0], logs[0], file.horizon)
-        _check_windows("held-back", recordings[1], logs[-1], file.horizon)
+        _check_windows("training", recordings[0], logs[0], keys, file.horizon)
+        _check_windows("held-back", recordings[1], logs[-1], keys, file.horizon)
         train, test = recordings
         if log.test is not None:
             values = [np.hstack([each.readings, each.private_outputs]) for each in recordings]
@@ -164,13 +165,29 @@ def _recording(
     return recording, None if times is None else times[usable], account
 
 
-def _check_windows(name: str, recording: Recording, log: Log, horizon: int) -> None:
+def _check_windows(name: str, recording: Recording, log: Log, keys: LogKeys, horizon: int) -> None:
     if (windows := len(recording.window_starts(horizon))) < FEWEST_WINDOWS:
-        cause = log.uneven or f"The time of {log.table.path}: {time_text(log.account)}."
+        cause = (
+            log.uneven
+            or _mostly_missing(log.table, (*keys.sensors, *keys.private))
+            or f"The time of {log.table.path}: {time_text(log.account)}."
+        )
         raise InputError(
             f"the {name} log has {counted(windows, 'window')} of {horizon} rows with no gap and "
             f"no missing value, and at least {FEWEST_WINDOWS} are needed. {cause}"
         )
+
+
+def _mostly_missing(table: Table, columns: Sequence[Column]) -> str | None:
+    for column in columns:
+        absent = sum(cell.lower() in NO_LABEL for cell in table.text(column))
+        if 2 * absent >= len(table):
+            remedy = " If it records only changes, set interval in [log]." * (absent < len(table))
+            return (
+                f"{table.path}: column {table.name(column)!r} has no value in {absent:,} of "
+                f"{counted(len(table), 'row')}.{remedy}"
+            )
+    return None
 
 
 def _pace_warnings(logs: list[Log]) -> list[str]:

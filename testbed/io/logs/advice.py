@@ -8,7 +8,7 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.errors import counted
 from testbed.io.logs.keys import duration_text
-from testbed.io.logs.series import alternating_column, first_series, repeated_rows
+from testbed.io.logs.series import first_series, likely_series, repeated_rows
 from testbed.io.logs.time_columns import TimeColumns
 from testbed.io.logs.timeline import gap_rows, paces, usual_interval
 from testbed.io.tables import Table
@@ -48,8 +48,8 @@ def no_time(table: Table) -> str:
     )
 
 
-def order_advice(table: Table, times: Floats, taken: Collection[int]) -> Iterator[str]:
-    """About times that repeat or step back, and series that take turns."""
+def order_advice(table: Table, times: Floats) -> Iterator[str]:
+    """About times that repeat or step back."""
     if (repeats := repeated_rows(times)).size:
         yield (
             f"{table.path}: times repeat in {counted(len(repeats), 'row')}, such as row "
@@ -61,10 +61,15 @@ def order_advice(table: Table, times: Floats, taken: Collection[int]) -> Iterato
             f"{table.path}: the time steps back at row {table.rows[back[0] + 1]}"
             f"{f' and {len(back) - 1:,} more' * (len(back) > 1)}. The rows keep their order."
         )
-    if position := alternating_column(table, taken):
+
+
+def series_advice(table: Table, times: Floats, taken: Collection[int]) -> Iterator[str]:
+    """About a column that may tell apart several series, each with times of its own."""
+    if position := likely_series(table, times, taken):
         yield (
-            f"{table.path}: the labels in column {table.name(position)!r} take turns, so it may "
-            f"hold several series. If so, set where = {first_series(table, [position])} in [log]."
+            f"{table.path}: column {table.name(position)!r} seems to tell several series apart, "
+            "but they are read as one. To keep one of them, set where = "
+            f"{first_series(table, [position])} in the scenario's [log]."
         )
 
 

@@ -65,11 +65,11 @@ def none_selected(table: Table, keys: LogKeys) -> InputError:
 
 def no_entry(table: Table, column: Column, entry: Entry, cause: str = "") -> InputError:
     """The error for a value that a column never holds."""
-    held = list(dict.fromkeys(table.text(column)))
+    held = list(filter(None, dict.fromkeys(table.text(column))))
     more = f" It has {len(held) - _MOST_CHOICES:,} more." * (len(held) > _MOST_CHOICES)
     return InputError(
         f"{table.path}: {cause}column {table.name(column)!r} never holds {entry!r}. "
-        f"{suggestion(str(entry), held[:_MOST_CHOICES])}{more}"
+        f"{suggestion(str(entry), held[:_MOST_CHOICES]) if held else 'It is empty.'}{more}"
     )
 
 

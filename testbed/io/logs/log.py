@@ -22,7 +22,15 @@ from testbed.io.logs.cells import (
 )
 from testbed.io.logs.clock_changes import changing_zone, shifts_in
 from testbed.io.logs.keys import LogKeys, duration_text
-from testbed.io.logs.reshaping import Entries, grid, grid_steps, resampled, side_by_side, time_texts
+from testbed.io.logs.reshaping import (
+    Entries,
+    grid,
+    grid_steps,
+    records_changes,
+    resampled,
+    side_by_side,
+    time_texts,
+)
 from testbed.io.logs.series import codes, refuse_several
 from testbed.io.logs.time_columns import TimeColumns, find_time
 from testbed.io.logs.timeline import Timeline, gap_rows, timeline, usual_interval
@@ -52,6 +60,7 @@ class _Series:
     table: Table
     line: Timeline
     is_sensor: bool
+    in_rows_of_changes: bool = False  # whether its table has a row only when some column changes
 
 
 def understand(
@@ -83,7 +92,7 @@ def understand(
     if keys.where:
         account["not_selected"] = len(table) - len(chosen)
     absent = [advice.no_time(chosen)] if time is None and keys.time is None else []
-    return replace(log, account=account, warnings=[*absent, *log.warnings])
+    return replace(log, account=account, warnings=[*absent, *dict.fromkeys(log.warnings)])
 
 
 def refuse_long(table: Table, columns: Sequence[Column]) -> None:
@@ -131,18 +140,20 @@ def _from_wide(
     line = timeline(table, time, time.read(table, strict=strict))
     table, taken = table.take(line.order), {*named, *time.positions}
     refuse_several(table, line.times, taken)
+    warnings += advice.series_advice(table, line.times, taken)
     if keys.interval is None:
         uneven = advice.pace_advice(table, line.times, time)
-        warnings += [*advice.order_advice(table, line.times, taken), *filter(None, [uneven])]
+        warnings += [*advice.order_advice(table, line.times), *filter(None, [uneven])]
         order = np.argsort(line.order)
         return Log(table, time.names(table), line.times, order, _done([line]), warnings, uneven)
     sensors = {table.index(each) + 1 for each in keys.sensors}
+    by_changes = records_changes(table, set(range(1, len(table.names) + 1)) - {*time.positions})
     series = []
     for position in sorted({*named, *(table.index(each) + 1 for each in also)} - {*time.positions}):
         # Where most cells are empty, an empty one says only that nothing changed.
         filled = table.cells[:, position - 1] != ""
         rows = np.flatnonzero(filled | (filled.mean() > 0.5))
-        each = _Series(table.name(position), position, table, line, position in sensors)
+        each = _Series(table.name(position), position, table, line, position in sensors, by_changes)
         series.append(_part(each, rows))
     places = [*time.positions, *(each.position for each in series)]
     log = _on_grid(table, series, time, keys.interval, warnings)
@@ -173,7 +184,9 @@ def _from_long(
         if time:
             line = timeline(part, time, written[rows])
             part = part.take(line.order)
-            refuse_several(part, line.times, {names, values, *time.positions})
+            taken = {names, values, *time.positions}
+            refuse_several(part, line.times, taken)
+            warnings += advice.series_advice(part, line.times, taken)
         is_sensor = name in map(str, keys.sensors)
         series.append(_Series(part.text(names)[0], values, part, line, is_sensor))
         warnings += sentinel_advice(part, values)
@@ -216,7 +229,9 @@ def _entries(series: _Series) -> Entries:
     table, position = series.table, series.position
     averaged = series.is_sensor and mostly_numbers(table, position)
     numbers = table.numbers(position) if averaged else None
-    return Entries(series.line.times, np.array(table.text(position), dtype=StringDType()), numbers)
+    texts = np.array(table.text(position), dtype=StringDType())
+    only_changes = series.in_rows_of_changes or records_changes(table, [position])
+    return Entries(series.line.times, texts, numbers, only_changes)
 
 
 def _pivoted(
@@ -243,10 +258,7 @@ def _pivoted(
             f"{table.path}: the entries seldom share a time, so most steps lack a value. To bring "
             'them onto one grid, set interval in [log], as in interval = "5min".'
         )
-    warnings += [
-        *advice.order_advice(wide, times, range(len(wide.names) + 1)),
-        *filter(None, [uneven]),
-    ]
+    warnings += [*advice.order_advice(wide, times), *filter(None, [uneven])]
     account = _done([each.line for each in series])
     return Log(wide, names, times, _file_order(count, account), account, warnings, uneven)
 

@@ -1,6 +1,7 @@
 """One row for each step, from a long table's entries or from readings at uneven times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from testbed.errors import InputError
 from testbed.io.logs.keys import duration_text
 from testbed.io.logs.time_columns import TimeColumns
 from testbed.io.logs.timeline import GAP
+from testbed.io.tables import Table
 from testbed.io.tables.numbers import NO_LABEL, depends_on_mark
 
 MOST_STEPS = 5_000_000
@@ -23,7 +25,7 @@ _POLLED = 0.8
 """The share of intervals that are like the one before, in a series that is read at a set pace."""
 _NEIGHBOURS = 5
 _QUIET = 5
-"""So many usual intervals may pass with no change, in a series that never repeats a value."""
+"""So many usual intervals may pass with no change, in a series that records only changes."""
 
 Texts = NDArray[Any]
 
@@ -35,6 +37,7 @@ class Entries:
     times: Floats
     texts: Texts
     numbers: Floats | None  # of a sensor, whose readings are averaged
+    only_changes: bool = False  # whether the logger seems to leave out repeats
 
 
 def side_by_side(columns: Sequence[Entries]) -> list[Indices]:
@@ -99,11 +102,23 @@ def _expiries(entries: Entries) -> Floats:
     nearby = np.median(sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), _NEIGHBOURS), 1)
     pace = np.maximum(nearby[: len(steps)], nearby[_NEIGHBOURS + 1 :])
     pace, waits = np.r_[pace, pace[-1]], np.r_[steps, np.inf]
-    repeats = (entries.texts[1:] == entries.texts[:-1]).any()
-    outage = waits > (GAP if repeats else _QUIET) * pace
-    outage[-1] = repeats or entries.numbers is not None
+    outage = waits > (_QUIET if entries.only_changes else GAP) * pace
+    outage[-1] = not entries.only_changes or entries.numbers is not None
     places = np.searchsorted(distinct, times)
     return np.where(outage[places], times + pace[places], never)
+
+
+def records_changes(table: Table, positions: Iterable[int]) -> bool:
+    """Whether no row repeats the last in these columns, though some come as near as can be."""
+    same, near = np.ones((2, max(len(table) - 1, 0)), dtype=bool)
+    for position in positions:
+        cells = table.cells[:, position - 1]
+        same &= cells[1:] == cells[:-1]
+        with suppress(InputError):  # Any two labels are near.
+            halves = table.numbers(position) / 2  # Their differences cannot overflow.
+            resolution = np.diff(np.unique(halves[~np.isnan(halves)])).min(initial=np.inf)
+            near &= ~(np.abs(np.diff(halves)) / 1.5 > resolution)
+    return bool(near.any() and not same.any())
 
 
 def time_texts(times: Floats, time: TimeColumns, local: bool) -> list[Texts]:

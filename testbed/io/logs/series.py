@@ -12,6 +12,10 @@ from testbed.io.tables import Column, Table
 from testbed.io.toml_file import toml_text
 
 _FINER_TIME = re.compile(r"(?:milli|micro|sub)?[ _]?sec(?:ond)?s?|[mu]?s|millis|min(?:ute)?s?")
+_SOURCE_NAME = re.compile(
+    r"(?:device|sensor|entity|node|mote|meter|station|site|room|zone|location|host|channel|tag)"
+    r"(?:[ _.]?(?:id|name|no|number))?|id|mac|serial|topic"
+)
 _MOST_PAIRED = 8
 _MANY_REPEATS = 10
 
@@ -73,13 +77,29 @@ def first_series(table: Table, positions: list[int]) -> str:
     return f"{{ {', '.join(pairs)} }}"
 
 
-def alternating_column(table: Table, taken: Collection[int]) -> int | None:
-    """A column of a few labels that take turns, as the names of interleaved series do."""
+def likely_series(table: Table, times: Floats, taken: Collection[int]) -> int | None:
+    """The position of a column that seems to tell apart series which share no time."""
     head = table.take(np.arange(min(len(table), 2000)))
     for position in range(1, len(table.names) + 1):
-        if position not in taken and len(head) >= 40 and not head.is_numeric(position):
-            groups = codes(head, position)
-            count = int(groups.max()) + 1
-            if 1 < count <= len(head) / 10 and np.mean(groups[count:] == groups[:-count]) > 0.9:
-                return position if np.mean(np.diff(groups) != 0) > 0.9 else None
+        named = bool(_SOURCE_NAME.fullmatch(table.name(position).lower()))
+        if position in taken or len(head) < 40 or (head.is_numeric(position) and not named):
+            continue
+        if _take_turns(codes(head, position), named) or _run_in_turn(table, position, times):
+            return position
     return None
+
+
+def _take_turns(groups: Indices, named: bool) -> bool:
+    """Whether a few labels alternate: strictly, or at any pace if their name is a source's."""
+    count, changes = int(groups.max()) + 1, np.mean(np.diff(groups) != 0)
+    if not 1 < count <= len(groups) / 10:
+        return False
+    strictly = changes > 0.9 and np.mean(groups[count:] == groups[:-count]) > 0.9
+    return bool(strictly or (named and changes > 0.1))
+
+
+def _run_in_turn(table: Table, position: int, times: Floats) -> bool:
+    """Whether the time starts again where the label changes, and only there."""
+    if not (back := np.diff(times) < 0).any():
+        return False
+    return bool(np.array_equal(back, np.diff(codes(table, position)) != 0))

@@ -13,6 +13,8 @@ _SERIAL_RANGE = (29_221, 62_093)
 """1980 to 2070, in a spreadsheet's days."""
 _EPOCH_RANGE = (6e8, 4.2e9)
 """1989 to 2103, in seconds."""
+_TICK_RANGES = ((1.22e17, 1.59e17), (6.27e17, 6.64e17))
+"""The same years in steps of 100 ns, as Windows counts them from 1601 and .NET from the year 1."""
 _ELAPSED_NAME = re.compile(r"elapsed|uptime|(?<![a-z])(?:[mµun]?s|secs?|seconds|millis)(?![a-z])")
 
 
@@ -36,6 +38,12 @@ def date_form(values: Floats, name: str) -> Form | None:
             np.isnan(seconds(values, form)).mean() <= 0.01
         ):
             return form
+    for factor in (1e2, 1.0):
+        form = Form("compact", factor)
+        if within(10e10 / factor, 69e10 / factor) and _evens_out(values, seconds(values, form)):
+            return form
+    if any(within(*each) for each in _TICK_RANGES):
+        return Form("epoch", 1e-7)
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
         if within(_EPOCH_RANGE[0] / unit, _EPOCH_RANGE[1] / unit):
             return Form("epoch", unit)
@@ -47,6 +55,20 @@ def date_form(values: Floats, name: str) -> Form | None:
         if slow or re.search("dat[eu]|day|serial", name.lower()):
             return Form("serial")
     return None
+
+
+def _evens_out(digits: Floats, times: Floats) -> bool:
+    """Whether digits with a year of two places are all dates, and run more evenly as such."""
+    if np.isnan(times).mean() > 0.01:
+        return False
+    as_dates, as_counts = (np.abs(np.diff(each)) for each in (times, digits))
+    return bool(
+        np.sum(as_dates > 1.5 * _usual(as_dates)) < np.sum(as_counts > 1.5 * _usual(as_counts))
+    )
+
+
+def _usual(steps: Floats) -> float:
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
 def clock_form(values: Floats) -> Form | None:

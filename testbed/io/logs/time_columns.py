@@ -9,11 +9,13 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
+from testbed.io.logs.cells import mostly_numbers
 from testbed.io.logs.keys import UNITS, LogKeys
 from testbed.io.logs.stamps import Form, clock_form, date_form, midnights, seconds
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY, has_offset, plain_iso_seconds
 from testbed.io.tables.limits import HEAD_ROWS
+from testbed.io.tables.numbers import is_number
 from testbed.io.tables.table import names_time
 
 _ONE_WAY = 0.9
@@ -199,10 +201,15 @@ def _numeric_clock(
 
 
 def _numbers(table: Table, position: int) -> Floats:
-    try:
+    """A column's numbers, with NaN for any stray cell. All are NaN if it is not meant as such."""
+    with suppress(InputError):
         return table.numbers(position)
-    except InputError:
-        return np.full(len(table), np.nan)
+    values = np.full(len(table), np.nan)
+    with suppress(InputError):
+        if mostly_numbers(table, position):
+            rows = np.flatnonzero(list(map(is_number, table.text(position))))
+            values[rows] = table.take(rows).numbers(position)
+    return values
 
 
 def _values(table: Table, position: int, form: Form, strict: bool) -> Floats:

@@ -20,7 +20,21 @@ _COMPACT = re.compile(
     r"((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)[t_ -](\d\d)([-._h]?)(\d\d)(?:\6(\d\d))?(?![\d:])"
 )
 _COMPACT_DAY = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?=[t_ -]\d\d?:)")
-_COLON_AFTER_YEAR = re.compile(r"(?<=/\d{4}):")
+_RESPELLINGS = [
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"(?<=[/a-z]\d{4}):", " "),  # Web servers and SAS put a colon after the year.
+        (r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", r"\1-\2-\3 "),
+        (r"^(\d+([-/.])\d+\2\d+[ t_]\d\d?)[-.h](\d\d)[-.m](\d\d)", r"\1:\3:\4"),
+        (r"^(\d+([-/.])\d+\2\d+[ t_]\d\d?)[.h](\d\d)\b", r"\1:\3"),
+        (r"(?<=\d:\d\d:\d\d):(?=\d{3}\b)", "."),
+        (r"\(((?:utc|gmt)[+-][\d:]+)\)$", r"\1"),
+        (r" (?:at|@)(?= \d)| uhr$", ""),
+    )
+]
+_RESPELLED = re.compile(r"^[^:]{8,}$|\d{4}:|:\d{3}|[(@年년]| at |uhr")
+"""Rules out most cells at once."""
+_ELAPSED = re.compile(r"(\d{1,6}) days?")
 _ZONE = re.compile(
     r"\s*[(\[]?(?:(?P<short>[a-z]{1,4}t|utc|msk|msd|mes?z|wib)\b|[a-z]+(?:/[a-z_+-]+\d*){1,2}"
     r"|(?:[a-z.]+ ){1,4}time)[)\]]?(?=$| \d{4}$)"
@@ -66,6 +80,8 @@ def moment(cell: str) -> Moment | None:
         text = f"{text[: clock.start()].removesuffix('t')} {rest}".strip(" ,_-")
         if not text:
             return Moment(None, None, seconds)
+        if elapsed := _ELAPSED.fullmatch(text):
+            return Moment(None, None, seconds + DAY * int(elapsed[1]))
     found = Moment(*_midnights(text), seconds)
     return found if found.dated else None
 
@@ -87,14 +103,17 @@ def has_offset(cell: str) -> bool:
 
 
 def _punctuated(cell: str) -> str:
-    """A cell in lower case, with the usual marks put into a compact stamp."""
+    """A cell in lower case, with the usual marks in place of none or of rarer ones."""
     text = cell.lower()
     if compact := _COMPACT.match(text):
         year, _, month, day, hour, _, minute, second = compact.groups("00")
         return f"{year}-{month}-{day} {hour}:{minute}:{second}{text[compact.end() :]}"
     if text[:8].isdecimal():
         return _COMPACT_DAY.sub(r"\1-\2-\3", text)
-    return _COLON_AFTER_YEAR.sub(" ", text) if "/" in text else text
+    if _RESPELLED.search(text):
+        for pattern, usual in _RESPELLINGS:
+            text = pattern.sub(usual, text)
+    return text
 
 
 def _zone(clock: re.Match[str]) -> tuple[float | None, str]:
