@@ -174,7 +174,8 @@ def _from_long(
                 continue
         wanted.setdefault(str(column).strip().casefold(), str(column))
     written = time.read(table) if time else np.zeros(len(table))
-    series, warnings = [], []
+    series: list[_Series] = []
+    warnings: list[str] = []
     for name in wanted.values():
         rows = np.flatnonzero(matching(table, names, [name]))
         if not rows.size:

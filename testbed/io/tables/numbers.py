@@ -10,8 +10,7 @@ from testbed.errors import InputError
 NO_LABEL = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "\\n", "?"}
     | {"unavailable", "unknown", "undefined", "undef", "missing", "not available", "no data"}
-    | {"nodata", "no value", "(null)", "<null>", "--", "---", "#value!", "#div/0!", "#num!"}
-    | {"#ref!", "#nv"}
+    | {"nodata", "no value", "(null)", "<null>", "--", "---", "#nv"}
 )
 NO_NUMBER = NO_LABEL | {
     *("none", "nil", "-", "–", "—", "."),
