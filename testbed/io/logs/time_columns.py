@@ -15,7 +15,7 @@ from testbed.io.logs.stamps import Form, clock_form, date_form, midnights, secon
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY, has_offset, plain_iso_seconds
 from testbed.io.tables.limits import HEAD_ROWS
-from testbed.io.tables.numbers import is_number
+from testbed.io.tables.numbers import is_number, quoted
 from testbed.io.tables.table import names_time
 
 _ONE_WAY = 0.9
@@ -128,6 +128,12 @@ def _named(table: Table, positions: list[int]) -> TimeColumns:
     forms = {each: _form(table, each) or Form("number") for each in positions}
     if len(positions) == 1:
         (position,) = positions
+        if forms[position].kind == "number" and not mostly_numbers(table, position):
+            raise InputError(
+                f"{table.path}: time names column {table.name(position)!r}, but the likes of "
+                f"{quoted(max(table.text(position)[:HEAD_ROWS], key=len))} cannot be read as a "
+                'time. Write it as 2024-05-16 14:10:00, or set time = "" to do without.'
+            )
         if forms[position].kind in {"date", "clock"}:  # It may have its other half elsewhere.
             free = list(range(1, len(table.names) + 1))
             head = table.take(np.arange(min(len(table), 4 * HEAD_ROWS)))

@@ -129,6 +129,7 @@ def test_series_that_share_no_time_are_a_warning(tmp_path, interleaved, interval
         (LOG, {"interval": 5}, "log.interval is 5, but must be a length of time"),
         (LOG, {"interval": "1ms"}, "more than 5,000,000 rows"),
         (LOG.drop(columns="time"), {"interval": "5min"}, "interval needs a time"),
+        (LOG.assign(time="May 16 14:10"), {"time": "time"}, "'May 16 14:10' cannot be read as a"),
         (LOG, {"time": ["CO2", "busy"]}, "not a date and a time of day"),
     ],
 )
@@ -214,7 +215,7 @@ def test_a_starter_has_the_keys_that_its_log_needs(tmp_path, form):
 
 
 def test_a_starter_runs_the_stream_mapping_from_another_folder(command, tmp_path):
-    LOG.to_csv("log.csv", index=False)
+    LOG[:200].to_csv("log.csv", index=False)  # A short log gets few levels, so the design is quick.
     (tmp_path / "studies").mkdir()
     assert command("new", "studies/mine", "--from", "log.csv").returncode == 0
     results = scenarios.run("studies/mine.toml", "out", jobs=1)
