@@ -56,8 +56,9 @@ def _path_chart(
         ]
     caption = (
         f"{outcome.source.sample_path}: the secret, and below it what {label} releases at each "
-        "budget. A hollow marker is a reading sent as its own level. A filled one was changed, and "
-        "its stem shows by how much. One run is an example, and says nothing about the leakage."
+        "budget shown. A hollow marker is a reading sent as its own level. A filled one was "
+        "changed, and its stem shows by how much. One run is an example, and says nothing about "
+        "the leakage."
     )
     if len(details["readings"]) > len(shown[0].exact):
         caption += f" Only the first {len(shown[0].exact)} steps are drawn."

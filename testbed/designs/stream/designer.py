@@ -44,7 +44,7 @@ class Stream(Kind):
     """
 
     memory: int | None = option(
-        "The past steps that it may use; by default 1, or 2 for up to four levels.",
+        "The past steps that it may use; by default 2 where that is cheap, and else 1.",
         None,
         ge=0,
         le=4,

@@ -12,6 +12,8 @@ MOST_IN_ALL = 2**25
 FEWEST_TRIALS = 128
 _CHEAP = 2**13
 """Up to this size, the memory and the surrogate are made deeper than they need be."""
+_CHEAP_IN_ALL = 2**21
+"""So is the memory up to this size over all steps. It takes two steps to follow an oscillation."""
 _WORK = 2**20
 """Trials × the surrogate's size, in one iteration."""
 
@@ -38,7 +40,8 @@ def choose_size(levels: int, private: int, horizon: int, steps: int, memory: int
         return entries(memory) <= min(MOST_TABLE, MOST_IN_ALL // steps)
 
     if memory is None:
-        memory = 2 if entries(2) <= _CHEAP and fits(2) else int(fits(1))
+        cheap = entries(2) <= max(_CHEAP, _CHEAP_IN_ALL // steps)
+        memory = 2 if cheap and fits(2) else int(fits(1))
     if not fits(memory):
         raise InputError(_refusal(memory, entries(memory), steps))
     least = least_depth(memory)
