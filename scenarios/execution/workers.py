@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import warnings
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
@@ -59,6 +60,10 @@ def _local(jobs: int) -> Iterator[Workers]:
         @cache  # A run that finds everything in the cache starts no process.
         def pool() -> Any:
             limits = dict.fromkeys(_THREAD_VARIABLES, "1")
+            # loky takes a worker that grows, as ours do by compiling, for one that leaks. It then
+            # replaces it, which loses no task but costs time.
+            limits["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(2**31)
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped while)", UserWarning)
             executor = loky.ProcessPoolExecutor(
                 jobs, initializer=_serve, initargs=arguments, env=limits | {_SAFE_PATH: "1"}
             )
