@@ -18,7 +18,7 @@ _NAMES = {FLOOR: "floor_bits", CEILING: "ceiling_bits", ACCURACY: "ceiling_accur
 
 
 class Bounds(NamedTuple):
-    """Each is [quantity, window], and the last window is the mean over all."""
+    """Each is [quantity, window], and the last window is the mean, after any start-up."""
 
     value: Floats
     low: Floats
@@ -44,6 +44,17 @@ class Certificate:
     def tight(self) -> bool:
         return self.gap_found <= self.gap_wanted and not self.effort.hopeless
 
+    @property
+    def doubt(self) -> str:
+        """Why it may not cover all of a stream that has no end; empty if it does."""
+        endless = self.subject.endless
+        if not endless or not endless.doubt or self.subject.silent:
+            return ""
+        return (
+            f"covers only the first {len(self.subject.priors):,} windows, because {endless.doubt}. "
+            "Later windows may leak more."
+        )
+
     def bounds(self, errors: float) -> Bounds:
         """Intervals of so many standard errors, widened for what the trials are too few to show.
 
@@ -53,7 +64,7 @@ class Certificate:
         """
         tally, priors = self.tally, self.subject.priors
         mean, trials = tally.moments.mean, tally.moments.count
-        unseen = _unseen(priors, -log(ndtr(-errors)) / trials)
+        unseen = _unseen(priors, -log(ndtr(-errors)) / trials, self.subject.start_up)
 
         def half_width(jump: Floats) -> Floats:
             lean = errors**2 * jump / (2 * trials)
@@ -63,8 +74,8 @@ class Certificate:
 
         # Nothing leaks less than nothing or more than the secret's entropy.
         least, most = np.zeros_like(mean), np.ones_like(mean)
-        least[ACCURACY] = _with_mean(priors.max(axis=1))
-        most[[FLOOR, CEILING]] = _with_mean(self.subject.most_bits)
+        least[ACCURACY] = self._with_mean(priors.max(axis=1))
+        most[[FLOOR, CEILING]] = self._with_mean(self.subject.most_bits)
         ends = (mean - half_width(mean - tally.lowest), mean + half_width(tally.highest - mean))
         return Bounds(*(np.clip(each, least, most) for each in (mean, *ends)))
 
@@ -76,7 +87,9 @@ class Certificate:
             _verdict(*ends, limit)
             for ends in zip(joint.low[FLOOR, :-1], joint.high[CEILING, :-1], strict=True)
         ]
-        blind = _with_mean(self.subject.priors.max(axis=1))
+        if limit is not None and self.doubt:
+            verdicts.append("open")  # for the windows after the last
+        blind = self._with_mean(self.subject.priors.max(axis=1))
 
         def row(window: int) -> dict[str, Any]:
             return {
@@ -89,10 +102,11 @@ class Certificate:
                 "trials": self.tally.moments.count,
                 "tight": self.tight,
                 "reach": self.effort.reach,
+                "start_up": self.subject.start_up if self.subject.endless else None,
             }
 
-        for window, verdict in enumerate(verdicts):
-            yield {"start": window + 1, "verdict": verdict} | row(window)
+        for window in range(windows):
+            yield {"start": window + 1, "verdict": verdicts[window]} | row(window)
         worst = {
             f"worst_bits{suffix}": float(values[CEILING, :-1].max())
             for suffix, values in zip(("", "_low", "_high"), joint, strict=True)
@@ -109,6 +123,9 @@ class Certificate:
             }
         )
 
+    def _with_mean(self, values: Floats) -> Floats:
+        return np.append(values, values[self.subject.start_up :].mean())
+
 
 def _verdict(floor: float, ceiling: float, limit: float | None) -> str:
     if limit is None:
@@ -116,7 +133,7 @@ def _verdict(floor: float, ceiling: float, limit: float | None) -> str:
     return "certified" if ceiling <= limit else "violated" if floor > limit else "open"
 
 
-def _unseen(priors: Floats, chance: float) -> Floats:
+def _unseen(priors: Floats, chance: float, start_up: int) -> Floats:
     """[quantity, window]: the most that an event of this chance could add to a mean.
 
     At worst it gives away a window's rarest secrets. For the mean over windows it is taken to give
@@ -127,9 +144,5 @@ def _unseen(priors: Floats, chance: float) -> Floats:
     bits = (taken * -np.log2(np.maximum(rarest, 1e-300))).sum(axis=1)
     usual = entropies(priors) * chance / np.maximum(1 - rarest[:, -1], chance)
     unseen = np.full((3, len(priors) + 1), chance)
-    unseen[[FLOOR, CEILING]] = np.append(bits, np.minimum(usual, bits).mean())
+    unseen[[FLOOR, CEILING]] = np.append(bits, np.minimum(usual, bits)[start_up:].mean())
     return unseen
-
-
-def _with_mean(values: Floats) -> Floats:
-    return np.append(values, values.mean())

@@ -17,7 +17,7 @@ from adversaries.certificates.tally import (
 )
 from adversaries.certificates.tightening import MOST_PARTICLES, choose_effort
 from testbed.designs.problem import Design, Designer, run_designer
-from testbed.errors import InputError
+from testbed.errors import InputError, logger
 from testbed.laws.window_law import check_size
 from testbed.mappings.deployment import deploy
 from testbed.mappings.mapping import Mapping
@@ -25,7 +25,7 @@ from testbed.model.system import System
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.results.columns import KEYS, TABLES
 from testbed.simulation.engine import simulate
-from testbed.simulation.measurement import measure_spending
+from testbed.simulation.measurement import Spending, measure_spending
 from testbed.strategies import Case
 
 _CHECKS_PER_FALSE_ALARM = 10**6
@@ -52,15 +52,20 @@ def certify(
     Returns a row for each window's `start`, and a last one with no `start` for their mean. The
     columns are those of `certificates.csv`, and `verdict` is against `leakage_limit`. Raises
     `InputError` if the mapping does not fit the system or the run.
+
+    If the plant has a period and the mapping repeats, the stream has no end and `steps` plays no
+    part. The rows are then the start-up and every phase of the cycle, and the mean is the cycle's.
     """
     steps, horizon, trials, most_particles = map(index, (steps, horizon, trials, most_particles))
     _check_effort(trials, most_particles, gap)
     _check_limit(leakage_limit)
     subject = make_subject(system, mapping, steps, horizon)
     effort = choose_effort(subject, gap, most_particles, seed)
-    rows = list(certificate_at(subject, effort, trials, seed, gap).rows(leakage_limit))
-    spent = measure_spending(system, horizon, simulate(system, mapping, steps, trials, seed))
-    for row, (distortion, error) in zip(rows, spent.with_mean(), strict=True):
+    certificate = certificate_at(subject, effort, trials, seed, gap)
+    if certificate.doubt:
+        logger.warning("the certificate %s", certificate.doubt)
+    rows, spent = list(certificate.rows(leakage_limit)), spending(subject, trials, seed)
+    for row, (distortion, error) in zip(rows, spent.with_mean(subject.start_up), strict=True):
         row |= interval_columns("distortion", distortion, error, least=0)
     types = {name: kind.value for name, kind in TABLES["certificates"].types.items()}
     columns = ["start", *(name for name in types if name not in KEYS and name in rows[-1])]
@@ -83,7 +88,8 @@ def check_certificate(
     certificate = certificate_at(subject, Effort(32), USUAL_TRIALS, case.seed)
     bounds = certificate.bounds(margin(_CHECKS_PER_FALSE_ALARM))
     for start in case.problem.starts:
-        floor, ceiling = bounds.low[FLOOR, start - 1], bounds.high[CEILING, start - 1]
+        place = subject.place(start)
+        floor, ceiling = bounds.low[FLOOR, place], bounds.high[CEILING, place]
         law = case.problem.laws[start]
         deployed = deploy(mapping, law, start)
         alone = deployed.bits - law.bits_error - law.error if deployed else 0.0
@@ -114,7 +120,17 @@ def make_subject(system: System, mapping: Mapping, steps: int, horizon: int) -> 
         raise InputError("the mapping's edges or levels are not those of the system's sensors.")
     check_size(1, system.private_quantizer.size, horizon)
     mapping.channel(steps)
-    return Subject(system, mapping, horizon, private_priors(system, steps, horizon))
+    priors = private_priors(system, steps, horizon)
+    if mapping.repeat_from is None:
+        priors = priors[: steps - horizon + 1]
+    return Subject.of(system, mapping, horizon, priors)
+
+
+def spending(subject: Subject, trials: int, seed: int) -> Spending:
+    """The distortion measured in each of its windows."""
+    steps = len(subject.priors) + subject.horizon - 1
+    batches = simulate(subject.system, subject.mapping, steps, trials, seed)
+    return measure_spending(subject.system, subject.horizon, batches)
 
 
 def certificate_at(

@@ -62,7 +62,7 @@ def traceable(plant: Plant, steps: int) -> bool:
     return bool(((errors == 0) | (errors > np.maximum(_ROUNDING * sizes, 1e-140))).all())
 
 
-def make_smoother(system: System, steps: int, horizon: int) -> Smoother:
+def make_smoother(system: System, steps: int, horizon: int, windows: int) -> Smoother:
     plant, secrets = system.plant, len(system.plant.private)
     means, deviations = output_moments(plant, steps)
     run = list(_filter(plant, means[:, secrets:]))
@@ -84,7 +84,7 @@ def make_smoother(system: System, steps: int, horizon: int) -> Smoother:
                 run[k : k + horizon], private[k : k + horizon], information[k + horizon - 1]
             ),
         )
-        for k in range(steps - horizon + 1)
+        for k in range(windows)
     ]
     constraints = _curvatures(backward, certain)
     return Smoother(run, private, means[:, :secrets], backward, information, constraints, trees)

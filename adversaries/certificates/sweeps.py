@@ -62,22 +62,26 @@ class Track:
     smoother: Smoother
     readings: list[list[Reading]]  # [step][sensor]
     horizon: int
+    parts: tuple[range, ...]  # the starts of its windows; no segment serves two parts
 
     @classmethod
-    def of(cls, system: System, mapping: Mapping, steps: int, horizon: int) -> Self:
-        smoother = make_smoother(system, steps, horizon)
+    def of(
+        cls, system: System, mapping: Mapping, steps: int, horizon: int, parts: tuple[range, ...]
+    ) -> Self:
+        smoother = make_smoother(system, steps, horizon, parts[-1][-1])
         readings = [
             readings_of(stage, mapping.channel(step), mapping.quantizer, seen=True)
             for step, stage in enumerate(smoother.stages, start=1)
         ]
-        return cls(smoother, readings, horizon)
+        return cls(smoother, readings, horizon, parts)
 
     def segments(self, reach: int | None) -> list[Segment]:
         run = range(1, len(self.readings) + 1)
-        starts = run[: len(run) - self.horizon + 1]
         if reach is None:
-            return [Segment(starts, run)]
-        served = (starts[first : first + 2 * reach] for first in range(0, len(starts), 2 * reach))
+            return [Segment(run[: self.parts[-1][-1]], run)]
+        served = (
+            e[first:][: 2 * reach] for e in self.parts for first in range(0, len(e), 2 * reach)
+        )
         return [
             Segment(each, run[max(each[0] - 1 - reach, 0) : each[-1] - 1 + self.horizon + reach])
             for each in served

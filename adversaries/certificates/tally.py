@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import entr, rel_entr
 
+from adversaries.certificates.endless import Endless, endless_run
 from adversaries.certificates.smoother import traceable
 from adversaries.certificates.sweeps import Effort, Sweeps, Track
 from adversaries.certificates.truth import Truth, true_paths
@@ -39,10 +40,34 @@ class Subject:
     mapping: Mapping
     horizon: int
     priors: Floats  # [window, secret]
+    endless: Endless | None = None  # if the run stands for a stream with no end
+
+    @classmethod
+    def of(cls, system: System, mapping: Mapping, horizon: int, priors: Floats) -> Self:
+        """For the windows of `priors`, or for ever if both the plant and the mapping repeat."""
+        if endless := endless_run(system, mapping):
+            phases = np.arange(endless.start_up + endless.settled) % (system.plant.period or 1)
+            priors = priors[phases]
+        return cls(system, mapping, horizon, priors, endless)
 
     @property
     def steps(self) -> int:
-        return len(self.priors) + self.horizon - 1
+        """The length of a run, which goes on past the last window if the stream has no end."""
+        beyond = 2 * self.endless.margin if self.endless else 0
+        return len(self.priors) + self.horizon - 1 + beyond
+
+    @property
+    def start_up(self) -> int:
+        """The first windows, which are left out of the mean."""
+        return self.endless.start_up if self.endless else 0
+
+    def place(self, start: int) -> int:
+        """Where, among its windows, the one at this start is certified."""
+        return (self.endless.like(start) if self.endless else start) - 1
+
+    def track(self) -> Track:
+        parts = (range(1, self.start_up + 1), range(self.start_up + 1, len(self.priors) + 1))
+        return Track.of(self.system, self.mapping, self.steps, self.horizon, parts)
 
     @property
     def silent(self) -> bool:
@@ -70,7 +95,7 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Arrays are [quantity, window], and their last window is the mean over all."""
+    """Arrays are [quantity, window], and their last window is the mean, after any start-up."""
 
     moments: Moments
     lowest: Floats
@@ -79,9 +104,9 @@ class Tally:
     gap: Moments  # of the mean ceiling less the mean floor
 
     @classmethod
-    def of(cls, values: Floats) -> Self:
+    def of(cls, values: Floats, start_up: int = 0) -> Self:
         """From `values[quantity, window, trial]`."""
-        means = values.mean(axis=1)
+        means = values[:, start_up:].mean(axis=1)
         both = np.concatenate([values, means[:, None]], axis=1)
         gap = Moments.of(means[[CEILING]] - means[[FLOOR]])
         return cls(Moments.of(both), both.min(axis=-1), both.max(axis=-1), means[CEILING], gap)
@@ -97,15 +122,17 @@ class Tally:
 
 
 def private_priors(system: System, steps: int, horizon: int) -> Floats:
-    """[window, secret]: the law of each window's private sequence."""
+    """[window, secret]: the law of each window's private sequence, over a period at least."""
     private, blind = system.private_quantizer, Quantizer((make_axis([], [0]),))
     size, priors = horizon * len(private.axes), []
-    for outputs in lifted_outputs(system.plant, range(1, steps - horizon + 2), horizon).values():
+    windows = max(steps - horizon + 1, system.plant.period or 0)
+    starts = range(1, (system.plant.period or windows) + 1)
+    for outputs in lifted_outputs(system.plant, starts, horizon).values():
         # A constant in place of each step's sensors leaves just the secrets to integrate.
         mean = np.pad(outputs.mean[:size], (0, horizon))
         secrets = Gaussian(mean, np.pad(outputs.root[:size], ((0, horizon), (0, 0))))
         priors.append(integrate_outputs(secrets, blind, private, horizon, 5e-4).prior)
-    return np.array(priors)
+    return np.array(priors)[np.arange(windows) % len(priors)]
 
 
 def entropies(priors: Floats) -> Floats:
@@ -119,15 +146,12 @@ def tally_batch(subject: Subject, effort: Effort, trials: int, seed: int, batch:
     if subject.silent:
         values = np.zeros((3, len(subject.priors), trials))
         values[ACCURACY] = subject.priors.max(axis=1)[:, None]
-        return Tally.of(values)
+        return Tally.of(values, subject.start_up)
     if not subject.traceable:  # Not even the priors can be trusted, so claim what always holds.
         values = np.zeros((3, len(subject.priors), trials))
         values[CEILING], values[ACCURACY] = np.log2(subject.priors.shape[1]), 1
-        return Tally.of(values)
-    purpose, track = (
-        f"certificate {batch}",
-        Track.of(subject.system, subject.mapping, subject.steps, subject.horizon),
-    )
+        return Tally.of(values, subject.start_up)
+    purpose, track = f"certificate {batch}", subject.track()
     truth = draw_truth(subject, track, trials, seed, purpose)
     return tally_trials(subject, track, truth, effort, random_stream(seed, purpose, "particles"))
 
@@ -152,7 +176,7 @@ def tally_trials(
             values[FLOOR, window] = (g * np.log2((1 - hedge) * q / p + hedge)).sum(axis=1)
             values[CEILING, window] = rel_entr(g, p).sum(axis=1) / np.log(2)
             values[ACCURACY, window] = g.max(axis=1)
-        return Tally.of(values)
+        return Tally.of(values, subject.start_up)
 
     firsts = range(0, truth.trials, sweeps.chunk)
     return reduce(add, (chunk(truth[first : first + sweeps.chunk]) for first in firsts))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import ceil, log2
 
-from adversaries.certificates.sweeps import Effort, Track
+from adversaries.certificates.sweeps import Effort
 from adversaries.certificates.tally import CEILING, Subject, Tally, draw_truth, tally_trials
 from testbed.numerics.random_streams import random_stream
 
@@ -27,10 +27,10 @@ def choose_effort(subject: Subject, gap: float | None, most_particles: int, seed
         return Effort(0)
     if not subject.traceable:
         return Effort(0, capped=True)
-    track = Track.of(subject.system, subject.mapping, subject.steps, subject.horizon)
+    track = subject.track()
     trials = subject.batches(min(max(_PILOT_STEPS // subject.steps, 24), 256))[0]
     truth, random = draw_truth(subject, track, trials, seed, "pilot"), random_stream(seed, "pilot")
-    reaches = candidates = _reaches(subject.steps)
+    reaches = candidates = _reaches(subject)
     particles = min(_FIRST_PARTICLES, most_particles)
     while True:
         efforts = [Effort(min(particles, track.room(reach)), reach) for reach in candidates]
@@ -45,10 +45,15 @@ def choose_effort(subject: Subject, gap: float | None, most_particles: int, seed
         candidates = reaches[reaches.index(best.reach) :][:2]
 
 
-def _reaches(steps: int) -> list[int | None]:
-    """Distances to a cut that double, as long as they cut much, and then no cut at all."""
-    doubling = (_LEAST_REACH << times for times in range(steps.bit_length()))
-    return [*(reach for reach in doubling if 5 * reach <= steps), None]
+def _reaches(subject: Subject) -> list[int | None]:
+    """Distances to a cut that double, as long as they cut much, and then no cut at all.
+
+    A stream with no end is always cut, or what follows the run would not be counted.
+    """
+    doubling = [_LEAST_REACH << times for times in range(subject.steps.bit_length())]
+    if endless := subject.endless:
+        return [*(reach for reach in doubling if 3 * reach <= 2 * endless.margin), endless.margin]
+    return [*(reach for reach in doubling if 5 * reach <= subject.steps), None]
 
 
 def _rounded_up(particles: float) -> int:

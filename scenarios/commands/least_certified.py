@@ -16,6 +16,7 @@ from scenarios.study.choices import MappingChoice
 from scenarios.study.designing import Designed, Variant, designs
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
+from testbed.errors import InputError
 from testbed.numerics.random_streams import random_stream
 
 _ROOM = 1.0005
@@ -49,7 +50,10 @@ class _Judge:
         if budget not in self.certified:
             found = yield from certificates(self.scenario, {variant: self.designed[budget]})
             self.certified[budget] = found[variant]
-        return float(_summary(self.certified[budget])["worst_bits_high"])
+        certificate = self.certified[budget]
+        if certificate.doubt:
+            raise InputError(f"the certificate of {variant.label} {certificate.doubt}")
+        return float(_summary(certificate)["worst_bits_high"])
 
 
 def least_certified(

@@ -3,8 +3,8 @@
 import os
 import signal
 import threading
-import warnings
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext

@@ -221,6 +221,5 @@ def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -
         )
     else:
         edges = sample_edges(values, table.count or MOST_OWN_CELLS)
-    return make_axis(
-        edges, sample_centroids(values, edges) if table.levels is None else table.levels, name
-    )
+    levels = sample_centroids(values, edges) if table.levels is None else table.levels
+    return make_axis(edges, levels, name, table.weight or 1)

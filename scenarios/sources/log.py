@@ -175,7 +175,7 @@ class LogSource(Source):
 
 def read_log_source(settings: ScenarioFile, table: LogTable, folder: Path) -> LogSource:
     """Read and check everything that a `[log]` scenario says."""
-    for key in ("plant", "steps", "observer"):
+    for key in ("plant", "steps", "period", "observer"):
         if key in settings.model_fields_set:
             raise InputError(f"{key} does not apply to a scenario with a log. Leave it out.")
     if "kalman" in settings.adversaries:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import lcm
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,10 @@ from adversaries.protocol import Target
 from adversaries.stream_attack import attack_stream
 from scenarios.execution.tasks import Rounds, Task, required
 from scenarios.sources.protocol import AttackRequest, SamplePath, Source
-from scenarios.spec.schema import PlantTable, ScenarioFile
+from scenarios.spec.schema import MOST_STEPS, PlantTable, ScenarioFile
 from scenarios.spec.systems import build_gain, build_system
 from testbed.arrays import Floats, Indices
-from testbed.designs.problem import Problem, Windows
-from testbed.designs.trials import PlantLaws, PlantTrials
+from testbed.designs.problem import Problem, Windows, plant_problem
 from testbed.errors import InputError
 from testbed.laws.window_law import WindowLaw, integrate_outputs
 from testbed.mappings.mapping import Mapping
@@ -29,6 +29,8 @@ from testbed.simulation.measurement import Spending, measure, measure_spending
 _FEW_TRIALS = 1000
 _USUAL_ATTACK_TRIALS = 20_000
 _SAMPLED_STEPS = 50_000
+_USUAL_SETTLED_STEPS = 24
+_START = ("initial_mean", "initial_covariance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,11 @@ class PlantSource(Source):
         return Windows(self.steps, self.settings.horizon)
 
     @property
+    def design_windows(self) -> Windows:
+        period = self.system.plant.period
+        return Windows(None, self.settings.horizon, period) if period else self.windows
+
+    @property
     def attack_trials(self) -> int:
         return self.settings.attack_trials or min(self.settings.trials, _USUAL_ATTACK_TRIALS)
 
@@ -65,10 +72,12 @@ class PlantSource(Source):
     def theta(self) -> float | None:
         if self.gain is None:
             return None
-        return observer_sensitivity(self.system.plant, self.gain, self.settings.horizon)
+        weights = self.sensor_quantizer.weights
+        return observer_sensitivity(self.system.plant, self.gain, self.settings.horizon, weights)
 
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
-        means, deviations = output_moments(self.system.plant, self.steps)
+        steps = self.design_windows.starts[-1] + self.settings.horizon - 1
+        means, deviations = output_moments(self.system.plant, steps)
         axes = self.private_quantizer.axes + self.sensor_quantizer.axes
         shares = [cell_shares(means[:, i], deviations[:, i], a.edges) for i, a in enumerate(axes)]
         split = len(self.private_quantizer.axes)
@@ -76,18 +85,20 @@ class PlantSource(Source):
 
     def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
         horizon, tolerance = self.settings.horizon, self.settings.integration_tolerance
-        outputs = lifted_outputs(self.system.plant, set(starts), horizon)
+        period = self.system.plant.period
+        like = {k: (k - 1) % period + 1 if period else k for k in starts}
+        outputs = lifted_outputs(self.system.plant, set(like.values()), horizon)
         shared = (self.sensor_quantizer, self.private_quantizer, horizon, tolerance)
-        return required(
+        laws = yield from required(
             {
-                k: Task(f"window law at start {k}", integrate_outputs, (outputs[k], *shared))
-                for k in starts
+                k: Task(f"window law at start {k}", integrate_outputs, (each, *shared))
+                for k, each in outputs.items()
             }
         )
+        return {k: laws[like[k]] for k in starts}
 
     def problem(self, laws: dict[int, WindowLaw]) -> Problem:
-        more = (PlantLaws(self.system, self.steps), PlantTrials(self.system))
-        return Problem(self.sensor_quantizer, laws, self.steps, *more)
+        return plant_problem(self.system, laws, self.steps)
 
     def measuring(self, label: str, mapping: Mapping) -> Task:
         sampling = (self.settings.trials, self.settings.seed)
@@ -116,6 +127,12 @@ class PlantSource(Source):
             found.append(
                 f"{self.why_no_observer} The results have no observer rows; the rest is unaffected."
             )
+        given = self.settings.plant.model_dump(exclude_none=True) if self.settings.plant else {}
+        if self.system.plant.period and (unused := [f"plant.{k}" for k in _START if k in given]):
+            found.append(
+                f"with a period the plant starts in its steady state, so {' and '.join(unused)} "
+                f"{'are' if len(unused) > 1 else 'is'} not used."
+            )
         if (trials := min(self.settings.trials, self.attack_trials)) < _FEW_TRIALS:
             found.append(
                 f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only "
@@ -124,25 +141,41 @@ class PlantSource(Source):
         return found
 
     def resolved(self) -> dict[str, Any]:
-        plant = {name: array.tolist() for name, array in vars(self.system.plant).items()}
+        arrays = vars(self.system.plant).items()
+        plant = {name: array.tolist() for name, array in arrays if name != "period"}
         observer = {} if self.gain is None else {"observer_gain": self.gain.tolist()}
-        return {"discrete_plant": plant} | observer
+        return {"discrete_plant": plant, "steps": self.steps} | observer
 
 
 def build_plant_source(settings: ScenarioFile, table: PlantTable, folder: Path) -> PlantSource:
     """Build and check everything that a `[plant]` scenario says about its system."""
-    if settings.steps is None:
-        raise InputError("steps is missing.")
+    steps = _steps(settings)
     if not settings.private_quantizer:
         raise InputError("private_quantizer is missing.")
     if "hmm" in settings.adversaries:
         raise InputError(f"adversaries has 'hmm', which {NEEDS_A_LOG}")
-    system = build_system(settings, table, settings.steps)
+    system = build_system(settings, table, steps)
     try:
         gain = build_gain(system.plant, settings.observer)
     except NoObserverError as cause:
-        return PlantSource(settings, system, None, settings.steps, str(cause))
-    return PlantSource(settings, system, gain, settings.steps)
+        return PlantSource(settings, system, None, steps, str(cause))
+    return PlantSource(settings, system, gain, steps)
+
+
+def _steps(settings: ScenarioFile) -> int:
+    """The length of a simulated run. On a settled plant it holds a window at every phase."""
+    if settings.period is None:
+        if settings.steps is None:
+            raise InputError("steps is missing. Give it, or a period for a plant that has settled.")
+        return settings.steps
+    least = lcm(settings.period, settings.horizon) + settings.horizon - 1
+    if least > MOST_STEPS:
+        raise InputError(
+            f"period is {settings.period:,} and horizon is {settings.horizon}, so a cycle of "
+            f"blocks needs a run of {least:,} steps, and the limit is {MOST_STEPS:,}. Choose "
+            "a horizon that divides the period."
+        )
+    return max(settings.steps or _USUAL_SETTLED_STEPS, least)
 
 
 def _measure(

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from scenarios.execution.tasks import Rounds, Task
 from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Problem, Windows
@@ -92,6 +94,11 @@ class Source(Protocol):
         path = self.sample_path(mapping)
         return self.sensor_quantizer.encode(path.readings), path.released
 
+    @property
+    def design_windows(self) -> Windows:
+        """The windows to design for. They may have no end, though those that are judged do."""
+        return self.windows
+
     def problem(self, laws: dict[int, WindowLaw]) -> Problem:
         """What a design is given, with longer laws and trials if this source has them."""
         return Problem(self.sensor_quantizer, laws, self.windows.steps)
@@ -133,3 +140,12 @@ class Source(Protocol):
     def provenance(self) -> dict[str, Any]:
         """Further keys of the scenario's entry in the manifest: where its data came from."""
         return {}
+
+
+def silence_by_sensor(source: Source) -> list[float]:
+    """What each sensor adds to the silence distortion of the mean window."""
+    window, found = np.ones(source.windows.horizon), []
+    for axis, shares in zip(source.sensor_quantizer.axes, source.cell_shares()[1], strict=True):
+        by_step = (shares @ np.subtract.outer(axis.levels, axis.levels) ** 2).min(axis=1)
+        found.append(axis.weight * float(np.convolve(by_step, window, "valid").mean()))
+    return found

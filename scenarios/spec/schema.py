@@ -16,6 +16,7 @@ from pydantic import (
 from adversaries.certificates.tightening import MOST_PARTICLES
 from scenarios.spec.values import is_frame
 from testbed.errors import InputError
+from testbed.model.steady_state import MOST_PERIOD
 from testbed.simulation.views import VIEWS, View
 
 FORMAT = 1
@@ -114,8 +115,8 @@ class PlantTable(Keys):
     private: Numbers
     process_covariance: Numbers
     sensor_covariance: Numbers
-    initial_mean: Numbers
-    initial_covariance: Numbers
+    initial_mean: Numbers = None
+    initial_covariance: Numbers = None
     input: Several[Annotated[Any, AfterValidator(_signal)]] | None = None
     continuous: bool = False
     sample_time: Positive | None = None
@@ -147,6 +148,7 @@ class QuantizerTable(Keys):
     levels: Numbers = None
     count: Annotated[int, Field(ge=1)] | None = None
     label: Name | None = None
+    weight: Positive | None = None
 
 
 class MappingTable(Keys):
@@ -171,6 +173,7 @@ class Document(Keys):
 
 class ScenarioFile(Document):
     steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
+    period: Annotated[int, Field(ge=1, le=MOST_PERIOD)] | None = None
     horizon: Annotated[int, Field(ge=1)]
     budgets: Annotated[
         Several[Annotated[Any, AfterValidator(_budget)]], Field(min_length=1, max_length=100)

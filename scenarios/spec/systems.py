@@ -14,17 +14,20 @@ from testbed.model.observer import checked_gain, kalman_gain, placed_gain
 from testbed.model.plant import Plant, make_plant
 from testbed.model.precision import Scales
 from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
+from testbed.model.steady_state import one_period
 from testbed.model.system import System, check_outputs
 
 MOST_STATES = 200
 MOST_STATE_STEPS = 50_000
 """Steps × states: a batch of trials holds several arrays of that size for each trial."""
+_REPEATING_STEPS = 10_000
+"""An input is held to its period over so many steps."""
 
 
 def build_system(file: ScenarioFile, plant_table: PlantTable, steps: int) -> System:
     """Build and check everything that a `[plant]` scenario says about its system."""
     reach = steps + file.horizon - 1  # The last designs look this far ahead.
-    plant = _plant(plant_table, max(reach - 1, steps))
+    plant = _plant(plant_table, max(reach - 1, steps), file.period)
     if plant.states > MOST_STATES or plant.states * steps > MOST_STATE_STEPS:
         raise InputError(
             f"plant.A has {counted(plant.states, 'state')} and steps is {steps:,}. The limits "
@@ -33,7 +36,8 @@ def build_system(file: ScenarioFile, plant_table: PlantTable, steps: int) -> Sys
     check_outputs("sensor_quantizer", len(file.sensor_quantizer), "C", plant.sensors)
     check_outputs("private_quantizer", len(file.private_quantizer), "private", len(plant.private))
     means, deviations = _finite_moments(plant, reach)
-    laws = iter(zip(means[:steps].T, deviations[:steps].T, strict=True))
+    fitted = file.period or steps
+    laws = iter(zip(means[:fitted].T, deviations[:fitted].T, strict=True))
     quantizers = {}
     for key in ("private_quantizer", "sensor_quantizer"):
         axes = []
@@ -44,7 +48,7 @@ def build_system(file: ScenarioFile, plant_table: PlantTable, steps: int) -> Sys
     return System(plant, **quantizers)
 
 
-def _plant(table: PlantTable, steps: int) -> Plant:
+def _plant(table: PlantTable, steps: int, period: int | None) -> Plant:
     if table.continuous and table.sample_time is None:
         raise InputError("plant.sample_time is missing, and plant.continuous needs it.")
     if table.sample_time is not None and "continuous" not in table.model_fields_set:
@@ -52,18 +56,28 @@ def _plant(table: PlantTable, steps: int) -> Plant:
             "plant.sample_time is given, but not whether A and B are continuous-time. "
             "Add plant.continuous = true or false."
         )
-    signals = []
-    for position, signal in enumerate(table.input or [], start=1):
-        with located(f"plant.input[{position}]: "):
-            is_formula = isinstance(signal, str)
-            signals.append(
-                evaluate_formula(signal, steps) if is_formula else np.full(steps, signal)
-            )
+    if period and table.input:
+        # Near steps first: an input that grows should be told so before it overflows.
+        one_period(_inputs(table.input, 2 * period), period)
+        steps = max(_REPEATING_STEPS, 3 * period)
     return make_plant(
         **table.model_dump(exclude={"input", "continuous", "sample_time", "file"}),
-        input=np.column_stack(signals) if signals else None,
+        input=_inputs(table.input, steps) if table.input else None,
         sample_time=table.sample_time if table.continuous else None,
+        period=period,
     )
+
+
+def _inputs(signals: list[str | float], steps: int) -> Floats:
+    """[step, input]."""
+    columns = []
+    for position, signal in enumerate(signals, start=1):
+        with located(f"plant.input[{position}]: "):
+            is_formula = isinstance(signal, str)
+            columns.append(
+                evaluate_formula(str(signal), steps) if is_formula else np.full(steps, signal)
+            )
+    return np.column_stack(columns)
 
 
 def _finite_moments(plant: Plant, steps: int) -> tuple[Floats, Floats]:
@@ -88,7 +102,7 @@ def _axis(table: QuantizerTable, means: Floats, deviations: Floats) -> Axis:
     else:
         edges = equal_edges(means, deviations, table.count)
     levels = centroids(means, deviations, edges) if table.levels is None else table.levels
-    return make_axis(edges, levels)
+    return make_axis(edges, levels, weight=table.weight or 1)
 
 
 def build_gain(plant: Plant, table: ObserverTable) -> Floats:

@@ -28,7 +28,8 @@ def certificate_rows(
     )
     for variant, certificate in certified.items():
         each, rows = designed[variant], certificate.rows(scenario.settings.leakage_limit)
-        for row, (distortion, error) in zip(rows, measured[variant].with_mean(), strict=True):
+        spent = measured[variant].with_mean(certificate.subject.start_up)
+        for row, (distortion, error) in zip(rows, spent, strict=True):
             yield (
                 row_keys(scenario, variant, row["start"])
                 | row

@@ -1,6 +1,7 @@
 """The mappings and adversaries that a scenario has chosen: ours, a plug-in's, or a user's own."""
 
 from dataclasses import dataclass
+from math import lcm
 from typing import Any
 
 from adversaries.registry import NAMES
@@ -35,6 +36,11 @@ class MappingChoice:
     def judged_starts(self, windows: Windows) -> range:
         """The windows in which it is held to its budget."""
         return windows.starts[:: windows.horizon if self.schedule == "block" else 1]
+
+    def cycle(self, windows: Windows) -> int | None:
+        """The steps after which its design repeats, if the `windows` have no end."""
+        block = windows.horizon if self.schedule == "block" else 1
+        return None if windows.steps else lcm(windows.period or 1, block)
 
 
 @dataclass(frozen=True, eq=False)

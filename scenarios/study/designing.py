@@ -34,6 +34,9 @@ class Designed:
     distortions: dict[int, float]  # by start, wherever the laws give it, across two blocks too
     further: range = range(0)  # the source's further starts, which have the law of start 1
     in_blocks: bool = False
+    cycle: int | None = (
+        None  # if it was designed for ever: the steps after which its promises repeat
+    )
 
     def law(self, problem: Problem, start: int) -> WindowLaw:
         return problem.laws[1 if start in self.further else start]
@@ -41,12 +44,12 @@ class Designed:
     def promise(self, start: int) -> Promise:
         """What is promised for a window. Between blocks that is nothing."""
         deployed, promises = self.deployed.get(start, Deployed()), self.design.promises
-        like_first = start in self.further and not self.in_blocks
-        if start not in self.starts and not like_first:
+        if start not in self.starts and (start not in self.further or self.in_blocks):
             return Promise(nan, nan)
         if promises is None:
             return Promise(deployed.bits, deployed.distortion)
-        return promises.get(1 if like_first else start, Promise(nan, nan))
+        like = (start - 1) % self.cycle + 1 if self.cycle and start not in promises else start
+        return promises.get(like, Promise(nan, nan))
 
 
 def variants(scenario: Scenario) -> list[Variant]:
@@ -93,6 +96,7 @@ def designs(
             deployed[each].distortions,
             source.further_starts(found[each].mapping),
             each.choice.schedule == "block",
+            each.choice.cycle(problem.windows),
         )
         for each in wanted
     }
@@ -100,5 +104,6 @@ def designs(
 
 def _needed(scenario: Scenario, choice: MappingChoice) -> list[int]:
     """The starts of the laws that a mapping is designed from or judged on."""
-    windows = scenario.source.windows
-    return sorted({*choice.designer.law_starts(windows), *choice.judged_starts(windows)})
+    source = scenario.source
+    designed_from = choice.designer.law_starts(source.design_windows)
+    return sorted({*designed_from, *choice.judged_starts(source.windows)})

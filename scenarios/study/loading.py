@@ -58,7 +58,7 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         mappings = []
         for position, table in enumerate(settings.mapping, start=1):
             with located(f"mapping[{position}]."):
-                mappings.append(mapping_choice(table, *sizes, source.windows))
+                mappings.append(mapping_choice(table, *sizes, source.design_windows))
         adversaries = tuple(map(adversary_choice, settings.adversaries))
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
@@ -69,7 +69,7 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
 def _source(settings: ScenarioFile, folder: Path) -> Source:
     levels = _levels("sensor_quantizer", settings.sensor_quantizer)
     private_levels = _levels("private_quantizer", settings.private_quantizer)
-    if settings.steps is not None and settings.horizon > settings.steps:
+    if settings.steps is not None and not settings.period and settings.horizon > settings.steps:
         raise InputError(
             f"horizon is {settings.horizon}, which is longer than the run: "
             f"steps is {settings.steps}."
@@ -86,6 +86,8 @@ def _levels(key: str, tables: list[QuantizerTable]) -> int:
                 raise InputError(".edges is missing. Give edges, or a count to have them fitted.")
             if table.count is not None and (table.edges, table.levels) != (None, None):
                 raise InputError(".count fits the edges and levels, so they cannot be given too.")
+            if table.weight is not None and key == "private_quantizer":
+                raise InputError(".weight does not apply: only sensors are distorted.")
     return prod(
         table.count or len(np.atleast_1d(np.array(table.edges, object))) + 1 for table in tables
     )

@@ -66,10 +66,12 @@ def design_warnings(problem: Problem, designed: dict[Variant, Designed]) -> list
     return found
 
 
-def loose_certificates(scenario: Scenario, certified: dict[Variant, Certificate]) -> list[str]:
-    """Certificates whose floor and ceiling are further apart than was asked for."""
+def certificate_warnings(scenario: Scenario, certified: dict[Variant, Certificate]) -> list[str]:
+    """Certificates whose floor and ceiling are too far apart, or that may not hold for ever."""
     found = []
     for variant, each in certified.items():
+        if each.doubt:
+            found.append(f"the certificate of {variant.label} {each.doubt}")
         if not each.tight:
             gap, wanted = apart(each.gap_found, each.gap_wanted, 2)
             particles = f"{each.effort.particles:,} particles"

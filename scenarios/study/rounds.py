@@ -5,14 +5,14 @@ from typing import Any
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.study import rows
 from scenarios.study.certificate_rows import certificate_rows, comparison_rows
-from scenarios.study.certifying import certificates
+from scenarios.study.certifying import certificates, certified_spending
 from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.designing import Variant, designs, variants, window_laws
 from scenarios.study.details import details
 from scenarios.study.result_warnings import (
+    certificate_warnings,
     design_warnings,
     failed_attacks,
-    loose_certificates,
     shortfalls,
 )
 from scenarios.study.scenario import Scenario
@@ -38,7 +38,9 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         warnings += _announced(scenario, simulated.declined if simulated else [])
         wanted = simulate and scenario.certifies
         certified = (yield from certificates(scenario, designed)) if wanted else {}
-        warnings += _announced(scenario, loose_certificates(scenario, certified))
+        warnings += _announced(scenario, certificate_warnings(scenario, certified))
+        measured = simulated.measurements if simulated else {}
+        spent = yield from certified_spending(scenario, certified, measured)
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
     files = {
@@ -55,8 +57,8 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
         extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]
         _announced(scenario, failed_attacks(tables["attacks"]))  # The table records these.
-    if simulated and certified:
-        found = (designed, certified, simulated.measurements)
+    if certified:
+        found = (designed, certified, spent)
         tables["certificates"] = list(certificate_rows(scenario, problem, *found))
         tables["comparisons"] = list(comparison_rows(scenario, certified))
     extra["details"] = f"details/{file_stem(scenario.name)}.npz"
@@ -102,6 +104,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
     quantizers = {
         key: [
             {"edges": axis.edges.tolist(), "levels": axis.levels.tolist()}
+            | ({} if axis.weight == 1 else {"weight": axis.weight})
             for axis in getattr(scenario.source, key).axes
         ]
         for key in ("sensor_quantizer", "private_quantizer")

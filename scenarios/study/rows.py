@@ -107,9 +107,10 @@ def attack_rows(
             law = each.law(problem, start)
             row |= score_columns(score, works) | {"slack": bits_within(law.error, len(law.pmf))}
         if found := bounds.get(attack.variant):
-            row["ceiling_bits"] = ceiling = found.value[CEILING, start - 1]
+            place = certified[attack.variant].subject.place(start)
+            row["ceiling_bits"] = ceiling = found.value[CEILING, place]
             if each.promise(start).budget_only:
-                row |= {"held_to": ceiling, "slack": found.high[CEILING, start - 1] - ceiling}
+                row |= {"held_to": ceiling, "slack": found.high[CEILING, place] - ceiling}
         yield row
 
 

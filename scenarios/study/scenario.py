@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-import numpy as np
-
 from adversaries.certificates.tally import USUAL_TRIALS
-from scenarios.sources.protocol import Source
+from scenarios.sources.protocol import Source, silence_by_sensor
 from scenarios.spec.schema import ScenarioFile
 from scenarios.study.choices import AdversaryChoice, MappingChoice
 from testbed.designs.kind import FunctionKind
@@ -67,11 +65,7 @@ class Scenario:
     @property
     def silence(self) -> float:
         """The silence distortion, averaged over the windows. It needs no window law."""
-        axes, horizon = self.source.sensor_quantizer.axes, self.settings.horizon
-        by_step = np.zeros(len(self.starts) + horizon - 1)
-        for axis, shares in zip(axes, self.source.cell_shares()[1], strict=True):
-            by_step += (shares @ np.subtract.outer(axis.levels, axis.levels) ** 2).min(axis=1)
-        return float(np.convolve(by_step, np.ones(horizon), "valid").mean())
+        return sum(silence_by_sensor(self.source))
 
     @property
     def budgets(self) -> list[float]:

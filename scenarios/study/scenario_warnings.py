@@ -1,5 +1,6 @@
 """Warnings about a scenario that would run, but whose results would mean little."""
 
+from scenarios.sources.protocol import silence_by_sensor
 from scenarios.study.scenario import Scenario
 from testbed.arrays import Floats
 from testbed.errors import apart
@@ -7,6 +8,7 @@ from testbed.model.precision import Scales
 
 _SATURATED = 0.75
 _CONSTANT = 0.98
+_NEARLY_ALL = 0.95
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
@@ -17,6 +19,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
         *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
         _beyond_silence(scenario),
+        _one_sided(scenario),
         _idle_limit(scenario),
         _vanishing(scenario),
         *source.warnings(),
@@ -68,6 +71,21 @@ def _beyond_silence(scenario: Scenario) -> str | None:
     return (
         f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
         "fixed sequence leaks nothing."
+    )
+
+
+def _one_sided(scenario: Scenario) -> str | None:
+    parts = silence_by_sensor(scenario.source)
+    if sum(each > 0 for each in parts) < 2 or max(parts) < _NEARLY_ALL * sum(parts):
+        return None
+    share, _ = apart(round(100 * max(parts) / sum(parts), 9), 100, 3)
+    axes = scenario.source.sensor_quantizer.axes
+    even = (axis.weight / part if part else 1 for axis, part in zip(axes, parts, strict=True))
+    return (
+        f"sensor_quantizer[{parts.index(max(parts)) + 1}] holds {share}% of the silence "
+        "distortion, so a budget hardly limits what is done to the other sensors. If their units "
+        f"differ, give each a weight: {', '.join(f'{each:.3g}' for each in even)} would make them "
+        "count alike."
     )
 
 

@@ -71,12 +71,10 @@ def _marginals_by_step(problem: Problem) -> list[Floats]:
 
     Those differ by their integration errors, and the budget must hold under every one.
     """
-    if problem.steps is None:
-        return [problem.laws[1].step_marginals]
-    by_step: list[list[Floats]] = [[] for _ in range(problem.steps)]
+    by_step: list[list[Floats]] = [[] for _ in problem.step_starts]
     for start in problem.starts:
         for lag, marginal in enumerate(problem.laws[start].step_marginals):
-            by_step[start - 1 + lag].append(marginal)
+            by_step[(start - 1 + lag) % len(by_step)].append(marginal)
     return [np.array(marginals) for marginals in by_step]
 
 
@@ -111,12 +109,13 @@ def _randomized_response(quantizer: Quantizer, marginal: Floats, strength: float
 def _rounded_noise(
     cdf: Callable[[Floats], Floats], quantizer: Quantizer, marginal: Floats, strength: float
 ) -> Floats:
-    """Add noise of one scale to each output's level, and send the nearest level."""
-    width = max(float(np.ptp(axis.levels)) for axis in quantizer.axes) or 1
+    """Add noise of one scale to each output's weighted level, and send the nearest level."""
+    all_levels = [axis.weighted_levels for axis in quantizer.axes]
+    width = max(float(np.ptp(levels)) for levels in all_levels) or 1
     inverse_scale = (1 - strength) / (strength * width)
     matrices = []
-    for axis in quantizer.axes:
-        distances = (axis.levels[:-1] + axis.levels[1:]) / 2 - axis.levels[:, None]
+    for levels in all_levels:
+        distances = (levels[:-1] + levels[1:]) / 2 - levels[:, None]
         matrices.append(np.diff(cdf(distances * inverse_scale), prepend=0, append=1))
     matrix: Floats = reduce(np.kron, matrices)
     return matrix

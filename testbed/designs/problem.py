@@ -1,8 +1,8 @@
 """What a design is given, and what it returns."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from math import isnan, nan
+from dataclasses import dataclass, replace
+from math import isnan, lcm, nan
 from typing import TypeAlias
 
 import numpy as np
@@ -19,34 +19,39 @@ from testbed.model.system import System
 
 @dataclass(frozen=True)
 class Windows:
-    """Where the windows of a run lie. With `steps` None it has no end, and one stands for all."""
+    """Where the windows of a run lie.
+
+    With `steps` None it has no end, and the windows of one `period` stand for all.
+    """
 
     steps: int | None
     horizon: int
+    period: int | None = None  # of a settled plant; a log has none, and one window stands for all
 
     @property
     def starts(self) -> range:
         """The starts of the windows that lie within the run."""
-        return range(1, 2 if self.steps is None else self.steps - self.horizon + 2)
+        return self.step_starts if self.steps is None else range(1, self.steps - self.horizon + 2)
 
     @property
     def step_starts(self) -> range:
         """A start at every step. The last windows reach past the end of the run."""
-        return range(1, (self.steps or 1) + 1)
+        return range(1, (self.steps or self.period or 1) + 1)
 
     @property
     def block_starts(self) -> range:
         """The starts of disjoint windows that cover the run. The last may reach past its end."""
-        return self.step_starts[:: self.horizon]
+        return range(1, (self.steps or lcm(self.period or 1, self.horizon)) + 1, self.horizon)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The window laws of a run, by start, and the quantizer whose levels are to be mapped.
 
-    With `steps` None the source is stationary: the law at start 1 is that of every window, and
-    the mapping must be able to run for ever. `longer_laws` gives the laws at every start for a
-    longer horizon, and `trials` gives runs of so many steps of the true source, to calibrate on.
+    With `steps` None the mapping must be able to run for ever. The laws then repeat every `period`
+    steps; a log has no period, and its law at start 1 is that of every window. `longer_laws` gives
+    the laws at every start for a longer horizon, and `trials` gives runs of so many steps of the
+    true source, to calibrate on.
     """
 
     quantizer: Quantizer
@@ -54,25 +59,30 @@ class Problem:
     steps: int | None
     longer_laws: Callable[[int], list[WindowLaw]] | None = None
     trials: Callable[[int], Sample] | None = None
+    period: int | None = None
 
     @property
     def horizon(self) -> int:
         return self.laws[1].horizon
 
     @property
+    def windows(self) -> Windows:
+        return Windows(self.steps, self.horizon, self.period)
+
+    @property
     def starts(self) -> range:
         """The starts of the windows that lie within the run."""
-        return Windows(self.steps, self.horizon).starts
+        return self.windows.starts
 
     @property
     def step_starts(self) -> range:
         """A start at every step."""
-        return Windows(self.steps, self.horizon).step_starts
+        return self.windows.step_starts
 
     @property
     def block_starts(self) -> range:
         """The starts of disjoint windows that cover the run."""
-        return Windows(self.steps, self.horizon).block_starts
+        return self.windows.block_starts
 
     def mapping(self, channels: list[Channel], repeat_from: int = 1) -> Mapping:
         """The mapping of these channels, cut to the run, or repeating if the run has no end."""
@@ -84,13 +94,25 @@ class Problem:
 def make_problem(
     system: System, steps: int, horizon: int, tolerance: float | None = None
 ) -> Problem:
-    """Integrate the law of the window that starts at each of a run's steps."""
+    """Integrate the law of the window that starts at each of a run's steps.
+
+    If the plant has a period, the problem has no end, and its laws cover a cycle of blocks too.
+    """
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
-    laws = {k: integrate_window(system, k, horizon, tolerance) for k in range(1, steps + 1)}
-    return Problem(
-        system.sensor_quantizer, laws, steps, PlantLaws(system, steps), PlantTrials(system)
+    period = system.plant.period or steps
+    laws = [integrate_window(system, k, horizon, tolerance) for k in range(1, period + 1)]
+    covered = max(steps, lcm(period, horizon)) if system.plant.period else steps
+    return plant_problem(system, {k + 1: laws[k % period] for k in range(covered)}, steps)
+
+
+def plant_problem(system: System, laws: dict[int, WindowLaw], steps: int) -> Problem:
+    """The problem of a run of so many `steps`, or of one with no end if the plant has a period."""
+    period, more = (
+        system.plant.period,
+        (PlantLaws(system, system.plant.period or steps), PlantTrials(system)),
     )
+    return Problem(system.sensor_quantizer, laws, None if period else steps, *more, period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +145,7 @@ Designer: TypeAlias = Callable[[Problem, float], Design | Mapping]
 
 
 def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:
-    """Call `designer`, and check that what it returns fits the problem."""
+    """Call `designer`, and check that what it returns fits the problem, whose weights it takes."""
     design = designer(problem, budget)
     if isinstance(design, Mapping):
         design = Design(design)
@@ -134,7 +156,9 @@ def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:
     if not design.mapping.covers(problem.steps or 2**62):
         needed = "has no end: set repeat_from" if problem.steps is None else f"has {problem.steps}"
         raise InputError(f"it has {len(design.mapping.channels)} steps, but the run {needed}.")
-    return design
+    if np.array_equal(design.mapping.quantizer.weights, problem.quantizer.weights):
+        return design
+    return replace(design, mapping=replace(design.mapping, quantizer=problem.quantizer))
 
 
 def aimed_gap(tolerance: float, laws: Iterable[WindowLaw]) -> float:

@@ -14,6 +14,8 @@ from testbed.simulation.engine import simulate
 
 _TRIALS = 2**17
 _MOST_STEPS_IN_ALL = 2**26
+_MOST_SETTLED_STEPS = 2**24
+"""The same for a settled plant, whose every cycle is one more trial."""
 _SECRET_TRIALS = 2**14
 _TOLERANCE = 5e-3
 """Longer laws only shape a surrogate, and nothing is promised from them."""
@@ -30,14 +32,15 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class PlantLaws:
-    """Called with a horizon, it gives the law of each such window of the run, from start 1 on."""
+    """Called with a horizon, it gives the law of each such window of the run, or of a period."""
 
     system: System
     steps: int
 
     def __call__(self, horizon: int) -> list[WindowLaw]:
         system = self.system
-        outputs = lifted_outputs(system.plant, range(1, self.steps - horizon + 2), horizon)
+        last = system.plant.period or self.steps - horizon + 1
+        outputs = lifted_outputs(system.plant, range(1, last + 1), horizon)
         shared = (system.sensor_quantizer, system.private_quantizer, horizon, _TOLERANCE)
         return [integrate_outputs(each, *shared) for each in outputs.values()]
 
@@ -49,7 +52,8 @@ class PlantTrials:
     system: System
 
     def __call__(self, steps: int) -> Sample:
-        quantizer, trials = self.system.sensor_quantizer, min(_TRIALS, _MOST_STEPS_IN_ALL // steps)
+        most = _MOST_SETTLED_STEPS if self.system.plant.period else _MOST_STEPS_IN_ALL
+        quantizer, trials = self.system.sensor_quantizer, min(_TRIALS, most // steps)
         none = Mapping(quantizer, (Channel.memoryless(np.eye(quantizer.size)),), repeat_from=1)
         quantized, private = [], list[Indices]()
         for batch in simulate(self.system, none, steps, trials, 0, "calibration"):

@@ -104,8 +104,8 @@ class LiveMapping:
         if not self.mapping.covers(self.steps + len(readings)):
             raise InputError(
                 f"the mapping varies with time and ends after "
-                f"{counted(len(self.mapping.channels), 'step')}. Design one with more steps, or "
-                "design from a log, which gives one that runs for ever."
+                f"{counted(len(self.mapping.channels), 'step')}. For one that runs for ever, give "
+                "the scenario a period, or design from a log."
             )
 
 

@@ -98,7 +98,8 @@ class Mapping:
             return self.channels[step - 1]
         if self.repeat_from is None:
             raise InputError(
-                f"the mapping has {counted(len(self.channels), 'step')}, so no step {step:,}."
+                f"the mapping has {counted(len(self.channels), 'step')}, so no step {step:,}. "
+                "A scenario with a period gives one that runs for ever."
             )
         cycle = self.channels[self.repeat_from - 1 :]
         return cycle[(step - self.repeat_from) % len(cycle)]

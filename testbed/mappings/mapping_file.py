@@ -1,4 +1,8 @@
-"""Saved mappings: one `.npz` format for every kind."""
+"""Saved mappings: one `.npz` format for every kind.
+
+Format 2 adds the sensors' weights. A mapping that needs none is still saved as format 1, so that
+every release can open it.
+"""
 
 from os import PathLike
 from pathlib import Path
@@ -12,7 +16,7 @@ from testbed.io.formats import check_format
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer, make_axis
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save_mapping(mapping: Mapping, path: str | PathLike[str]) -> None:
@@ -24,11 +28,13 @@ def save_mapping(mapping: Mapping, path: str | PathLike[str]) -> None:
 def mapping_bytes(mapping: Mapping) -> bytes:
     """The content of a saved mapping."""
     arrays: Arrays = {
-        "format": np.array(FORMAT),
+        "format": np.array(1),
         "steps": np.array(len(mapping.channels)),
         "repeat_from": np.array(mapping.repeat_from or 0),
         "outputs": np.array([axis.name for axis in mapping.quantizer.axes]),
     }
+    if (mapping.quantizer.weights != 1).any():
+        arrays |= {"format": np.array(FORMAT), "weights": mapping.quantizer.weights}
     for output, axis in enumerate(mapping.quantizer.axes, start=1):
         arrays |= {f"edges_{output}": axis.edges, f"levels_{output}": axis.levels}
     for step, channel in enumerate(mapping.channels, start=1):
@@ -42,7 +48,7 @@ def load_mapping(path: str | PathLike[str]) -> Mapping:
     arrays = read_arrays(Path(path))
     with located(f"{path}: "):
         try:
-            return _mapping(arrays)
+            return _mapping(_migrated(arrays))
         except InputError:
             raise
         except KeyError as missing:
@@ -51,11 +57,19 @@ def load_mapping(path: str | PathLike[str]) -> Mapping:
             raise InputError(f"not a saved mapping, or damaged: {error}.") from None
 
 
-def _mapping(arrays: Arrays) -> Mapping:
+def _migrated(arrays: Arrays) -> Arrays:
+    """The arrays of the latest format."""
+    if int(arrays["format"]) == 1:
+        return arrays | {"weights": np.ones(len(arrays["outputs"]))}
     check_format(int(arrays["format"]), FORMAT)
+    return arrays
+
+
+def _mapping(arrays: Arrays) -> Mapping:
+    outputs = zip(arrays["outputs"], arrays["weights"], strict=True)
     axes = [
-        make_axis(arrays[f"edges_{output}"], arrays[f"levels_{output}"], str(name))
-        for output, name in enumerate(arrays["outputs"], start=1)
+        make_axis(arrays[f"edges_{output}"], arrays[f"levels_{output}"], str(name), float(weight))
+        for output, (name, weight) in enumerate(outputs, start=1)
     ]
     channels = [
         Channel(arrays[f"probability_{step}"], arrays[f"next_memory_{step}"])

@@ -23,11 +23,16 @@ class NoObserverError(InputError):
     """The plant itself allows no stable observer. Everything else can still be done with it."""
 
 
-def observer_sensitivity(plant: Plant, gain: Floats, horizon: int) -> float:
-    """The paper's ϑ: the most that a unit of distortion in a window can move the estimates."""
-    closed_loop = plant.A - gain @ plant.C
+def observer_sensitivity(
+    plant: Plant, gain: Floats, horizon: int, weights: ArrayLike = 1.0
+) -> float:
+    """The paper's ϑ: the most that a unit of distortion in a window can move the estimates.
+
+    `weights` has one entry for each sensor, as in `Quantizer.weights`.
+    """
+    closed_loop, per_unit = plant.A - gain @ plant.C, gain / np.sqrt(weights)
     blocks = (
-        np.kron(np.eye(horizon, k=-lag), matrix_power(closed_loop, lag) @ gain)
+        np.kron(np.eye(horizon, k=-lag), matrix_power(closed_loop, lag) @ per_unit)
         for lag in range(horizon)
     )
     return float(norm(sum(blocks), 2))

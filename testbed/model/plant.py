@@ -8,6 +8,7 @@ from scipy.linalg import expm
 
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted
+from testbed.model.steady_state import MOST_PERIOD, one_period, steady_state
 
 _ROUNDING = 1e-10
 """How far a correlation matrix may be from symmetric and semidefinite."""
@@ -29,6 +30,7 @@ class Plant:
     initial_mean: Floats  # [states]
     initial_covariance: Floats  # [states, states]
     input: Floats  # [steps, inputs]; row 0 is U(1), and the last row holds from then on
+    period: int | None = None  # if set, the input repeats instead, and the plant starts settled
 
     @property
     def states(self) -> int:
@@ -40,7 +42,8 @@ class Plant:
 
     def drive(self, step: int) -> Floats:
         """B U(step), with steps counted from 1."""
-        drive: Floats = self.B @ self.input[min(step, len(self.input)) - 1]
+        row = (step - 1) % self.period if self.period else step - 1
+        drive: Floats = self.B @ self.input[min(row, len(self.input) - 1)]
         return drive
 
 
@@ -51,16 +54,20 @@ def make_plant(
     private: ArrayLike,
     process_covariance: ArrayLike,
     sensor_covariance: ArrayLike,
-    initial_mean: ArrayLike,
-    initial_covariance: ArrayLike,
+    initial_mean: ArrayLike | None = None,
+    initial_covariance: ArrayLike | None = None,
     B: ArrayLike | None = None,
     input: ArrayLike | None = None,
     sample_time: float | None = None,
+    period: int | None = None,
 ) -> Plant:
     """A checked plant. A covariance is a number, a diagonal or a matrix.
 
     With `sample_time`, A and B are continuous-time and are discretised by zero-order hold. The
     covariances are always those of one discrete step.
+
+    With `period`, the input repeats every so many steps, and the plant starts in its steady state.
+    `initial_mean` and `initial_covariance` are then not used, and may be left out.
     """
     dynamics = _matrix("A", A)
     states = len(dynamics)
@@ -70,24 +77,16 @@ def make_plant(
     actuation, inputs = _actuation(B, input, states)
     if sample_time is not None:
         dynamics, actuation = _zero_order_hold(dynamics, actuation, sample_time)
-    mean = _numbers("initial_mean", initial_mean)
-    if mean.shape not in {(), (states,)}:
-        raise InputError(
-            f"plant.initial_mean has {_size(mean)}, but plant.A has {counted(states, 'state')}."
-        )
-    return Plant(
-        A=dynamics,
-        B=actuation,
-        C=sensors,
-        private=_output_matrix("private", private, states),
-        process_covariance=_covariance("process_covariance", process_covariance, states, "state"),
-        sensor_covariance=_covariance(
-            "sensor_covariance", sensor_covariance, len(sensors), "sensor"
-        ),
-        initial_mean=mean + np.zeros(states),
-        initial_covariance=_covariance("initial_covariance", initial_covariance, states, "state"),
-        input=inputs,
-    )
+    outputs = _output_matrix("private", private, states)
+    process = _covariance("process_covariance", process_covariance, states, "state")
+    noise = _covariance("sensor_covariance", sensor_covariance, len(sensors), "sensor")
+    if period is None:
+        start = _given_start(initial_mean, initial_covariance, states)
+    else:
+        period = _checked_period(period)
+        inputs = one_period(inputs, period)
+        start = steady_state(dynamics, inputs @ actuation.T, process)
+    return Plant(dynamics, actuation, sensors, outputs, process, noise, *start, inputs, period)
 
 
 def covariance_root(covariance: Floats) -> Floats:
@@ -100,6 +99,28 @@ def covariance_root(covariance: Floats) -> Floats:
     kept = values > 1e-14
     root: Floats = deviations[:, None] * vectors[:, kept] * np.sqrt(values[kept])
     return root
+
+
+def _given_start(
+    mean: ArrayLike | None, covariance: ArrayLike | None, states: int
+) -> tuple[Floats, Floats]:
+    if mean is None or covariance is None:
+        missing = "initial_mean" if mean is None else "initial_covariance"
+        raise InputError(f"plant.{missing} is missing. Give it, or a period for a settled plant.")
+    given = _numbers("initial_mean", mean)
+    if given.shape not in {(), (states,)}:
+        raise InputError(
+            f"plant.initial_mean has {_size(given)}, but plant.A has {counted(states, 'state')}."
+        )
+    return given + np.zeros(states), _covariance("initial_covariance", covariance, states, "state")
+
+
+def _checked_period(period: object) -> int:
+    if not isinstance(period, int | np.integer) or not 1 <= int(period) <= MOST_PERIOD:
+        raise InputError(
+            f"period is {period!r}, but it must be a whole number from 1 to {MOST_PERIOD:,}."
+        )
+    return int(period)
 
 
 def _standardised(covariance: Floats) -> tuple[Floats, Floats]:

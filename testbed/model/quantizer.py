@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +19,20 @@ class Axis:
     edges: Floats  # [cells − 1], increasing
     levels: Floats  # [cells], increasing
     name: str = ""  # the output's column in a log
+    weight: float = 1.0  # multiplies its squared error in the distortion
+
+    @property
+    def weighted_levels(self) -> Floats:
+        """The levels in the unit in which distortion is the plain squared distance."""
+        levels: Floats = self.levels * np.sqrt(self.weight)
+        return levels
 
 
-def make_axis(edges: ArrayLike, levels: ArrayLike, name: str = "") -> Axis:
+def make_axis(edges: ArrayLike, levels: ArrayLike, name: str = "", weight: float = 1.0) -> Axis:
     """A checked axis."""
-    axis = Axis(increasing("edges", edges), increasing("levels", levels), name)
+    if not (isinstance(weight, Real) and 1e-100 < weight < 1e100):
+        raise InputError(f"weight is {weight!r}, but it must be a finite number above 0.")
+    axis = Axis(increasing("edges", edges), increasing("levels", levels), name, float(weight))
     if len(axis.levels) != len(axis.edges) + 1:
         raise InputError(
             f"levels has {counted(len(axis.levels), 'value')}, but "
@@ -69,10 +79,15 @@ class Quantizer:
         grids = np.meshgrid(*(axis.levels for axis in self.axes), indexing="ij")
         return np.stack(grids, axis=-1).reshape(self.size, len(self.axes))
 
+    @property
+    def weights(self) -> Floats:
+        """[output]: what multiplies its squared error in the distortion."""
+        return np.array([axis.weight for axis in self.axes])
+
     @cached_property
     def squared_distances(self) -> Floats:
         """[cell, cell]: the distortion of sending one level in place of another."""
-        distances: Floats = ((self.levels[:, None] - self.levels) ** 2).sum(axis=-1)
+        distances: Floats = (self.weights * (self.levels[:, None] - self.levels) ** 2).sum(axis=-1)
         return distances
 
     def encode(self, values: Floats) -> Indices:

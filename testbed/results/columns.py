@@ -139,6 +139,7 @@ TABLES = {
             "worst_bits": NUMBER,
             "worst_bits_low": NUMBER,
             "worst_bits_high": NUMBER,
+            "start_up": COUNT,
         },
     ),
     "comparisons": Columns(

@@ -23,10 +23,13 @@ class Spending:
     distortion: Floats
     distortion_error: Floats
 
-    def with_mean(self) -> Floats:
-        """[window, ·]: each distortion and its error, then their mean and a bound on its error."""
+    def with_mean(self, start_up: int = 0) -> Floats:
+        """[window, ·]: each distortion and its error, then their mean and a bound on its error.
+
+        The first `start_up` windows are left out of the mean.
+        """
         windows = np.column_stack([self.distortion, self.distortion_error])
-        return np.vstack([windows, windows.mean(axis=0)])
+        return np.vstack([windows, windows[start_up:].mean(axis=0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +73,14 @@ def _levels(system: System, trials: Trials) -> list[Floats]:
     ]
 
 
+def _weighted(system: System, levels: list[Floats]) -> list[Floats]:
+    scales = np.sqrt(system.sensor_quantizer.weights)[:, None]
+    return levels if (scales == 1).all() else [scales * each for each in levels]
+
+
 def _distortion_moments(system: System, horizon: int, trials: Trials) -> Moments:
     steps, _, count = trials.states.shape
-    quantized, released = _levels(system, trials)
+    quantized, released = _weighted(system, _levels(system, trials))
     mean, squares = np.empty((2, steps - horizon + 1, 1))
     _distances(released, quantized, horizon, 0, mean, squares)
     return Moments(count, mean, squares)
@@ -81,8 +89,9 @@ def _distortion_moments(system: System, horizon: int, trials: Trials) -> Moments
 def _moments(system: System, gain: Floats, horizon: int, trials: Trials) -> Moments:
     """[window, ·]: the distortion, both observers' squared errors, and the stack of shifts."""
     plant, (steps, states, count) = system.plant, trials.states.shape
-    quantized, released = _levels(system, trials)
-    on_quantized, on_released = (run_observer(plant, gain, each) for each in (quantized, released))
+    levels = _levels(system, trials)
+    on_quantized, on_released = (run_observer(plant, gain, each) for each in levels)
+    quantized, released = _weighted(system, levels)
     mean, squares = np.empty((2, steps - horizon + 1, 3 + horizon * states))
     pairs = ((released, quantized), (on_quantized, trials.states), (on_released, trials.states))
     for column, (first, second) in enumerate(pairs):

@@ -57,7 +57,7 @@ def cvxpy_noise_laws(program: NoiseProgram, solver: str, tolerance: float) -> Fl
         if np.isfinite(program.budget):
             constraints.append(_costs(program, law) @ q <= program.budget)
         constraints += [excess @ q <= 0 for excess in program.spell_excess]
-    for q, following in zip(noise, noise if program.stationary else noise[1:], strict=False):
+    for q, following in zip(noise, noise[1:] + noise[: program.stationary], strict=False):
         tail = cp.sum(cp.reshape(q, (levels, -1), order="C"), axis=0)
         constraints.append(tail == cp.sum(cp.reshape(following, (-1, levels), order="C"), axis=1))
     accuracy = {"eps": tolerance / 10, "max_iters": 20_000} if solver == "SCS" else {}
@@ -82,7 +82,8 @@ def _mixing(law: WindowLaw, noise_levels: int) -> Floats:
 
 def _costs(program: NoiseProgram, law: WindowLaw) -> Floats:
     """[noise]: Lemma 2, summed over whole sequences."""
-    levels, quantized = program.quantizer.levels, law.by_step.sum(axis=0)
+    levels = program.quantizer.levels * np.sqrt(program.quantizer.weights)
+    quantized = law.by_step.sum(axis=0)
     errors = [((np.roll(levels, -v, 0) - levels) ** 2).sum(1) for v in range(program.noise_levels)]
     sequences = np.ndindex(*[program.noise_levels] * law.horizon)
     return np.array(

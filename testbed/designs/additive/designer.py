@@ -110,7 +110,7 @@ class Additive(Kind):
         if self.schedule != "sliding":
             return []
         program = self._program(problem, problem.starts, inf)
-        return spell_warnings(program, self.longest_spell, design.mapping)
+        return spell_warnings(program, self._spell(problem), design.mapping)
 
     def __call__(self, problem: Problem, budget: float) -> Design:
         levels, horizon = problem.quantizer.size, problem.horizon
@@ -132,6 +132,10 @@ class Additive(Kind):
                 channels.append(noise_channel(conditional(law, noise_levels, 0), levels, 1))
         return Design(problem.mapping(channels), promises)
 
+    def _spell(self, problem: Problem) -> float | None:
+        """None for a log's default."""
+        return self.longest_spell or (inf if problem.period else None)
+
     def _program(self, problem: Problem, starts: Sequence[int], budget: float) -> NoiseProgram:
         return NoiseProgram(
             [problem.laws[start] for start in starts],
@@ -144,7 +148,7 @@ class Additive(Kind):
     def _solve(self, problem: Problem, starts: Sequence[int], budget: float) -> dict[int, Promise]:
         """One program over the windows at `starts`, which are consecutive."""
         tolerance = self.tolerance or (1e-4 if self.schedule == "sliding" else 1e-5)
-        program = with_spell(self._program(problem, starts, budget), self.longest_spell)
+        program = with_spell(self._program(problem, starts, budget), self._spell(problem))
         laws, noise_levels = program.laws, program.noise_levels
         if noise_levels == 1 or buys_nothing(budget, problem.quantizer):
             no_noise = np.tile(np.eye(1, noise_levels**problem.horizon), (len(laws), 1))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, hstack
 
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 from testbed.designs.additive.newton_system import Constraints
 from testbed.designs.additive.noise_chain import markov_laws
 from testbed.designs.additive.spell_limit import restless_law, spell_excess
@@ -21,8 +21,8 @@ from testbed.model.quantizer import Quantizer
 class NoiseProgram:
     """Minimise the mean leakage of consecutive windows, each within a positive budget.
 
-    Neighbouring noise laws must agree on the steps that they share. If `stationary`, the one
-    window is its own neighbour. A single window that is not stationary is Theorem 1.
+    Neighbouring noise laws must agree on the steps that they share. If `stationary`, the
+    first window follows the last. A single window that is not stationary is Theorem 1.
     With `longest_spell`, each law also keeps the limit on spells without noise.
     """
 
@@ -102,15 +102,15 @@ class NoiseProgram:
         sequence, ones = np.arange(sequences), np.ones(sequences)
         head, tail = sequence // self.noise_levels % shared, sequence % shared
         entries = []
-        for window in range(windows):
-            top, left = window * height, window * width
+        for window, place in enumerate(self._places):
+            top, left = place * height, window * width
             entries.append((ones, np.full(sequences, top), left + sequence))
             for slack, limit in enumerate([shares[window], *self.spell_excess]):
                 rows = np.full(sequences + 1, top + 1 + slack)
                 with_slack = left + np.append(sequence, sequences + slack)
                 entries.append((np.append(limit, 1), rows, with_slack))
             if self.stationary or window < windows - 1:
-                following = left if self.stationary else left + width
+                following = (window + 1) % windows * width
                 for sign, overlap, first in ((1, tail, left), (-1, head, following)):
                     kept = overlap > 0
                     rows = top + slacks + overlap[kept]
@@ -118,6 +118,12 @@ class NoiseProgram:
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         matrix = csr_array((values, (rows, columns)))
         return matrix, (np.arange(matrix.shape[0]) % height < 2) * 1.0
+
+    @property
+    def _places(self) -> Indices:
+        """[window]: where its rows stand. A ring is folded flat, so that neighbours stay close."""
+        window = np.arange(len(self.laws))
+        return np.minimum(2 * window, 2 * window[::-1] + 1) if self.stationary else window
 
     @cached_property
     def _cheapest(self) -> Floats:
@@ -152,7 +158,8 @@ class NoiseProgram:
     def _cheap_sequences(self) -> NDArray[np.bool_]:
         """[window, noise sequence]: whether each step has no noise, or its cheapest value."""
         windows, horizon = len(self.laws), self.horizon
-        steps = np.add.outer(np.arange(windows), np.arange(horizon)) * (not self.stationary)
+        steps = np.add.outer(np.arange(windows), np.arange(horizon))
+        steps = steps % windows if self.stationary else steps
         costs = np.zeros((steps.max() + 1, self.noise_levels))
         for covered, law in zip(steps, self.laws, strict=True):
             np.add.at(costs, covered, step_costs(law, self.quantizer, self.noise_levels))

@@ -24,27 +24,27 @@ _JUDGING_STEPS = 2**16
 _MOST_ROUNDS = 40
 _SPARE = 5e-4
 _HALVINGS, _CLOSE = 7, 0.005
-_ALIKE = 64
-"""Windows within so many cycles of each other count as one trial."""
 _BEYOND_DOUBT = 5
 """Standard errors."""
+_NOT_KEPT, _NO_TOTALS = np.empty((0, 0), np.int32), np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A program with a sample of its true source. With no sample, the surrogate stands in."""
+    """A program with samples of its true source. With none, the surrogate stands in."""
 
     program: StreamProgram
     problem: Problem
-    sample: Sample | None
+    opening: Sample | None  # runs from step 1, as long as the program's
+    long_run: Sample | None  # runs in which a mapping that repeats has settled
     depth: Depth
 
     @cached_property
     def _held(self) -> StreamLeakage | None:
         """The leakage on a chain of the rows that were set aside, if any were."""
-        if self.sample is None or self.sample.held_laws is None:
+        if self.long_run is None or self.long_run.held_laws is None:
             return None
-        program, laws = self.program, self.sample.held_laws(self.depth.span)
+        program, laws = self.program, self.long_run.held_laws(self.depth.span)
         run = (len(program.course.channels), self.depth, program.horizon, program.memory)
         return StreamLeakage(make_surrogate(laws, *run).chain, program.costs.shape[1])
 
@@ -65,7 +65,7 @@ class Calibration:
 
     def overspends(self, tables: Floats) -> bool:
         """Whether the trials show, beyond doubt, that some window is over the budget."""
-        if self.sample is None:
+        if not (self.opening or self.long_run):
             return False
         mean, error = self._spending(tables, 1)
         return bool((mean - _BEYOND_DOUBT * error).max() > 1 + _SPARE)
@@ -109,39 +109,49 @@ class Calibration:
         program, policy = self.program, self.program.course.by_step(tables)
         policy = policy + np.float32(1e-9)
         trials = max(_JUDGING_STEPS // len(policy), 512)
-        if self.sample is None or self._held:
+        if self.opening is None:
             judge = self._held or program.leakage
             return float(judge.bits(policy, trials, random_stream(0, "judging")).mean())
-        private = self.sample.private[:, :trials]
+        private = self.opening.private[:, :trials]
         windows = sliding_window_view(private, program.horizon, axis=0)
         secrets = sequence_index(windows, self.problem.laws[1].private_levels)
         sent = np.empty(private.shape, np.int32)
-        quantized = self.sample.quantized[:, : private.shape[1]]  # Fewer trials have secrets.
-        _run(policy, program.costs, quantized, 1, _draws(), sent)
+        quantized = self.opening.quantized[:, : private.shape[1]]  # Fewer trials have secrets.
+        _run(policy, program.costs, quantized, 1, _draws(), sent, _NO_TOTALS)
         return float(program.leakage.scores(policy, sent, secrets).mean())
 
     def _spending(self, tables: Floats, stride: int) -> tuple[Floats, Floats]:
         """[window]: the mean share of the budget in every so many trials, and its error."""
-        program, course = self.program, self.program.course
-        if self.sample is None or course.repeat_from is not None:
-            modelled = program.spent(program.flows(course.by_step(tables)))
-        if self.sample is None:
-            return modelled, np.zeros_like(modelled)
-        quantized = np.ascontiguousarray(self.sample.quantized[:, ::stride])
-        policy, nowhere = (
-            course.continued(len(quantized)).by_step(tables),
-            np.empty((0, 0), np.int32),
-        )
-        mean, variance = _run(policy, program.costs, quantized, program.horizon, _draws(), nowhere)
-        error = np.sqrt(variance / quantized.shape[1])
-        if course.repeat_from is None:
-            return mean, error
-        # With no end, the settled windows of each phase are alike, and set the surrogate's scale.
-        settled = [course.settled(each) for each in (mean, error, modelled)]
-        phases = np.arange(len(modelled)) % course.cycle
-        scale = (settled[0] + 1e-9) / (settled[2] + 1e-9)
-        pooled = settled[1] / max(len(mean) // 2 // (_ALIKE * course.cycle), 1) ** 0.5
-        return modelled * scale[phases], pooled[phases]
+        if self.opening is None:
+            modelled = self.program.spent(self.program.flows(self.program.course.by_step(tables)))
+            if self.long_run is None:
+                return modelled, np.zeros_like(modelled)
+            # A log has no first step, so its settled windows set the scale of the surrogate's.
+            (mean,), (error,) = self._settled(tables, self.long_run, stride)
+            scale = (mean + 1e-9) / (modelled[len(modelled) // 2 :].mean() + 1e-9)
+            return modelled * scale, np.full(len(modelled), error)
+        means, errors, _ = self._trials(tables, self.opening, stride, 0)
+        if self.long_run:  # The last cycle's windows also answer for all the later ones.
+            settled = self._settled(tables, self.long_run, stride)
+            last = np.arange(len(means))[-self.program.course.cycle :]
+            for own, later in zip((means, errors), settled, strict=True):
+                own[last] = np.maximum(own[last], later[last % len(last)])
+        return means, errors
+
+    def _settled(self, tables: Floats, sample: Sample, stride: int) -> tuple[Floats, Floats]:
+        """[phase]: the mean share in the later half of long runs, and its error."""
+        *_, totals = self._trials(tables, sample, stride, self.program.course.cycle)
+        return totals.mean(axis=1), totals.std(axis=1) / np.sqrt(totals.shape[1])
+
+    def _trials(
+        self, tables: Floats, sample: Sample, stride: int, phases: int
+    ) -> tuple[Floats, Floats, Floats]:
+        program, quantized = self.program, np.ascontiguousarray(sample.quantized[:, ::stride])
+        policy = program.course.continued(len(quantized)).by_step(tables)
+        settled = np.zeros((phases, quantized.shape[1]))
+        costs = (program.costs, quantized, program.horizon)
+        mean, variance = _run(policy, *costs, _draws(), _NOT_KEPT, settled)
+        return mean, np.sqrt(variance / quantized.shape[1]), settled
 
 
 def _draws() -> np.random.Generator:
@@ -156,15 +166,18 @@ def _run(
     horizon: int,
     random: np.random.Generator,
     sent: Indices,
+    settled: Floats,
 ) -> tuple[Floats, Floats]:
     """Release the trials, into `sent` if it has room. Returns each window's mean cost and variance.
 
-    A step's cost is averaged over its own release, which takes that much noise out.
+    A step's cost is averaged over its own release, which takes that much noise out. If there is
+    room, `settled[phase, trial]` gets the mean over the whole cycles in the run's later half.
     """
     (steps, histories, levels, contexts), trials = policy.shape, quantized.shape[1]
     context, history = np.zeros(trials, np.uint32), np.zeros(trials, np.uint32)
     recent = np.zeros((horizon, trials), np.float32)
     mean, variance = np.empty(steps - horizon + 1), np.empty(steps - horizon + 1)
+    cycles = max(len(mean) // 2 // max(len(settled), 1), 1)
     shifted = (np.arange(contexts) * levels % contexts).astype(np.uint32)
     latest = (np.arange(histories * levels) % histories).astype(np.uint32)
     for step in range(steps):
@@ -183,4 +196,6 @@ def _run(
         if step >= horizon - 1:
             spent = recent.sum(axis=0).astype(np.float64)
             mean[step - horizon + 1], variance[step - horizon + 1] = spent.mean(), spent.var()
+            if step >= steps - cycles * len(settled):
+                settled[(step - horizon + 1) % len(settled)] += spent / cycles
     return mean, variance

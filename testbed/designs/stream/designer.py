@@ -18,16 +18,17 @@ from testbed.designs.stream.rivals import matrices_of, rivals
 from testbed.designs.stream.sizes import FEWEST_TRIALS, Size, choose_size
 from testbed.designs.stream.spells import Spells
 from testbed.designs.stream.surrogate import make_surrogate
+from testbed.designs.trials import Sample
 from testbed.errors import InputError, logger
 from testbed.mappings.deployed_values import deployed_values
 from testbed.mappings.mapping import Mapping
 from testbed.numerics.random_streams import random_stream
 from testbed.progress import part_of_progress
 
-_ENDLESS_STEPS = 48
-"""A source with no end is optimised over so many steps."""
-_SETTLING_STEPS = 1024
-"""And it is calibrated on runs of so many, in which a slow memory can settle."""
+_ENDLESS_STEPS = 47
+"""A source with no end is optimised over one period, and so many steps more."""
+_SETTLING_STEPS, _SETTLING_PERIODS = 1024, 4
+"""And it is calibrated on runs at least so long, in which a slow memory can settle."""
 _ESTIMATING_STEPS = 2**15
 _UNCALIBRATED = (
     "was calibrated on its surrogate, since the problem has no trials of the true source. It may "
@@ -62,7 +63,7 @@ class Stream(Kind):
 
     def __call__(self, problem: Problem, budget: float) -> Design:
         validate_budget(budget)
-        levels, windows = problem.quantizer.size, Windows(problem.steps, problem.horizon)
+        levels, windows = problem.quantizer.size, problem.windows
         size = self._size(levels, problem.laws[1].private_levels, windows)
         if budget == 0:
             return _exact(identity(problem).mapping, problem, nan)
@@ -80,24 +81,29 @@ class Stream(Kind):
             raise InputError(f"memory is {self.memory}, but must be 0 or more.")
         if self.iterations < 1:
             raise InputError(f"iterations is {self.iterations}, but must be at least 1.")
-        steps = windows.steps or _ENDLESS_STEPS
+        steps = _optimised_steps(windows)
         size = choose_size(levels, private_levels, windows.horizon, steps, self.memory)
-        # With no end, all steps share their tables, and so their trials too.
-        return size if windows.steps else size._replace(trials=FEWEST_TRIALS)
+        # With no end, steps share their tables, and so their trials too.
+        trials = size.trials * len(windows.step_starts) // steps
+        return size._replace(trials=max(trials, FEWEST_TRIALS))
+
+
+def _optimised_steps(windows: Windows) -> int:
+    return windows.steps or len(windows.step_starts) + _ENDLESS_STEPS
 
 
 def _program(problem: Problem, budget: float, size: Size) -> StreamProgram:
-    steps = problem.steps or _ENDLESS_STEPS
+    steps = _optimised_steps(problem.windows)
     span = min(size.depth.span, steps)
     # A log's longer laws are smoothed, so they are the better ones even at the horizon.
-    if problem.longer_laws and (span > problem.horizon or problem.steps is None):
+    if problem.longer_laws and (span > problem.horizon or not (problem.steps or problem.period)):
         laws = problem.longer_laws(span)
     else:
         laws = [problem.laws[start] for start in problem.starts]
     surrogate = make_surrogate(laws, steps, size.depth, problem.horizon, size.memory)
-    # With no end, one channel serves for ever, once the first few have filled its memory.
-    endless = Course(np.minimum(np.arange(steps), size.memory), size.memory + 1)
-    course = Course(np.arange(steps)) if problem.steps else endless
+    # With no end, one period's channels serve for ever, once a few others have filled the memory.
+    endless = Course(np.arange(size.memory + len(problem.step_starts)), size.memory + 1)
+    course = Course(np.arange(steps)) if problem.steps else endless.continued(steps)
     dropout = matrices_of(Baseline("dropout")(problem, budget).mapping, steps)
     spells = Spells(surrogate, dropout.diagonal(axis1=1, axis2=2))
     return StreamProgram(surrogate, course, problem.quantizer, size.memory, budget, spells)
@@ -115,12 +121,12 @@ def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Des
 
     Where rows were set aside, shorter memories are optimised too: they fit less of a log's noise.
     """
-    sample = problem.trials(problem.steps or _SETTLING_STEPS) if problem.trials else None
-    memories = range(size.memory + 1) if sample and sample.held_laws else [size.memory]
+    opening, long_run = _samples(problem)
+    memories = range(size.memory + 1) if long_run and long_run.held_laws else [size.memory]
     random, candidates = random_stream(0, "stream"), []
     for memory in memories:
         program = _program(problem, budget, size._replace(memory=memory))
-        calibration = Calibration(program, problem, sample, size.depth)
+        calibration = Calibration(program, problem, opening, long_run, size.depth)
         for rival in rivals(problem, program) if memory == memories[0] else ():
             tables = memoryless(matrices_of(rival, program.course.size), program.histories)
             if not calibration.overspends(tables):
@@ -136,9 +142,19 @@ def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Des
     return _with_estimates(best.design, best.program, best.tables, random)
 
 
+def _samples(problem: Problem) -> tuple[Sample | None, Sample | None]:
+    """Runs from step 1, which a log lacks; and long runs, if the source has no end."""
+    if problem.trials is None:
+        return None, None
+    from_first = problem.steps or problem.period
+    opening = problem.trials(_optimised_steps(problem.windows)) if from_first else None
+    long = max(_SETTLING_STEPS, _SETTLING_PERIODS * len(problem.step_starts))
+    return opening, None if problem.steps else problem.trials(long)
+
+
 def _promising(mapping: Mapping, problem: Problem, spent: Floats, budget: float) -> Design:
-    """`spent` bounds each window of the optimiser's run. With no end, one window stands for all."""
-    by_start = spent if problem.steps else spent.max(keepdims=True)
+    """`spent` bounds each window of the optimiser's run. A start stands for all at its phase."""
+    by_start = [spent[k - 1 :: len(problem.starts)].max() for k in problem.starts]
     met = [bool(each <= budget * (1 + 1e-12)) for each in by_start]
     return Design(
         mapping,
@@ -160,8 +176,8 @@ def _with_estimates(
 ) -> Design:
     policy = program.course.by_step(tables) + np.float32(1e-9)
     bits = program.leakage.bits(policy, max(_ESTIMATING_STEPS // len(policy), 512), random)
-    by_start = np.maximum(bits if program.course.repeat_from is None else [bits.mean()], 0)
     promises = (design.promises or {}).items()
+    by_start = [max(bits[k - 1 :: len(promises)].mean(), 0) for k, _ in promises]
     return replace(
         design, promises={k: replace(p, surrogate_bits=float(by_start[k - 1])) for k, p in promises}
     )

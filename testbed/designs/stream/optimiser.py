@@ -17,7 +17,8 @@ from testbed.progress import report_progress
 
 _RATE = 0.04
 _DAMPING, _SHARED_DAMPING = 0.92, 0.98
-"""Where all steps share a table, their noise averages out, so distant windows can count more."""
+_MANY = 8
+"""Where so many steps share a table, their noise averages out: distant windows count more."""
 _ENTROPY = 0.6
 _STIFFNESS, _DRIFT = 4.0, 0.15
 _BASELINE_RATE = 0.1
@@ -49,7 +50,7 @@ def optimise(
     """A table for each channel. Now and then the distortion is corrected by `true_spending`."""
     course, leakage, spells = program.course, program.leakage, program.spells
     logits, adam = _start(program), Adam()
-    damping = _DAMPING if course.repeat_from is None else _SHARED_DAMPING
+    damping = _SHARED_DAMPING if len(course.channels) >= _MANY * course.cycle else _DAMPING
     same = memoryless(np.eye(program.quantizer.size)[None] + 1e-9, program.histories)
     raw = leakage.bits(np.repeat(same, len(course.channels), axis=0), trials, random)
     windows, bits = len(raw), float(raw.mean())

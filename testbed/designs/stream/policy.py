@@ -41,13 +41,6 @@ class Course:
             self, channels=np.where(step < lead, step, lead + (step - lead) % self.cycle)
         )
 
-    def settled(self, by_window: Floats) -> Floats:
-        """[phase]: the mean over the later half of the windows that start in each phase."""
-        later = np.arange(len(by_window))[min(len(by_window) // 2, len(by_window) - self.cycle) :]
-        phases = later % self.cycle
-        means: Floats = np.bincount(phases, by_window[later]) / np.bincount(phases)
-        return means
-
     def by_step(self, tables: Floats) -> Floats:
         return tables if self.repeat_from is None else tables[self.channels]
 

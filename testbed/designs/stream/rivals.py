@@ -1,6 +1,7 @@
 """Mappings with no memory that keep the budget in every window, for a stream design to beat."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def _stepwise(problem: Problem, budget: float) -> Mapping:
     """`causal` at horizon 1, which is the optimum where the steps are independent."""
     last, share = problem.starts[-1], budget / problem.horizon
     laws = {k: _step_law(problem.laws[min(k, last)], max(k - last, 0)) for k in problem.step_starts}
-    mapping = Causal()(Problem(problem.quantizer, laws, problem.steps), share).mapping
+    mapping = Causal()(replace(problem, laws=laws), share).mapping
     # Each window's law has its own integration error, and the budget must hold under every one.
     matrices = matrices_of(mapping, last + problem.horizon - 1)
     costs = (matrices * problem.quantizer.squared_distances).sum(axis=2)

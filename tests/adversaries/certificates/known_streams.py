@@ -8,7 +8,7 @@ import plain
 from examples import scalar_system
 
 from adversaries.certificates.certifying import certificate_at, make_subject
-from adversaries.certificates.sweeps import Sweeps, Track
+from adversaries.certificates.sweeps import Sweeps
 from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR, Subject
 from adversaries.certificates.truth import true_paths
 from testbed import Channel, Mapping, simulate
@@ -109,7 +109,7 @@ def assert_exact_posterior(stream, effort, trials=20_000):
     """
     subject, horizon = stream.subject, stream.subject.horizon
     system, mapping = subject.system, subject.mapping
-    track = Track.of(system, mapping, subject.steps, horizon)
+    track = subject.track()
     sweeps, misses = Twice(track, effort, np.random.default_rng(0)), []
     for batch in simulate(system, mapping, subject.steps, trials, 0):
         posteriors = list(sweeps.pinned(true_paths(batch, track.smoother, mapping)))

@@ -236,7 +236,7 @@ def test_the_smoother_is_the_dense_gaussian_given_every_reading(name):
     means = mean[S, None] + gain @ (batch.readings.reshape(-1, trials) - mean[Y, None])
     left = covariance[S, S] - gain @ covariance[Y, S]
 
-    smoother = make_smoother(system, steps, horizon)
+    smoother = make_smoother(system, steps, horizon, steps - horizon + 1)
     for first, tree in enumerate(smoother.trees):
         root = tree.signs[:, None] * np.hstack([tree.slopes, tree.loose])
         outputs = first * secrets + tree.order

@@ -1,0 +1,87 @@
+"""A certificate for a stream with no end, on a settled plant."""
+
+import numpy as np
+import pytest
+from examples import scalar_system
+from known_streams import memoryless, noisy, sticky
+
+from adversaries import certify
+from adversaries.certificates.endless import endless_run
+from testbed import Channel, Mapping, integrate_window
+
+DAY = np.array([[0.9], [0.0], [-0.5]])
+SETTLED = scalar_system(B=1, input=DAY, period=3)
+QUANTIZER = SETTLED.sensor_quantizer
+MEMORY, READING, RELEASED = np.indices((3, 3, 3))
+
+
+def test_each_phase_is_that_in_the_middle_of_a_long_run():
+    long, mapping = scalar_system(B=1, input=np.tile(DAY, (30, 1))), sticky(QUANTIZER)
+    endless, finite = (
+        certify(system, mapping, 76, 2, trials=1000, gap=0.02, seed=seed)
+        for seed, system in enumerate((SETTLED, long))
+    )
+    start_up, windows = int(endless.start_up.iloc[-1]), endless.dropna(subset="start")
+    assert windows.start.tolist() == list(range(1, start_up + 25))
+    settled, middle = windows.query("start > @start_up"), finite.query("24 < start <= 48")
+    for column in ("ceiling_bits", "floor_bits", "prior_accuracy"):
+        ours, theirs = (e.groupby(e.start % 3)[column].mean().tolist() for e in (settled, middle))
+        assert ours == pytest.approx(theirs, abs=0.025)
+        assert endless[column].iloc[-1] == pytest.approx(settled[column].mean())
+    assert np.ptp(settled.groupby(settled.start % 3).ceiling_bits.mean()) > 0.05
+
+
+def test_the_distortion_is_measured_in_every_certified_window():
+    """`sticky` spends 0.3 of the squared change from the reading before."""
+    changes = (
+        integrate_window(SETTLED, k, 2).pmf.sum(axis=0) @ QUANTIZER.squared_distances.ravel()
+        for k in (3, 1, 2)
+    )
+    exact = 0.3 * np.array(list(changes))
+    table = certify(SETTLED, sticky(QUANTIZER), 3, 1, trials=1000, most_particles=2)
+    rows = table.query("start > 1")
+    errors = (rows.distortion_high - rows.distortion) / 1.96
+    assert (abs(rows.distortion - exact[(rows.start.to_numpy(int) - 1) % 3]) < 4 * errors).all()
+
+
+def test_a_reading_that_is_sent_long_after_the_certified_run_is_counted():
+    """The first reading of every 120 goes out 119 steps later, and nothing else ever does."""
+    quiet = (RELEASED == 0) * 1.0
+    held = [Channel(quiet, READING), *[Channel(quiet, MEMORY)] * 118]
+    mapping = Mapping(QUANTIZER, [*held, Channel((RELEASED == MEMORY) * 1.0, 0 * MEMORY)], 1)
+    table = certify(SETTLED, mapping, 3, 1, trials=300, most_particles=64).set_index("start")
+    alone = certify(scalar_system(), memoryless(QUANTIZER, np.eye(3)), 1, 1, trials=2000)
+    assert table.ceiling_bits_high[121] > alone.floor_bits_low[0] / 2 > 0.15
+
+
+def test_a_start_up_that_leaks_is_the_worst_window_but_not_in_the_mean():
+    channels = [Channel.memoryless(np.eye(3))] * 2 + list(noisy(QUANTIZER, 0.9).channels)
+    table = certify(SETTLED, Mapping(QUANTIZER, channels, 3), 3, 2, trials=300, leakage_limit=0.2)
+    mean = table.iloc[-1]
+    assert (mean.worst_start, mean.verdict) == (1, "violated")
+    assert mean.ceiling_bits < 0.05
+
+
+def waking(chance):
+    """Sends noise until, with this chance at each step, it sends every reading from then on."""
+    probability = np.array([[[1 - chance, chance, 0]] * 3, np.eye(3)])
+    following = np.array([[[0, 1, 0]] * 3, np.ones((3, 3), int)])
+    return Mapping(QUANTIZER, [Channel(probability, following)], 1)
+
+
+def test_a_memory_that_never_settles_is_warned_of_and_never_certified(caplog):
+    table = certify(SETTLED, waking(1e-7), 3, 1, trials=200, leakage_limit=0.5)
+    assert set(table.verdict[:-1]) == {"certified"}
+    assert table.verdict.iloc[-1] == "open"
+    assert "memory has not settled" in caplog.text
+
+
+def test_the_start_up_lasts_until_the_memory_has_settled():
+    run = endless_run(SETTLED, waking(0.05))
+    assert not run.doubt
+    assert run.start_up - run.margin == np.ceil(np.log(2e-3) / np.log(0.95))
+
+
+def test_a_plant_that_is_too_slow_to_be_covered_is_doubted():
+    slow = scalar_system(A=0.999, period=1)
+    assert "remembers its state" in endless_run(slow, noisy(QUANTIZER, 0.5)).doubt
