@@ -119,11 +119,12 @@ class _Candidate(NamedTuple):
 def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Design:
     """The best of the optimised mapping and simpler ones, which win a tie.
 
-    Where rows were set aside, shorter memories are optimised too: they fit less of a log's noise.
+    Where rows were set aside, the memory grows only while that gains there. A short one fits less
+    of a log's noise.
     """
     opening, long_run = _samples(problem)
     memories = range(size.memory + 1) if long_run and long_run.held_laws else [size.memory]
-    random, candidates = random_stream(0, "stream"), []
+    random, simple, optimised = random_stream(0, "stream"), [], []
     for memory in memories:
         program = _program(problem, budget, size._replace(memory=memory))
         calibration = Calibration(program, problem, opening, long_run, size.depth)
@@ -131,14 +132,16 @@ def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Des
             tables = memoryless(matrices_of(rival, program.course.size), program.histories)
             if not calibration.overspends(tables):
                 design = _exact(rival, problem, nan)
-                candidates.append(_Candidate(calibration.leakage(tables), design, program, tables))
+                simple.append(_Candidate(calibration.leakage(tables), design, program, tables))
         with part_of_progress(memories.index(memory), len(memories)):
             found = optimise(program, calibration.spending, iterations, size.trials, random)
         tables, spent = calibration.within_budget(found)
         mapping = as_mapping(tables, problem.quantizer, program.course)
         design = _promising(mapping, problem, spent * budget, budget)
-        candidates.append(_Candidate(calibration.leakage(tables), design, program, tables))
-    best = min(candidates, key=lambda each: each.bits)
+        optimised.append(_Candidate(calibration.leakage(tables), design, program, tables))
+        if optimised[-1].bits > min(each.bits for each in optimised):
+            break
+    best = min(simple + optimised, key=lambda each: each.bits)
     return _with_estimates(best.design, best.program, best.tables, random)
 
 

@@ -12,7 +12,7 @@ MOST_IN_ALL = 2**25
 FEWEST_TRIALS = 128
 _CHEAP = 2**13
 """Up to this size, the memory and the surrogate are made deeper than they need be."""
-_CHEAP_IN_ALL = 2**21
+_CHEAP_IN_ALL = 3 * 2**20
 """So is the memory up to this size over all steps. It takes two steps to follow an oscillation."""
 _WORK = 2**20
 """Trials × the surrogate's size, in one iteration."""
