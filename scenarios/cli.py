@@ -150,7 +150,7 @@ def apply(mapping: str, log: str, out: str, **options: Any) -> None:
     """Release a LOG through a saved MAPPING."""
     from scenarios.recordings.row_accounts import left_out_warning
     from testbed.io.logs.advice import time_text
-    from testbed.mappings.releasing import release_log
+    from testbed.release.releasing import release_log
 
     released = release_log(mapping, log, out, **options)
     if warning := left_out_warning({"file": log, "left_out": released.left_out}):

@@ -12,11 +12,11 @@ from .mappings.deployment import Deployment, deploy
 from .mappings.live import LiveMapping
 from .mappings.mapping import Channel, Mapping
 from .mappings.mapping_file import load_mapping, save_mapping
-from .mappings.releasing import Released, release_log
 from .model.observer import kalman_gain, observer_sensitivity
 from .model.plant import Plant, make_plant
 from .model.quantizer import Axis, Quantizer, make_axis
 from .model.system import System
+from .release.releasing import Released, release_log
 from .results.reading import Results, read_results
 from .simulation.engine import Trials, simulate
 

@@ -12,8 +12,8 @@ from testbed.io.tables import reading
 from testbed.mappings.live import LiveMapping
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.mappings.mapping_file import save_mapping
-from testbed.mappings.releasing import release_log
 from testbed.model.quantizer import Quantizer, make_axis
+from testbed.release.releasing import release_log
 
 CO2 = make_axis([500, 900], [400, 700, 1100], "CO2")
 HEAT = make_axis([0], [-1.5, 1.5], "heat")
