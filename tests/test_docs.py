@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from compilers import compiler
 
 import adversaries
 import reports
@@ -34,6 +35,8 @@ def examples(page):
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
 def test_the_examples_run(page, tmp_path):
+    if any(re.search(r"^cc ", text, re.MULTILINE) for _, _, text in examples(page)):
+        compiler("cc")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for note, language, text in examples(page):
         if note:

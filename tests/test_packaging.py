@@ -29,6 +29,8 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     script = (
         "import reports, scenarios; print(reports.__file__); "
         "scenarios.check(scenarios.new('mine')); "
+        "import testbed; one = testbed.Quantizer((testbed.make_axis([], [0]),)); "
+        "testbed.export_mapping(testbed.Mapping(one, [testbed.Channel.memoryless([[1]])]), 'a.h'); "
         "changes = {'steps': 3, 'budgets': [2], 'mapping': [{'kind': 'dropout'}]}; "
         "print(reports.write_report(scenarios.design('reactor', changes=changes, jobs=1).folder))"
     )
@@ -43,6 +45,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     assert done.returncode == 0, done.stderr
     imported, page = done.stdout.splitlines()
     assert Path(imported).is_relative_to(tmp_path / "site")
+    assert "a_step(" in (tmp_path / "a.h").read_text("ascii")
     assert "dropout" in (tmp_path / page).read_text("utf-8")
 
 

@@ -1,0 +1,1 @@
+"""A mapping as one C header, for a device that has no Python."""
