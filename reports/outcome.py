@@ -67,6 +67,17 @@ class Outcome:
         return list(self.windows["label"][_budget_only(self.windows)].unique())
 
     @cached_property
+    def saved(self) -> list[str]:
+        """The labels of the mappings that were read from a file, and not designed here."""
+        return list(dict.fromkeys(e["label"] for e in self.variants if e["kind"] == "saved"))
+
+    @cached_property
+    def under_ceiling(self) -> list[str]:
+        """The labels of the mappings that have windows in which only a ceiling limits an attack."""
+        unknown = set(self.windows["label"][self.windows["deployed_bits"].isna()])
+        return self.budget_only + [label for label in self.saved if label in unknown]
+
+    @cached_property
     def unsolved(self) -> pd.DataFrame:
         """The windows in which a solver stopped short of a proven optimum."""
         return self._stopped[~_budget_only(self._stopped)]
@@ -140,7 +151,8 @@ class Outcome:
 
     def held_to_ceiling(self, attack: Any) -> bool:
         """Whether an attack's verdict is against its window's ceiling, as nothing was designed."""
-        return attack.label in self.budget_only and not pd.isna(attack.ceiling_bits)
+        undesigned = attack.label in self.under_ceiling and pd.isna(attack.designed_bits)
+        return undesigned and not pd.isna(attack.ceiling_bits)
 
     def held_to(self, attack: Any) -> float:
         """The bits that an attack's verdict is against, or NaN."""

@@ -40,7 +40,11 @@ def featured(outcome: Outcome) -> dict[int, dict[str, Any]]:
     others = [each for each in real if each["kind"] != "stream"]  # It has figures of its own.
     best = max(
         others or real,
-        key=lambda each: (each["kind"] == "additive", each["schedule"] == "receding"),
+        key=lambda each: (
+            each["kind"] == "additive",
+            each["schedule"] == "receding",
+            each["kind"] != "saved",
+        ),
     )
     chosen = [
         (place, each)

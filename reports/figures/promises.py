@@ -24,6 +24,7 @@ from reports.figures.canvas import (
 from reports.figures.lettering import legible
 from reports.outcome import Outcome
 from reports.palette import INK, Look
+from reports.sentences.promises import saved_note
 from reports.wording import budget_text
 
 _MOST_MARKED_WINDOWS = 40
@@ -64,6 +65,8 @@ def distortion_chart(outcome: Outcome) -> Chart:
         "Designed is what the optimiser promised, and deployed what the mapping that really runs "
         "gives. A deployed value above the dotted line overspends the budget."
     )
+    if note := saved_note([outcome]):
+        caption += f" {note}"
     if outcome.windows["measured_distortion"].notna().any():
         caption += (
             f" Measurements come from {outcome.source.measured_on}, with 95% intervals that may "
@@ -93,6 +96,8 @@ def leakage_chart(outcome: Outcome) -> Chart:
         "Where deployed lies above designed, the mapping leaks more than its optimiser promised. "
         "The dotted line is the leakage with no mapping."
     )
+    if note := saved_note([outcome]):
+        caption += f" {note}"
     if outcome.budget_only:
         caption += (
             " A mapping that promises only its budget has no designed line, and a deployed value "

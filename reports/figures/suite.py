@@ -20,6 +20,7 @@ from reports.figures.canvas import (
 )
 from reports.figures.certificates import BOUNDS
 from reports.figures.lettering import legible
+from reports.figures.sweep_costs import cost_chart
 from reports.outcome import Outcome
 from reports.palette import INK, Look
 from reports.ranking import Contest
@@ -73,7 +74,10 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
     keys = dict.fromkeys(key for outcome in contests for key in outcome.entry["swept"])
     keys.pop("base_scenario", None)
     for index, key in enumerate(keys, 1):
-        charts.append(_sweep(index, key, points, list(contests), looks))
+        if costs := cost_chart(index, key, contests, looks):
+            charts.append(costs)
+        if not costs or points["deployed_bits"].notna().any():
+            charts.append(_sweep(index, key, points, list(contests), looks))
     return charts
 
 

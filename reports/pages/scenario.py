@@ -140,6 +140,8 @@ def _observers(outcome: Outcome) -> list[Part]:
 
 
 def _paper(results: Results, outcome: Outcome) -> list[Part]:
+    if outcome.saved and set(outcome.looks) <= {*outcome.saved, *outcome.identities}:
+        return []  # The paper's figures show a design, and none was made.
     if not (details := results.details(outcome.name)):
         return [*optimum_charts(outcome)]
     text = (

@@ -92,6 +92,8 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
             f"{text} There is no designed value to set it against.{_ceiling(outcome, row)}"
         )
     value = "that the window alone leaks" if bare else "designed"
+    if row.label in outcome.saved:
+        value = "deployed"
     limit = f"the {bits(row.designed_bits)} bits {value}"
     if outcome.held_to_ceiling(row):
         limit = f"that window's ceiling of {bits(row.ceiling_bits)} bits"

@@ -43,6 +43,19 @@ def promise_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
     return sorted(found, key=lambda each: ("broken", "caution", "held").index(each.tone))
 
 
+def saved_note(outcomes: list[Outcome]) -> str:
+    """What the designed values of saved mappings stand for; empty if there are none."""
+    if not (labels := list(dict.fromkeys(label for each in outcomes for label in each.saved))):
+        return ""
+    text = (
+        f"Nothing was designed here for {listed(labels)}: a saved mapping is the same at every "
+        "budget, and its designed values only repeat its deployed ones."
+    )
+    if any(set(each.saved) & set(each.under_ceiling) for each in outcomes):
+        text += " Where it has none, only a ceiling can judge an attack on it."
+    return text
+
+
 def tally(verdicts: "pd.Series[str]") -> tuple[int, int]:
     """How many are violated, and how many were judged."""
     return int((verdicts == "violated").sum()), int((verdicts != "").sum())
@@ -272,15 +285,16 @@ def _beaten(outcome: Outcome, attacks: list[Any], ceiling: bool) -> str:
     worst = max(attacks, key=lambda row: row.bits - outcome.held_to(row))
     limit, place = outcome.held_to(worst), outcome.source.in_window.format(start=worst.start)
     value = bits(limit, worst.bits)
+    origin = "deployed" if all(row.label in outcome.saved for row in attacks) else "designed"
     return (
-        f"the {'ceiling' if ceiling else 'designed value'}, against "
+        f"the {'ceiling' if ceiling else f'{origin} value'}, against "
         f"{listed(dict.fromkeys(row.label for row in attacks))}. The widest gap is for "
         f"{worst.label} at budget {budget_text(worst.budget)}{place}: {worst.adversary} on "
         f"the {worst.view} view learned {score(worst, limit)} against "
     ) + (
         f"a ceiling of {value}. No attack should, so do not rely on that certificate."
         if ceiling
-        else f"{value} designed."
+        else f"{value} {origin}."
     )
 
 
@@ -300,14 +314,13 @@ def _unbeaten(
     found = []
     if clear := [label for label in _by_mapping(ranking) if label not in doubted]:
         whom = f" on {listed(clear)}" * bool(unjudged)
-        text = (
-            f"{where}, no attack{whom} learned more than {_limits(outcome, clear)} beyond chance."
-        )
+        limits = _limits(outcome, judged, clear)
+        text = f"{where}, no attack{whom} learned more than {limits} beyond chance."
         if any(row.label in clear for row in missed):
             text += " Windows across two blocks have no such value, and are not counted."
         found.append(Finding(text, "held"))
     if unjudged:
-        ceilings = " or ceiling" * any(label in outcome.budget_only for label in doubted)
+        ceilings = " or ceiling" * any(label in outcome.under_ceiling for label in doubted)
         text = (
             f"{where}, the leakage of {variants(outcome, unjudged)} could not be judged in full, "
             f"for want of a working attack or of a designed value{ceilings}."
@@ -316,12 +329,18 @@ def _unbeaten(
     return found
 
 
-def _limits(outcome: Outcome, labels: list[str]) -> str:
+def _limits(outcome: Outcome, judged: pd.DataFrame, labels: list[str]) -> str:
     """What the attacks on these mappings were held against."""
-    ceilings = [label for label in labels if label in outcome.budget_only]
-    if len(ceilings) == len(labels):
+    held = {(row.label, outcome.held_to_ceiling(row)) for row in records(judged)}
+    designed = [label for label in labels if (label, False) in held]
+    ceilings = [label for label in labels if label not in designed]
+    if not designed:
         return "the ceiling"
-    return "the designed value" + f" (for {listed(ceilings)}, the ceiling)" * bool(ceilings)
+    notes = [f"for {listed(ceilings)}, the ceiling"] * bool(ceilings)
+    if partly := [label for label in designed if (label, True) in held]:
+        notes.append(f"for {listed(partly)}, the ceiling in windows that have none")
+    value = "deployed" if set(designed) <= set(outcome.saved) else "designed"
+    return f"the {value} value" + f" ({'; '.join(notes)})" * bool(notes)
 
 
 def _calibration(outcome: Outcome) -> list[Finding]:

@@ -8,7 +8,7 @@ import pandas as pd
 from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
 from reports.sentences.leakage import mean_raw_bits, scope
-from reports.sentences.promises import tally
+from reports.sentences.promises import saved_note, tally
 from reports.tables.certificates import certificate_cells
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, listed, number
@@ -44,6 +44,8 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
         )
     if outcome.budget_only:
         caption += f" No leakage is promised for {listed(outcome.budget_only)}, only the budget."
+    if note := saved_note([outcome]):
+        caption += f" {note}"
     caption += outcome.source.verdict_note
     if leaders:
         best = "with the lowest ceiling" if len(outcome.certificates) else "that leak least"

@@ -69,7 +69,7 @@ def least_certified(
     silence = rounded_up(_ROOM * max(silences))
     most = rounded_up(problem.horizon * problem.quantizer.squared_distances.max())
     budgets = [0.0]
-    if choice.designer.spends:
+    if choice.designer.spends and not choice.saved:
         found = yield from _search(searching, bits, silence, most)
         budgets = list(steps_up(found, silence, most))
     for budget in budgets:
@@ -112,14 +112,18 @@ def _row(
         each["worst_bits"] <= bits < each["worst_bits_high"] for each in map(_summary, tried)
     )
     least = max(map(_least_certifiable, tried))
+    spent = max(each.distortion for each in deployed) if exact else nan
+    worst = float(measured[0].distortion.max())
+    if confirming.choice.saved:  # It is the same at every budget, and keeps any that it can pay.
+        budget = rounded_up(spent if exact else worst)
     return {
         "budget": budget,
         "deployed_bits": max(each.bits for each in deployed) if exact else nan,
-        "deployed_distortion": max(each.distortion for each in deployed) if exact else nan,
+        "deployed_distortion": spent,
         "reached": reached,
         "converged": all(designed.promise(start).converged for start in designed.starts),
         "silence_share": budget / scenario.silence if budget and scenario.silence else 0.0,
-        "measured_distortion": float(measured[0].distortion.max()),
+        "measured_distortion": worst,
         **{column: found[column] for column in _REPORTED},
         "tight": certificate.tight,
         "trials": found["trials"],

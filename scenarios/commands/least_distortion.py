@@ -1,7 +1,7 @@
 """The inverse question: the least distortion at which a mapping leaks at most so many bits."""
 
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, isnan
 from os import PathLike
 from typing import Any
 
@@ -55,7 +55,8 @@ def least_distortion(
     window, and a mapping for which they cannot be computed is left out with a warning. On the
     `whole` view, which needs a model, leakage is the certificate's `worst_bits_high`: a bound on
     what the whole stream says about any window. A mapping that no budget brings so low is not
-    `reached`, and its row shows what an unlimited budget gives.
+    `reached`, and its row shows what an unlimited budget gives. A saved mapping is the same at
+    every budget, so its budget is what its worst window spends.
     """
     bits, jobs = plain_value(bits), plain_value(jobs)
     if not bits >= 0:
@@ -119,7 +120,10 @@ def _row(
     """One mapping's row on the window view; empty if its leakage cannot be computed."""
     bits = max(bits, _NO_LEAKAGE)
     try:
-        found = yield from _search(scenario, problem, choice, bits)
+        if choice.saved:
+            found = yield from _as_saved(scenario, problem, choice)
+        else:
+            found = yield from _search(scenario, problem, choice, bits)
     except _UnknownLeakageError:
         return {}
     return {
@@ -129,6 +133,16 @@ def _row(
         "reached": found.bits <= bits,
         "converged": found.converged,
     }
+
+
+def _as_saved(scenario: Scenario, problem: Problem, choice: MappingChoice) -> Rounds[_Trial]:
+    """There is nothing to search: the least budget that it keeps is what it spends."""
+    (found,) = (yield from designs(scenario, problem, [Variant(choice, inf)], [])).values()
+    deployed = found.deployed.values()
+    if len(deployed) < len(found.starts) or any(isnan(each.bits) for each in deployed):
+        raise _UnknownLeakageError
+    spent = max(e.distortion if isnan(e.peak_distortion) else e.peak_distortion for e in deployed)
+    return _Trial(spent, max(each.bits for each in deployed), spent, converged=True)
 
 
 def _search(

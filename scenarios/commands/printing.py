@@ -8,6 +8,7 @@ import pandas as pd
 from reports.outcome import Outcome, outcomes
 from reports.ranking import Ranking, Standing, rank
 from reports.sentences.certificates import MEANING, certificate_findings
+from reports.sentences.promises import saved_note
 from reports.sources import source_profile
 from reports.wording import bits, listed, percent
 from scenarios.commands.check import Checked
@@ -129,6 +130,8 @@ def _design_notes(scenarios: list[Outcome]) -> str:
             f"No leakage is promised for {listed(labels)}, only the budget, and no optimum is "
             "claimed."
         )
+    if note := saved_note(scenarios):
+        notes.append(fill(note, 100))
     if any(len(each.unsolved) for each in scenarios):
         notes.append("Some designs did not converge, and are not proven optimal: see gap_bits.")
     if labels := sorted({label for each in scenarios for label in each.uncalibrated["label"]}):

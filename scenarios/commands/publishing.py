@@ -1,6 +1,8 @@
 """From contributions to a finished result folder."""
 
 from collections.abc import Callable, Sequence
+from os.path import realpath
+from pathlib import Path
 from typing import Any
 
 from scenarios.execution.driver import Driver
@@ -31,6 +33,19 @@ def claim(folder: ResultFolder, command: str) -> None:
             "from the cache.",
             folder.path,
         )
+
+
+def spare(folder: ResultFolder, mappings: Sequence[Path]) -> None:
+    """Before any work, refuse a folder in which an earlier run wrote one of these mappings."""
+    if not mappings or not (folder.path / MANIFEST).exists():
+        return
+    replaced = {realpath(folder.path / name) for name in folder.manifest()["files"]}
+    for path in mappings:
+        if realpath(path) in replaced:
+            raise InputError(
+                f"{folder.path}: it holds the saved mapping {path}, which new results there would "
+                "replace or remove. Choose another folder with --out, or copy the mapping out."
+            )
 
 
 def publish(

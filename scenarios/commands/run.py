@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scenarios.commands.publishing import claim, publish
+from scenarios.commands.publishing import claim, publish, spare
 from scenarios.execution.cache import Cache
 from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Failure
@@ -73,6 +73,7 @@ def _execute(
                 f"{scenario.origin}: leakage_limit needs a certificate, which a design alone does "
                 "not have. Use `testbed run --strict`."
             )
+    spare(folder, suite.saved_files)
     with open_workers(jobs, scheduler) as workers:
         claim(folder, command)
         driver = Driver(workers, Cache(folder.cache), progress)

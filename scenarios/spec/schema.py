@@ -194,7 +194,7 @@ class ScenarioFile(Document):
     leakage_limit: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     plant: PlantTable | None = None
     log: LogTable | None = None
-    sensor_quantizer: Several[QuantizerTable]
+    sensor_quantizer: Several[QuantizerTable] = []
     private_quantizer: Several[QuantizerTable] = []
     mapping: Annotated[Several[MappingTable], Field(min_length=1)]
     observer: ObserverTable = ObserverTable()

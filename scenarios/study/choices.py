@@ -11,6 +11,7 @@ from testbed.designs.baselines import Identity
 from testbed.designs.kind import Kind
 from testbed.designs.problem import Windows
 from testbed.designs.registry import built_in_kinds
+from testbed.designs.saved import Opened
 from testbed.errors import users_code
 from testbed.plugins import load_plugin
 
@@ -32,6 +33,11 @@ class MappingChoice:
     @property
     def built_in(self) -> bool:
         return self.kind in built_in_kinds()
+
+    @property
+    def saved(self) -> bool:
+        """Whether it comes from a file, and so is the same at every budget."""
+        return isinstance(self.designer, Opened)
 
     def judged_starts(self, windows: Windows) -> range:
         """The windows in which it is held to its budget."""
@@ -55,10 +61,10 @@ IDENTITY = MappingChoice("identity", "identity", Identity())
 
 
 def mapping_choice(
-    table: MappingTable, levels: int, private_levels: int, windows: Windows
+    table: MappingTable, levels: int, private_levels: int, windows: Windows, saved: Opened | None
 ) -> MappingChoice:
     """Resolve a `[[mapping]]` table, and refuse settings that do not fit a problem of this size."""
-    designer = make_kind(table)
+    designer = saved or make_kind(table)
     with users_code(f"kind {table.kind!r} failed: "):
         designer.check_run(levels, private_levels, windows)
     return MappingChoice(table.name or table.kind, table.kind, designer)

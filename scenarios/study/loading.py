@@ -12,9 +12,11 @@ from scenarios.sources.registry import open_source
 from scenarios.spec.changes import changed
 from scenarios.spec.documents import locate, read_toml
 from scenarios.spec.model_keys import with_model
+from scenarios.spec.saved_keys import open_saved, with_saved_quantizer
 from scenarios.spec.schema import QuantizerTable, ScenarioFile
 from scenarios.spec.validation import validated
 from scenarios.study.choices import adversary_choice, mapping_choice
+from scenarios.study.saved_mappings import check_names, covering_steps
 from scenarios.study.scenario import Scenario
 from testbed.errors import InputError, counted, located
 from testbed.laws.window_law import check_size
@@ -49,7 +51,13 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         settings = validated(
             ScenarioFile, with_model(changed(defaults | document, changes), folder)
         )
+        saved = open_saved(settings, folder)
+        settings = with_saved_quantizer(settings, saved)
         source = _source(settings, folder)
+        check_names(source, saved)
+        if (steps := covering_steps(source, saved)) > (source.windows.steps or 0):
+            settings = settings.model_copy(update={"steps": steps})
+            source = _source(settings, folder)
         if "adversaries" not in settings.model_fields_set and source.usual_adversaries:
             usual = [*settings.adversaries, *source.usual_adversaries]
             settings = settings.model_copy(update={"adversaries": usual})
@@ -58,7 +66,8 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         mappings = []
         for position, table in enumerate(settings.mapping, start=1):
             with located(f"mapping[{position}]."):
-                mappings.append(mapping_choice(table, *sizes, source.design_windows))
+                windows = source.design_windows
+                mappings.append(mapping_choice(table, *sizes, windows, saved.get(position)))
         adversaries = tuple(map(adversary_choice, settings.adversaries))
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
@@ -67,6 +76,8 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
 
 
 def _source(settings: ScenarioFile, folder: Path) -> Source:
+    if "sensor_quantizer" not in settings.model_fields_set:
+        raise InputError("sensor_quantizer is missing.")
     levels = _levels("sensor_quantizer", settings.sensor_quantizer)
     private_levels = _levels("private_quantizer", settings.private_quantizer)
     if settings.steps is not None and not settings.period and settings.horizon > settings.steps:

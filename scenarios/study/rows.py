@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import inf, log2, nan, sqrt
+from math import inf, isnan, log2, nan, sqrt
 from typing import Any, TypeAlias, cast
 
 from adversaries.certificates.certificate import Certificate
@@ -109,7 +109,9 @@ def attack_rows(
         if found := bounds.get(attack.variant):
             place = certified[attack.variant].subject.place(start)
             row["ceiling_bits"] = ceiling = found.value[CEILING, place]
-            if each.promise(start).budget_only:
+            if each.promise(start).budget_only or (
+                attack.variant.choice.saved and isnan(exact.bits)
+            ):
                 row |= {"held_to": ceiling, "slack": found.high[CEILING, place] - ceiling}
         yield row
 

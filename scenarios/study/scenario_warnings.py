@@ -1,6 +1,7 @@
 """Warnings about a scenario that would run, but whose results would mean little."""
 
 from scenarios.sources.protocol import silence_by_sensor
+from scenarios.study.saved_mappings import saved_warnings
 from scenarios.study.scenario import Scenario
 from testbed.arrays import Floats
 from testbed.errors import apart
@@ -22,6 +23,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         _one_sided(scenario),
         _idle_limit(scenario),
         _vanishing(scenario),
+        *saved_warnings(scenario),
         *source.warnings(),
     ]
     return [text for text in found if text]

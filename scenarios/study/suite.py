@@ -1,6 +1,7 @@
 """Suites: several scenarios, each run at every combination of the swept values."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -8,12 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from scenarios.spec.changes import parts
+from scenarios.spec.changes import changed, parts
 from scenarios.spec.documents import locate, read_toml
+from scenarios.spec.saved_keys import saved_files
 from scenarios.spec.schema import SuiteFile
 from scenarios.spec.validation import validated
 from scenarios.study.loading import build
 from scenarios.study.scenario import Scenario
+from testbed.designs.saved import Opened
 from testbed.errors import InputError, located
 
 MOST_SCENARIOS = 1000
@@ -29,6 +32,7 @@ class Refused:
     name: str
     swept: dict[str, Any]
     message: str
+    saved_files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,18 @@ class Suite:
     description: str
     members: list[Scenario | Refused]
     listed: bool  # whether it comes from a suite file, where one failure does not stop the rest
+
+    @property
+    def saved_files(self) -> list[Path]:
+        """The files of its saved mappings, in the scenarios that were refused too."""
+        files: list[Path] = []
+        for member in self.members:
+            if isinstance(member, Refused):
+                files += member.saved_files
+            else:
+                kinds = (each.designer for each in member.mappings)
+                files += [Path(each.path) for each in kinds if isinstance(each, Opened)]
+        return files
 
 
 def load_suite(given: Runnable, changes: dict[str, Any]) -> Suite:
@@ -108,7 +124,8 @@ def _member(
         path = locate(given, folder)
         scenario = build(read_toml(path), path, values | changes)
     except InputError as error:
-        return Refused(Path(given).stem + suffix, shown, f"{error}{suffix}")
+        files = _named_files(given, folder, values | changes)
+        return Refused(Path(given).stem + suffix, shown, f"{error}{suffix}", files)
     if not values:
         return scenario
     return replace(
@@ -117,6 +134,19 @@ def _member(
         settings=scenario.settings.model_copy(update={"name": scenario.name + suffix}),
         swept={"base_scenario": scenario.name} | shown,
     )
+
+
+def _named_files(given: str, folder: Path, changes: dict[str, Any]) -> tuple[Path, ...]:
+    """The saved mappings that a refused scenario names, as far as it can be read."""
+    try:
+        path = locate(given, folder)
+        document = read_toml(path)
+    except InputError:
+        return ()
+    for key, value in changes.items():
+        with suppress(InputError):
+            document = changed(document, {key: value})
+    return tuple(saved_files(document, path.parent))
 
 
 def _cell(value: Any) -> Any:

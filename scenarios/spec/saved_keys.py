@@ -1,0 +1,127 @@
+"""`kind = "saved"`: a mapping's quantizer, as if it stood in the scenario."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.spec.options import make_kind
+from scenarios.spec.schema import QuantizerTable, ScenarioFile, path_text
+from testbed.designs.saved import Opened, Saved, same_cells
+from testbed.errors import InputError, apart, counted, located
+from testbed.model.quantizer import Axis, increasing
+
+_ROUNDING = 1e-12
+
+
+def saved_files(document: dict[str, Any], folder: Path) -> list[Path]:
+    """The files that a scenario's saved mappings name, even if the scenario is not valid."""
+    given = document.get("mapping")
+    tables = [e for e in (given if isinstance(given, list) else [given]) if isinstance(e, dict)]
+    files = (table.get("file") for table in tables if table.get("kind") == "saved")
+    return [folder / file for file in files if isinstance(file, str) and "\0" not in file]
+
+
+def open_saved(settings: ScenarioFile, folder: Path) -> dict[int, Opened]:
+    """Each saved mapping, by the position of its table from 1."""
+    opened = {}
+    for position, table in enumerate(settings.mapping, start=1):
+        with located(f"mapping[{position}]."):
+            if table.kind == "saved" and isinstance(kind := make_kind(table), Saved):
+                with located("file "):
+                    path_text(kind.file)
+                with located("file: "):
+                    opened[position] = kind.opened(folder)
+    return opened
+
+
+def with_saved_quantizer(settings: ScenarioFile, opened: dict[int, Opened]) -> ScenarioFile:
+    """`settings` with the edges and levels of its saved mappings, and their order of sensors."""
+    if not opened:
+        return settings
+    (position, first), *others = opened.items()
+    for other_position, other in others:
+        if not same_cells(first.mapping.quantizer, other.mapping.quantizer):
+            raise InputError(
+                f"mapping[{other_position}].file: {other.path} has other edges or levels than "
+                f"{first.path}, and a scenario has one sensor quantizer. Give each its own "
+                "scenario, or sweep mapping.file."
+            )
+    with located(f"mapping[{position}].file: "):
+        _check_sensors(settings, first)
+    for each in opened.values():
+        settings = _in_its_order(settings, [axis.name for axis in each.mapping.quantizer.axes])
+    axes, tables = first.mapping.quantizer.axes, []
+    for sensor, table in enumerate(settings.sensor_quantizer or [QuantizerTable()] * len(axes)):
+        with located(f"sensor_quantizer[{sensor + 1}]."):
+            _check_cells(table, axes[sensor], first.path)
+            weight = table.weight or _weight(list(opened.values()), sensor)
+        tables.append(
+            QuantizerTable(
+                edges=axes[sensor].edges.tolist(),
+                levels=axes[sensor].levels.tolist(),
+                label=table.label,
+                weight=None if weight == 1 else weight,
+            )
+        )
+    return settings.model_copy(update={"sensor_quantizer": tables})
+
+
+def _check_sensors(settings: ScenarioFile, saved: Opened) -> None:
+    sensors, given = len(saved.mapping.quantizer.axes), []
+    if settings.log:
+        given.append(("log.sensors", len(settings.log.sensors), "column"))
+    elif settings.plant:
+        C = settings.plant.C
+        rows = len(C) if isinstance(C, list) and all(isinstance(e, list) for e in C) else 1
+        given.append(("plant.C", rows, "row"))
+    if settings.sensor_quantizer:
+        given.append(("sensor_quantizer", len(settings.sensor_quantizer), "table"))
+    for key, count, noun in given:
+        if count != sensors:
+            raise InputError(
+                f"{saved.path} maps {counted(sensors, 'sensor')}, but {key} has "
+                f"{counted(count, noun)}."
+            )
+
+
+def _in_its_order(settings: ScenarioFile, names: list[str]) -> ScenarioFile:
+    """Columns that a mapping knows by name go to its sensors of those names, with their tables."""
+    log, tables = settings.log, settings.sensor_quantizer
+    if log is None or len(set(names)) < len(names) or set(names) != set(log.sensors):
+        return settings
+    order = [log.sensors.index(name) for name in names]
+    return settings.model_copy(
+        update={
+            "log": log.model_copy(update={"sensors": names}),
+            "sensor_quantizer": [tables[each] for each in order] if tables else [],
+        }
+    )
+
+
+def _check_cells(table: QuantizerTable, axis: Axis, path: str) -> None:
+    for key in ("edges", "levels"):
+        if getattr(table, key) is None:
+            continue
+        given, saved = increasing(key, getattr(table, key)), getattr(axis, key)
+        if len(given) != len(saved):
+            fault = f"has {counted(len(given), 'value')}, but {path} has {len(saved):,}"
+        elif (wrong := np.flatnonzero(~np.isclose(given, saved, _ROUNDING, 0))).size:
+            ours, theirs = apart(given[wrong[0]], saved[wrong[0]])
+            fault = f"holds {ours} where {path} has {theirs}"
+        else:
+            continue
+        raise InputError(f"{key} {fault}. A saved mapping keeps its own: leave the key out.")
+
+
+def _weight(opened: list[Opened], sensor: int) -> float:
+    """The weight that all saved mappings give to a sensor."""
+    paths = {each.mapping.quantizer.axes[sensor].weight: each.path for each in opened}
+    (weight, path), *others = paths.items()
+    if others:
+        first, second = apart(weight, others[0][0])
+        raise InputError(
+            f"weight is missing, and it is {first} in {path} but {second} in {others[0][1]}. "
+            "Give the one to judge both by."
+        )
+    return weight

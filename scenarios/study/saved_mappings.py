@@ -1,0 +1,75 @@
+"""What a study checks of its saved mappings once it knows its source."""
+
+from math import lcm
+
+from scenarios.sources.protocol import Source
+from scenarios.spec.schema import MOST_STEPS
+from scenarios.study.scenario import Scenario
+from testbed.designs.saved import Opened
+from testbed.errors import InputError
+from testbed.mappings.settling import cycle
+from testbed.model.quantizer import Quantizer
+
+
+def covering_steps(source: Source, opened: dict[int, Opened]) -> int:
+    """The run that holds a window at every phase of both the period and each mapping's cycle.
+
+    It is 0 for a source with no period.
+    """
+    period, steps = source.design_windows.period, 0
+    for position, each in opened.items():
+        if period is None or each.mapping.repeat_from is None:
+            continue
+        both = lcm(period, cycle(each.mapping))
+        steps = max(steps, both + source.windows.horizon - 1)
+        if steps > MOST_STEPS:
+            raise InputError(
+                f"mapping[{position}].file: {each.path} repeats every {cycle(each.mapping):,} "
+                f"steps and the plant every {period:,}, so together only every {both:,}. A run "
+                f"must hold all those windows, and the limit is {MOST_STEPS:,} steps."
+            )
+    return steps
+
+
+def check_names(source: Source, opened: dict[int, Opened]) -> None:
+    """Refuse a column that would go to another sensor than the one that bears its name."""
+    columns = _names(source.sensor_quantizer)
+    for position, each in opened.items():
+        names = _names(each.mapping.quantizer)
+        for sensor, (column, name) in enumerate(zip(columns, names, strict=True), start=1):
+            if column and column != name and column in names:
+                raise InputError(
+                    f"mapping[{position}].file: {column!r} is sensor {names.index(column) + 1} of "
+                    f"{each.path}, but sensor {sensor} here. List the sensors in the mapping's "
+                    f"order: {', '.join(names)}."
+                )
+
+
+def saved_warnings(scenario: Scenario) -> list[str]:
+    """Sensors that are matched by position alone, and a sweep whose yardstick moves."""
+    saved = [(e.name, e.designer) for e in scenario.mappings if isinstance(e.designer, Opened)]
+    columns = _names(scenario.source.sensor_quantizer)
+    found = [
+        f"mapping {label!r} was designed for the column {name!r}, and is given {column!r} in its "
+        "place. Check that they hold the same quantity, in the same unit."
+        for label, each in saved
+        for column, name in zip(columns, _names(each.mapping.quantizer), strict=True)
+        if column and name and column != name
+    ]
+    if not (saved and scenario.swept):
+        return found
+    if any(isinstance(budget, str) for budget in scenario.settings.budgets):
+        found.append(
+            "a budget is a share of the silence distortion, which moves with the model, so along "
+            "the sweep the saved mapping may be held to different budgets. Give budgets as numbers."
+        )
+    return found + [
+        f"private_quantizer[{position}] is fitted, so its edges move with the model, and along the "
+        "sweep the saved mapping may be judged on different secrets. Give edges in place of count."
+        for position, table in enumerate(scenario.settings.private_quantizer, start=1)
+        if table.count is not None
+    ]
+
+
+def _names(quantizer: Quantizer) -> list[str]:
+    return [axis.name for axis in quantizer.axes]
