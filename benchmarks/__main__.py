@@ -2,7 +2,17 @@
 
 import click
 
-from benchmarks import against_peers, certificates, commands, instrument, logs, scaling, stream
+from benchmarks import (
+    against_peers,
+    certificates,
+    commands,
+    export,
+    instrument,
+    logs,
+    pipe,
+    scaling,
+    stream,
+)
 from benchmarks.timing import OUT
 
 PARTS = {
@@ -16,6 +26,8 @@ PARTS = {
     "certificates": certificates.rows,
     "stream": stream.rows,
     "logs": logs.rows,
+    "pipe": pipe.rows,
+    "export": export.rows,
 }
 
 

@@ -135,7 +135,7 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
 @testbed.command()
 @click.argument("mapping")
 @click.argument("log")
-@click.option("--out", required=True, metavar="FILE", help="The CSV file to write.")
+@click.option("--out", required=True, metavar="FILE", help="The CSV file to write, or -.")
 @click.option("--keep", multiple=True, metavar="COLUMN", help="Copy this column too. Repeatable.")
 @click.option(
     "--sensor",
@@ -146,8 +146,31 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
 )
 @click.option("--seed", type=int, help="For tests only: whoever knows it can undo the noise.")
 @_scenario
-def apply(mapping: str, log: str, out: str, **options: Any) -> None:
-    """Release a LOG through a saved MAPPING."""
+@click.option("--state", metavar="FILE", help="In a pipe: go on from here after a restart.")
+@click.option(
+    "--time",
+    multiple=True,
+    metavar="COLUMN",
+    help='In a pipe: the time, or "" for none.  [default: found]',
+)
+@click.option(
+    "--interval", metavar="LENGTH", help="In a pipe: a step, such as 5min. Missed ones are skipped."
+)
+def apply(mapping: str, log: str, out: str, **options: Any) -> int:
+    """Release a LOG through a saved MAPPING.
+
+    With - for both LOG and --out, it is a pipe that releases each row as it comes.
+    """
+    if log == out == "-":
+        return _pipe(mapping, options)
+    if "-" in (log, out):
+        raise InputError(
+            "-: not a file's name. Name a log and a new CSV file, or give - for both to make a "
+            "pipe: testbed apply MAPPING - --out - < LOG > FILE"
+        )
+    for name in ("state", "time", "interval"):
+        if options.pop(name) not in (None, ()):
+            raise InputError(f"--{name} is only for a pipe: testbed apply MAPPING - --out -")
     from scenarios.recordings.row_accounts import left_out_warning
     from testbed.io.logs.advice import time_text
     from testbed.release.releasing import release_log
@@ -165,6 +188,33 @@ def apply(mapping: str, log: str, out: str, **options: Any) -> None:
         click.echo(f"A reading is missing in {counted(released.missing, 'row')}, and stays so.")
     if released.kept:
         click.echo(f"Copied with no protection: {', '.join(released.kept)}.")
+    return 0
+
+
+def _pipe(mapping: str, options: dict[str, Any]) -> int:
+    """Standard output carries only rows, so the summary goes to standard error."""
+    try:
+        from scenarios.commands.pipe import run_pipe
+
+        if summary := run_pipe(mapping, options):
+            click.echo(summary, err=True)
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+@testbed.command()
+@click.argument("mapping")
+@click.option("--out", required=True, metavar="NAME.h", help="The header to write.")
+def export(mapping: str, out: str) -> None:
+    """Write a saved MAPPING as one C99 header, for a microcontroller."""
+    from testbed.export.header import export_mapping
+
+    done = export_mapping(mapping, out)
+    lasts = f"ends after {counted(done.steps, 'step')}" if done.steps else "runs for ever"
+    click.echo(f"Wrote {done.path}, with the function {done.name}_step. The mapping {lasts}.")
+    click.echo(f"Tables: {counted(done.table_bytes, 'byte')}.")
+    click.echo(f"Largest rounding of a probability: {done.rounding:.3g}. A zero stays a zero.")
 
 
 @testbed.command()

@@ -6,6 +6,7 @@ from .designs.kind import Kind, option
 from .designs.problem import Design, Problem, Promise, make_problem
 from .designs.stream.designer import Stream
 from .errors import InputError
+from .export.header import Exported, export_mapping
 from .laws.information import mutual_information
 from .laws.window_law import WindowLaw, integrate_window
 from .mappings.deployment import Deployment, deploy
@@ -16,6 +17,7 @@ from .model.observer import kalman_gain, observer_sensitivity
 from .model.plant import Plant, make_plant
 from .model.quantizer import Axis, Quantizer, make_axis
 from .model.system import System
+from .release.pipe import release_pipe
 from .release.releasing import Released, release_log
 from .results.reading import Results, read_results
 from .simulation.engine import Trials, simulate
@@ -28,6 +30,7 @@ __all__ = [
     "Channel",
     "Deployment",
     "Design",
+    "Exported",
     "InputError",
     "Kind",
     "LiveMapping",
@@ -43,6 +46,7 @@ __all__ = [
     "Trials",
     "WindowLaw",
     "deploy",
+    "export_mapping",
     "identity",
     "integrate_window",
     "invariants",
@@ -56,6 +60,7 @@ __all__ = [
     "option",
     "read_results",
     "release_log",
+    "release_pipe",
     "save_mapping",
     "simulate",
     "strategies",

@@ -1,7 +1,9 @@
 """A mapping applied to a real stream of readings, with noise that nobody can reproduce."""
 
+import hashlib
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from os import PathLike
 from typing import NamedTuple, Self, overload
 
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, logger
+from testbed.io.state_file import State, StateFile, Timing
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping
 from testbed.mappings.sampling import Sampler, draw, make_sampler
@@ -18,6 +21,8 @@ from testbed.numerics.compiled import compiled
 
 MISSING = -1
 """The cell of a step that releases nothing."""
+
+_MOST_SKIPPED_IN_TURN = 2**16
 
 
 class _Course(NamedTuple):
@@ -37,6 +42,13 @@ class LiveMapping:
     for every sensor. It still counts as a step, so that the noise stays aligned with time: the
     mapping is shown a fixed cell, the middle one of each axis, and its answer goes into its memory
     but is not sent.
+
+    Args:
+        mapping: A mapping, or the path of a saved one.
+        seed: For tests only, since whoever knows it can undo the noise.
+
+    Raises:
+        InputError: The file is not a saved mapping, or the seed is not a whole number from 0.
     """
 
     def __init__(self, mapping: Mapping | str | PathLike[str], seed: int | None = None) -> None:
@@ -54,6 +66,7 @@ class LiveMapping:
         )
         self._channel = self._memory = 0
         self._stand_in = stand_in(self.mapping.quantizer)
+        self._timing: Timing | None = None  # of a pipe whose state was restored
 
     @classmethod
     def drawing_from(cls, mapping: Mapping, random: np.random.Generator) -> Self:
@@ -83,14 +96,110 @@ class LiveMapping:
         missing = np.isnan(readings).any(axis=1)
         cells = self.mapping.quantizer.encode(readings)
         cells[missing] = self._stand_in
-        steps = len(cells)
-        uniform = secure_uniform(steps) if self._random is None else self._random.random(steps)
-        self._channel, self._memory = _release_in_turn(
-            self._course, self._channel, self._memory, cells, uniform
-        )
-        self.steps += steps
+        self._take(cells)
         cells[missing] = MISSING
         return cells
+
+    def skip(self, steps: int) -> None:
+        """Pass over steps that were missed, so that the mapping stays in phase with its plant.
+
+        The effect is that of so many missing readings. The time that a long gap takes grows only
+        with the logarithm of its length.
+
+        Args:
+            steps: How many steps had no reading.
+
+        Raises:
+            InputError: `steps` is not a whole number from 0, or the mapping ends within them. No
+                step is then taken.
+        """
+        if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 0:
+            raise InputError(f"the steps to skip must be a whole number from 0, not {steps!r}.")
+        steps, channels = int(steps), self.mapping.channels
+        self._check_length(steps)
+        cycles, cycle = 0, len(channels) - self._course.repeat
+        if steps > _MOST_SKIPPED_IN_TURN + len(channels):
+            cycles = (steps - len(channels)) // cycle
+        self._take(np.full(steps - cycles * cycle, self._stand_in, dtype=np.int32))
+        if cycles:
+            from testbed.mappings.skipping import memory_after  # SciPy is slow to import.
+
+            turn = channels[self._channel :] + channels[self._course.repeat : self._channel]
+            law = np.cumsum(memory_after(turn, self._stand_in, self._memory, cycles))
+            self._memory = int(np.searchsorted(law / law[-1], self._uniform(1)[0], side="right"))
+            self.steps += cycles * cycle
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the step and the memory to a state file, as `testbed apply --state` does.
+
+        Save after a step and before its level is sent, so that no step is ever sent twice. The
+        file is replaced atomically. Only its owner can read it, as it may hold true readings.
+
+        Args:
+            path: A new file, or an earlier state of this release.
+
+        Raises:
+            InputError: The file cannot be written, or a pipe is using it. Or it holds something
+                that would be lost: a later step, another mapping's state, or no state at all.
+        """
+        with StateFile(path) as file:
+            earlier = file.read(self._digest)
+            if earlier and earlier.steps > self.steps:
+                raise InputError(
+                    f"{path}: has reached step {earlier.steps:,}, and this release only step "
+                    f"{self.steps:,}. Restore from it, or name a new file."
+                )
+            file.write(state_of(self, self._timing))
+
+    @classmethod
+    def restore(
+        cls,
+        mapping: Mapping | str | PathLike[str],
+        path: str | PathLike[str],
+        seed: int | None = None,
+    ) -> Self:
+        """Continue the release whose state `save`, or `testbed apply --state`, has written.
+
+        Args:
+            mapping: The same mapping, or the path of its file.
+            path: The state file.
+            seed: For tests only, since whoever knows it can undo the noise.
+
+        Returns:
+            A live mapping whose next step follows the last one that was saved.
+
+        Raises:
+            InputError: The file is absent, damaged, of another mapping, or in use by a pipe.
+        """
+        live = cls(mapping, seed)
+        if os.path.lexists(path):
+            with StateFile(path) as file:
+                if resume(live, file):
+                    return live
+        raise InputError(f"{path}: there is no such state file.")
+
+    @cached_property
+    def _digest(self) -> str:
+        """Tells mappings apart by what they do, whatever the format of their files."""
+        digest = hashlib.sha256(f"{self.mapping.repeat_from}".encode())
+        arrays = [
+            each for axis in self.mapping.quantizer.axes for each in (axis.edges, axis.levels)
+        ]
+        for channel in self.mapping.channels:
+            arrays += [channel.probability, channel.next_memory.astype(float)]
+        for array in arrays:
+            digest.update(f"{array.shape}".encode() + array.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def _uniform(self, count: int) -> Floats:
+        return secure_uniform(count) if self._random is None else self._random.random(count)
+
+    def _take(self, cells: Indices) -> None:
+        """Take a step for each quantized cell, and replace it by the released one."""
+        self._channel, self._memory = _release_in_turn(
+            self._course, self._channel, self._memory, cells, self._uniform(len(cells))
+        )
+        self.steps += len(cells)
 
     def _check(self, readings: Floats) -> None:
         sensors = len(self.mapping.quantizer.axes)
@@ -101,12 +210,37 @@ class LiveMapping:
             )
         if np.isinf(readings).any():
             raise InputError("a reading is infinite. Give NaN for one that is missing.")
-        if not self.mapping.covers(self.steps + len(readings)):
+        self._check_length(len(readings))
+
+    def _check_length(self, more: int) -> None:
+        if not self.mapping.covers(self.steps + more):
             raise InputError(
                 f"the mapping varies with time and ends after "
                 f"{counted(len(self.mapping.channels), 'step')}. For one that runs for ever, give "
                 "the scenario a period, or design from a log."
             )
+
+
+def state_of(live: LiveMapping, timing: Timing | None) -> State:
+    """All that a restart needs in order to go on from here."""
+    return State(live._digest, live.steps, int(live._memory), timing)
+
+
+def resume(live: LiveMapping, file: StateFile) -> State | None:
+    """Bring a new `live` to the state in `file`, and return that. None if there is no file yet."""
+    if (state := file.read(live._digest)) is None:
+        return None
+    channels, repeat, channel = live.mapping.channels, live._course.repeat, state.steps
+    if channel >= len(channels):
+        channel = repeat + (channel - repeat) % (len(channels) - repeat)
+    ended = not live.mapping.covers(state.steps + 1)
+    if not ended and state.memory >= len(channels[channel].probability):
+        raise file.damaged("its memory is not one of the mapping's")
+    live.steps, live._channel, live._memory = state.steps, channel, state.memory
+    live._timing = state.timing
+    if live._random is not None and isinstance(live._random.bit_generator, np.random.PCG64):
+        live._random.bit_generator.advance(state.steps % 2**128)  # A step takes one draw.
+    return state
 
 
 def stand_in(quantizer: Quantizer) -> int:

@@ -1,33 +1,25 @@
 """A recorded log, released through a mapping into a new CSV file."""
 
-import csv
-import io
 import os
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from testbed.arrays import Indices
-from testbed.errors import InputError, counted, located, logger
+from testbed.errors import InputError, located, logger
 from testbed.io.files import whole_file
 from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
-from testbed.io.logs.log import refuse_long
 from testbed.io.logs.parts import log_parts
-from testbed.io.tables import Column, Table, TableInput, read_chunks, table_path
-from testbed.io.tables.numbers import is_number
+from testbed.io.tables import Column, TableInput, read_chunks, table_path
 from testbed.io.text import spreadsheet_text
 from testbed.mappings.live import MISSING, LiveMapping
 from testbed.mappings.mapping import Mapping
-from testbed.model.quantizer import Quantizer
-
-_ENOUGH_TO_JUDGE = 50
-_DECIMAL_COMMA = re.compile(r"(?:-?[0-9]+(?:,[0-9]+)?)?")
+from testbed.release.columns import listed, release_keys
+from testbed.release.output import csv_bytes, kept_texts, level_texts, warn_of_release
 
 
 @dataclass(frozen=True)
@@ -64,13 +56,13 @@ def release_log(
     """
     if str(out) == "-" or str(out).endswith(("/", os.sep)):
         raise InputError(f"{out}: not a file's name. Name a new CSV file.")
-    out, path, keep = Path(out), table_path(log), _listed(keep)
+    out, path, keep = Path(out), table_path(log), listed(keep)
     _check_out(out, path, mapping)
     live = LiveMapping(mapping, seed)
     quantizer = live.mapping.quantizer
     keys = LogKeys() if scenario is None else scenario_keys(scenario)
     with closing(read_chunks(log)) as chunks:
-        keys = _release_keys(next(chunks), keys, quantizer, _listed(sensors), keep)
+        keys = release_keys(next(chunks), keys, quantizer, listed(sensors), keep)
     with closing(log_parts(log, keys, keep)) as parts:
         first = part = next(parts)
         head = first.table
@@ -80,7 +72,9 @@ def release_log(
         visits = np.zeros(quantizer.size, dtype=int)
         with whole_file(out) as file:
             if head.has_header:
-                file.write(_csv([[spreadsheet_text(head.name(position)) for position in order]]))
+                file.write(
+                    csv_bytes([[spreadsheet_text(head.name(position)) for position in order]])
+                )
             for part in chain([first], parts):
                 for text in part.warnings:
                     logger.warning("%s", text)
@@ -92,11 +86,11 @@ def release_log(
                 unchanged += int((cells[cells != MISSING] == quantized).sum())
                 visits += np.bincount(quantized, minlength=quantizer.size)
                 table, cells = part.table.take(part.file_order), cells[part.file_order]
-                columns = dict(zip(released, _level_texts(quantizer, cells), strict=True))
-                columns |= {position: _kept_texts(table, position) for position in kept}
-                file.write(_csv(zip(*(columns[position] for position in order), strict=True)))
+                columns = dict(zip(released, level_texts(quantizer, cells), strict=True))
+                columns |= {position: kept_texts(table, position) for position in kept}
+                file.write(csv_bytes(zip(*(columns[position] for position in order), strict=True)))
             _check_out(out, path, mapping)  # It may have appeared meanwhile.
-    _warn(path, visits, unchanged)
+    warn_of_release(path, visits, unchanged)
     return Released(
         rows=live.steps,
         missing=missing,
@@ -108,61 +102,6 @@ def release_log(
         interval=first.account["interval"],
         order=first.account.get("order", ""),
     )
-
-
-def _release_keys(
-    head: Table,
-    keys: LogKeys,
-    quantizer: Quantizer,
-    given: Sequence[Column],
-    keep: Sequence[Column],
-) -> LogKeys:
-    """The keys with the mapping's sensors, in its order, and with the secrets that are kept.
-
-    Any other secret is never read, so it need not be there, and its times cannot shape the output.
-    """
-    names = [axis.name for axis in quantizer.axes]
-    needed = counted(len(names), "sensor")
-    if given and len(given) != len(names):
-        raise InputError(f"the mapping has {needed}, but --sensor names {len(given)}.")
-    if not given and keys.sensors:
-        if len(keys.sensors) != len(names):
-            raise InputError(f"the mapping has {needed}, but log.sensors has {len(keys.sensors)}.")
-        given = names if _folded(names) == _folded(keys.sensors) else keys.sensors
-    if keys.names is None:
-        sensors: Sequence[Column] = _sensor_positions(head, names, given)
-        secrets: list[Column] = [each for each in keys.private if _is_among(head, each, keep)]
-        return replace(keys, sensors=tuple(sensors), private=tuple(secrets))
-    sensors = [str(each) for each in given or names]
-    if len(_folded(sensors)) < len(sensors):
-        raise InputError(
-            f"{head.path}: an entry is a sensor twice: {', '.join(map(str, sensors))}."
-        )
-    return replace(keys, sensors=tuple(sensors), private=())
-
-
-def _folded(columns: Sequence[Column]) -> set[str]:
-    return {str(each).strip().casefold() for each in columns}
-
-
-def _is_among(table: Table, column: Column, others: Sequence[Column]) -> bool:
-    try:
-        return table.index(column) in map(table.index, others)
-    except InputError:
-        return False
-
-
-def _warn(log: str | PathLike[str], visits: Indices, unchanged: int) -> None:
-    warn, readings = logger.warning, visits.sum()
-    if readings >= _ENOUGH_TO_JUDGE and max(visits[0], visits[-1]) == readings:
-        warn("%s: every reading is in one outer cell. Check the column and its units.", log)
-    if readings >= _ENOUGH_TO_JUDGE and unchanged == readings:
-        warn("%s: no reading was changed, so this release hides nothing.", log)
-
-
-def _listed(columns: Sequence[Column]) -> Sequence[Column]:
-    """A lone name is one column, not a sequence of letters."""
-    return [columns] if isinstance(columns, str) else columns
 
 
 def _check_out(out: Path, log: str | PathLike[str], mapping: Mapping | str | PathLike[str]) -> None:
@@ -180,63 +119,3 @@ def _same_file(path: Path, other: str | PathLike[str]) -> bool:
         return path.samefile(other)
     except OSError:
         return False
-
-
-def _sensor_positions(table: Table, names: list[str], given: Sequence[Column]) -> list[int]:
-    """The column of each of the mapping's sensors, which have these `names`, counted from 1."""
-    needed = counted(len(names), "sensor")
-    refuse_long(table, given or list(filter(None, names)))
-    fits = len(table.names) == len(names)
-    by_position = all(name.isdecimal() for name in names)
-    if given:
-        positions = [table.index(column) + 1 for column in given]
-    elif by_position and table.has_header and not fits:
-        raise InputError(
-            f"{table.path}: the mapping was designed on a log with no header, and this one has "
-            f"one. Pass --sensor to name the column to release: {', '.join(table.names)}."
-        )
-    elif all(names) and (table.has_header or by_position or not fits):
-        try:
-            positions = [table.index(name) + 1 for name in names]
-        except InputError as error:
-            raise InputError(f"{error} Pass --sensor to name the column to release.") from None
-    elif fits:
-        positions = list(range(1, len(names) + 1))
-    else:
-        raise InputError(
-            f"{table.path}: the mapping has {needed} and names no column. Pass --sensor once for "
-            f"each, in the mapping's order. The columns are {', '.join(table.names)}."
-        )
-    for position in positions:
-        if positions.count(position) > 1:
-            raise InputError(f"{table.path}: column {table.name(position)!r} is a sensor twice.")
-    return positions
-
-
-def _level_texts(quantizer: Quantizer, cells: Indices) -> list[list[str]]:
-    """[sensor][row]: the levels of the cells. `MISSING` indexes the empty text at the end."""
-    return [
-        np.array([*map(repr, levels), ""], dtype=object)[cells].tolist()
-        for levels in quantizer.levels.T.tolist()
-    ]
-
-
-def _kept_texts(table: Table, position: int) -> list[str]:
-    """A column as written, but with decimal points, and with no text that reads as a formula."""
-    cells = table.text(position)
-    joined = "".join(cells)
-    if table.marks == {","} and all(map(_DECIMAL_COMMA.fullmatch, cells)):
-        return [cell.replace(",", ".") for cell in cells]
-    if ("," in table.marks or "," in joined or "−" in joined) and table.is_numeric(position):
-        cells = [plain or cell for plain, cell in zip(table.labels(position), cells, strict=True)]
-    guarded = map(spreadsheet_text, cells)
-    return [
-        cell if safe is cell or is_number(cell) else safe
-        for cell, safe in zip(cells, guarded, strict=True)
-    ]
-
-
-def _csv(rows: Iterable[Sequence[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()

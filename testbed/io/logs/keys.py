@@ -136,7 +136,8 @@ def _where(value: Any) -> dict[str, tuple[Entry, ...]]:
     return {str(column): _entries(wanted) for column, wanted in value.items()}
 
 
-def _interval(value: Any) -> float:
+def duration_seconds(value: Any) -> float:
+    """The seconds in a length of time such as "5min"."""
     found = _DURATION.fullmatch(value.strip().lower()) if isinstance(value, str) else None
     seconds = float(found[1] or 1) * UNITS.get(found[2], 0) if found else 0
     if not 0 < seconds < 1e12:
@@ -155,5 +156,5 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "where": _where,
     "names": _column,
     "values": _column,
-    "interval": _interval,
+    "interval": duration_seconds,
 }

@@ -118,7 +118,11 @@ def _candidates(table: Table, head: Table, free: list[int], uneven: bool) -> Ite
 
 
 def _is_named(table: Table, time: TimeColumns) -> bool:
-    name = table.name(time.positions[0])
+    return suggests_time(table.name(time.positions[0]))
+
+
+def suggests_time(name: str) -> bool:
+    """Whether a column's name speaks for its being the time."""
     return names_time(name) or bool(_TIME_WORD.search(name.lower()))
 
 

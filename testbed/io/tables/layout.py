@@ -89,7 +89,7 @@ def _find_header(
         and _is_wide_enough(row[1], used, body)
         and (separator != SPACES or len(_names(row[1], fields, separator)) <= fields)
     ]
-    named = [row for row in candidates if not _are_units(row[1])] or candidates[:1]
+    named = [row for row in candidates if not are_units(row[1])] or candidates[:1]
     if not named:
         return None, _titles(above, fields, used, typed)
 
@@ -100,7 +100,7 @@ def _find_header(
     header = max(named, key=fullness)
     skipped = {number: "title" for number, _ in head if number < header[0]}
     units = [row for row in above if row[0] > header[0]][:1]
-    skipped |= {number: "units" for number, cells in units if typed and _are_units(cells)}
+    skipped |= {number: "units" for number, cells in units if typed and are_units(cells)}
     return header, skipped | {header[0]: "header"}
 
 
@@ -181,7 +181,7 @@ def _is_wide_enough(cells: list[str], used: int, body: list[list[str]]) -> bool:
     return used == 2 and (labelled or not cells[0])
 
 
-def _are_units(cells: list[str]) -> bool:
+def are_units(cells: list[str]) -> bool:
     units = [bool(_UNIT.fullmatch(cell)) for cell in cells if cell]
     return 2 * sum(units) > len(units) and not any(map(is_value, cells))
 

@@ -19,9 +19,9 @@ Row: TypeAlias = tuple[int, list[str]]
 """A row's number in the file, from 1, and its cells."""
 
 SPACES = " "
-_ONE_COLUMN = "\x1f"  # A separator that no table holds.
+ONE_COLUMN = "\x1f"  # A separator that no table holds.
 
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 """From a byte that is not UTF-8, as `surrogateescape` marks it, to its Windows-1252 character."""
 _NOT_UTF8 = (
@@ -71,15 +71,15 @@ class TextFile:
 def text_rows(lines: Iterator[str], path: Path) -> tuple[str, Iterator[Row]]:
     """The separator of a file's lines, and its rows."""
     head = list(islice(lines, HEAD_ROWS))
-    if head and (declared := _DECLARED.fullmatch(head[0])) and declared[1] != '"':
-        return declared[1], _rows(chain(head[1:], lines), declared[1], path, first=2)
+    if head and (declared := DECLARED.fullmatch(head[0])) and declared[1] != '"':
+        return declared[1], split_rows(chain(head[1:], lines), declared[1], path, first=2)
     separator = _separator([line for line in head if line.strip()])
-    return separator, _rows(chain(head, lines), separator, path, first=1)
+    return separator, split_rows(chain(head, lines), separator, path, first=1)
 
 
 def first_line(lines: Iterable[str]) -> str:
     """The first line that says anything about what a file holds."""
-    telling = (line for line in lines if line.strip(" \t\n,;") and not _DECLARED.fullmatch(line))
+    telling = (line for line in lines if line.strip(" \t\n,;") and not DECLARED.fullmatch(line))
     return next(telling, "")
 
 
@@ -101,7 +101,8 @@ def _prepared(lines: Iterable[str], separator: str) -> Iterable[str]:
     return (line.replace("\t", " ").strip() for line in lines) if separator == SPACES else lines
 
 
-def _rows(lines: Iterable[str], separator: str, path: Path, first: int) -> Iterator[Row]:
+def split_rows(lines: Iterable[str], separator: str, path: Path, first: int) -> Iterator[Row]:
+    """The rows in these lines, numbered from `first`."""
     # Only the strict reader notices a quote that never closes, but it allows no space after one.
     padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
     if separator != SPACES:
@@ -132,7 +133,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
 def _separator(lines: list[str]) -> str:
     """The likeliest of the separators that split most of the later lines."""
     if _decimal_commas_alone(lines):
-        return _ONE_COLUMN
+        return ONE_COLUMN
     splits = {}
     for separator in ("\t", ";", ",", "|", SPACES):
         rows = _split(lines, separator)

@@ -1,0 +1,88 @@
+"""Which of a table's columns a mapping releases."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from testbed.errors import InputError, counted
+from testbed.io.logs.keys import LogKeys
+from testbed.io.logs.log import refuse_long
+from testbed.io.tables import Column, Table
+from testbed.model.quantizer import Quantizer
+
+
+def release_keys(
+    head: Table,
+    keys: LogKeys,
+    quantizer: Quantizer,
+    given: Sequence[Column],
+    keep: Sequence[Column],
+) -> LogKeys:
+    """The keys with the mapping's sensors, in its order, and with the secrets that are kept.
+
+    Any other secret is never read, so it need not be there, and its times cannot shape the output.
+    """
+    names = [axis.name for axis in quantizer.axes]
+    needed = counted(len(names), "sensor")
+    if given and len(given) != len(names):
+        raise InputError(f"the mapping has {needed}, but --sensor names {len(given)}.")
+    if not given and keys.sensors:
+        if len(keys.sensors) != len(names):
+            raise InputError(f"the mapping has {needed}, but log.sensors has {len(keys.sensors)}.")
+        given = names if _folded(names) == _folded(keys.sensors) else keys.sensors
+    if keys.names is None:
+        sensors: Sequence[Column] = _sensor_positions(head, names, given)
+        secrets: list[Column] = [each for each in keys.private if _is_among(head, each, keep)]
+        return replace(keys, sensors=tuple(sensors), private=tuple(secrets))
+    sensors = [str(each) for each in given or names]
+    if len(_folded(sensors)) < len(sensors):
+        raise InputError(
+            f"{head.path}: an entry is a sensor twice: {', '.join(map(str, sensors))}."
+        )
+    return replace(keys, sensors=tuple(sensors), private=())
+
+
+def _folded(columns: Sequence[Column]) -> set[str]:
+    return {str(each).strip().casefold() for each in columns}
+
+
+def _is_among(table: Table, column: Column, others: Sequence[Column]) -> bool:
+    try:
+        return table.index(column) in map(table.index, others)
+    except InputError:
+        return False
+
+
+def listed(columns: Sequence[Column]) -> Sequence[Column]:
+    """A lone name is one column, not a sequence of letters."""
+    return [columns] if isinstance(columns, str) else columns
+
+
+def _sensor_positions(table: Table, names: list[str], given: Sequence[Column]) -> list[int]:
+    """The column of each of the mapping's sensors, which have these `names`, counted from 1."""
+    needed = counted(len(names), "sensor")
+    refuse_long(table, given or list(filter(None, names)))
+    fits = len(table.names) == len(names)
+    by_position = all(name.isdecimal() for name in names)
+    if given:
+        positions = [table.index(column) + 1 for column in given]
+    elif by_position and table.has_header and not fits:
+        raise InputError(
+            f"{table.path}: the mapping was designed on a log with no header, and this one has "
+            f"one. Pass --sensor to name the column to release: {', '.join(table.names)}."
+        )
+    elif all(names) and (table.has_header or by_position or not fits):
+        try:
+            positions = [table.index(name) + 1 for name in names]
+        except InputError as error:
+            raise InputError(f"{error} Pass --sensor to name the column to release.") from None
+    elif fits:
+        positions = list(range(1, len(names) + 1))
+    else:
+        raise InputError(
+            f"{table.path}: the mapping has {needed} and names no column. Pass --sensor once for "
+            f"each, in the mapping's order. The columns are {', '.join(table.names)}."
+        )
+    for position in positions:
+        if positions.count(position) > 1:
+            raise InputError(f"{table.path}: column {table.name(position)!r} is a sensor twice.")
+    return positions

@@ -1,0 +1,192 @@
+"""A stream of rows released through a mapping, each before the next is read."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from os import PathLike
+from typing import BinaryIO
+
+import numpy as np
+
+from testbed.errors import InputError, counted, located, logger
+from testbed.io.logs.cells import selected, without_missing
+from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
+from testbed.io.state_file import StateFile
+from testbed.io.tables import Column
+from testbed.io.text import spreadsheet_text
+from testbed.mappings.live import MISSING, LiveMapping, resume, state_of
+from testbed.mappings.mapping import Mapping
+from testbed.release.columns import listed, release_keys
+from testbed.release.lines import INPUT, Line, lines
+from testbed.release.output import csv_bytes, kept_texts, level_texts, warn_of_release
+from testbed.release.pacing import Pace
+from testbed.release.releasing import Released
+from testbed.release.row_format import LeftOut, Malformed, RowFormat, fix_format
+
+_JUDGED_AFTER = 1000
+"""A pipe may never end, so it is after this many readings that a mistaken release is warned of."""
+
+
+def release_pipe(
+    mapping: Mapping | str | PathLike[str],
+    source: BinaryIO,
+    out: BinaryIO,
+    *,
+    keep: Sequence[Column] = (),
+    sensors: Sequence[Column] = (),
+    seed: int | None = None,
+    scenario: ScenarioInput | None = None,
+    state: str | PathLike[str] | None = None,
+    time: Sequence[Column] = (),
+    interval: str | float | None = None,
+) -> Released:
+    """Release each row of `source` to `out` as it arrives, in constant memory, until it ends.
+
+    The output has the form that `release_log` writes. A malformed row is logged as a warning and
+    sent with every cell empty. A row whose time is not after the last one's is not sent.
+
+    Args:
+        mapping: A mapping, or the path of a saved one.
+        source: A binary stream of CSV or JSON Lines in UTF-8. Its first lines fix the format.
+        out: A binary stream, which is flushed after the header and after every row.
+        keep: The columns to copy with no protection.
+        sensors: The sensors' columns, if they are not named as in the design.
+        seed: For tests only, since whoever knows it can undo the noise.
+        scenario: A scenario whose `[log]` keys say how to read the rows.
+        state: A file that is written before each row goes out, and from which a restart goes on.
+        time: The time's column or columns, or `""` for none. By default it is looked for.
+        interval: The length of a step, such as `"5min"`, or a number in the time's own unit. With
+            it, the steps that no row came for are skipped.
+
+    Returns:
+        An account of the rows of this call.
+
+    Raises:
+        InputError: The first lines do not fit the mapping or the options, the mapping has ended,
+            or the state file is damaged, in use or of another mapping.
+        OSError: `out` cannot be written, as when its reader has gone.
+    """
+    keys = _pipe_keys(scenario, [time] if isinstance(time, str | int) else time)
+    live, keep, sensors = LiveMapping(mapping, seed), listed(keep), listed(sensors)
+    quantizer = live.mapping.quantizer
+    with nullcontext() if state is None else StateFile(state) as file:
+        earlier = resume(live, file) if file else None
+        if file and not earlier:
+            file.write(state_of(live, None))
+        live.skip(0)  # Loads the compiled step now, and not while the first row waits.
+        wanted = sensors or keys.sensors or [axis.name for axis in quantizer.axes]
+        if (opening := fix_format(lines(source), wanted)) is None:
+            return Released(0, 0, 0, {}, (), ())
+        form, data = opening
+        keys = release_keys(form.head(), keys, quantizer, sensors, keep)
+        form.check_header(keys.sensors, wanted)
+        pace = Pace(form.head(), keys, interval, earlier.timing if earlier else None, bool(file))
+        rows = _Rows(live, form, keys, keep, pace)
+        if form.has_header:
+            _send(out, rows.header())
+        for cells in rows.released(data):
+            if file:
+                file.write(state_of(live, pace.timing))
+            _send(out, cells)
+        return rows.account()
+
+
+def _pipe_keys(scenario: ScenarioInput | None, time: Sequence[Column]) -> LogKeys:
+    keys = LogKeys() if scenario is None else scenario_keys(scenario)
+    if keys.names is not None:
+        raise InputError(
+            "log.names and log.values describe a long table, which a pipe cannot read: it would "
+            "have to wait for later rows. Send one row for each step, with a column for each "
+            "sensor, or release a file."
+        )
+    return replace(keys, time=tuple(each for each in time if each != "")) if time else keys
+
+
+def _send(out: BinaryIO, cells: list[str]) -> None:
+    out.write(csv_bytes([cells]))
+    out.flush()
+
+
+class _Rows:
+    """Turns lines into released rows, and counts them."""
+
+    def __init__(
+        self, live: LiveMapping, form: RowFormat, keys: LogKeys, keep: Sequence[Column], pace: Pace
+    ) -> None:
+        self._live, self._form, self._keys, self._pace = live, form, keys, pace
+        self._head = head = form.head()
+        selected(head, keys)  # A column that `where` lacks is refused before any row.
+        self._sensors = [head.index(column) + 1 for column in keys.sensors]
+        self._kept = sorted({head.index(column) + 1 for column in keep} - set(self._sensors))
+        self._order = sorted(self._sensors + self._kept)
+        quantizer = live.mapping.quantizer
+        cells = np.r_[: quantizer.size, MISSING]
+        self._levels = list(zip(*level_texts(quantizer, cells), strict=True))
+        self._visits = np.zeros(quantizer.size, dtype=int)
+        self._left_out: Counter[str] = Counter()
+        self._present = self._missing = self._unchanged = 0
+
+    def header(self) -> list[str]:
+        return [spreadsheet_text(self._head.name(position)) for position in self._order]
+
+    def released(self, data: Iterator[Line]) -> Iterator[list[str]]:
+        """Each row to send. Its step has been taken, and the next line has not been read."""
+        for line in data:
+            try:
+                cells = self._release(line)
+            except LeftOut as why:
+                self._left_out[str(why)] += 1
+                continue
+            except Malformed as cause:
+                logger.warning("%s: row %d %s. It is sent as missing.", INPUT, line.number, cause)
+                with located(f"{INPUT}: row {line.number}: "):
+                    self._live.skip(int(self._pace.counts_rows))
+                cells, self._missing = [""] * len(self._order), self._missing + 1
+            yield cells
+        if self._present < _JUDGED_AFTER:
+            warn_of_release(INPUT, self._visits, self._unchanged)
+
+    def account(self) -> Released:
+        return Released(
+            rows=self._present + self._missing,
+            missing=self._missing,
+            unchanged=self._unchanged,
+            left_out=dict(self._left_out),
+            sensors=tuple(map(self._head.name, self._sensors)),
+            kept=tuple(map(self._head.name, self._kept)),
+            time=self._pace.names,
+            interval=self._pace.interval,
+        )
+
+    def _release(self, line: Line) -> list[str]:
+        live, keys = self._live, self._keys
+        if not len(row := selected(self._form.row(line), keys)):
+            raise LeftOut("not kept by where")
+        row = without_missing(row, (*keys.sensors, *keys.private), keys)
+        readings = self._form.readings(row, self._sensors, self._kept)
+        try:
+            columns = {position: kept_texts(row, position)[0] for position in self._kept}
+        except InputError:
+            raise Malformed("has an ambiguous number in a kept column") from None
+        missed = self._pace.place(row, live.steps)
+        with located(f"{INPUT}: row {line.number}: "):
+            if missed:
+                live.skip(missed)
+                logger.info(
+                    "%s: skipped %s before row %d.", INPUT, counted(missed, "step"), line.number
+                )
+            (cell,) = live.release_cells(readings)
+        if cell == MISSING:
+            self._missing += 1
+        else:
+            self._count(live.mapping.quantizer.encode(readings)[0], cell)
+        columns.update(zip(self._sensors, self._levels[cell], strict=True))
+        return [columns[position] for position in self._order]
+
+    def _count(self, quantized: int, cell: int) -> None:
+        self._present += 1
+        self._visits[quantized] += 1
+        self._unchanged += int(cell == quantized)
+        if self._present == _JUDGED_AFTER:
+            warn_of_release(INPUT, self._visits, self._unchanged)

@@ -1,0 +1,220 @@
+"""The format that a pipe's first lines fix, and each later line as a table of one row.
+
+A file's reader judges by hundreds of rows. A pipe must answer the first before it sees the second.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.errors import InputError, counted, located
+from testbed.io.logs.time_columns import suggests_time
+from testbed.io.tables import Column, Table
+from testbed.io.tables.forms.json_lines import is_json, json_body
+from testbed.io.tables.layout import are_units, find_layout
+from testbed.io.tables.limits import MOST_COLUMNS, MOST_LINE_CHARACTERS
+from testbed.io.tables.numbers import NO_NUMBER, decimal_marks, is_number
+from testbed.io.tables.text_rows import (
+    DECLARED,
+    ONE_COLUMN,
+    is_value,
+    split_rows,
+    text_rows,
+)
+from testbed.io.text import marked_encoding
+from testbed.release.lines import INPUT, Line
+
+_JSON = ""  # in place of a separator
+_LIKE_A_READING = re.compile(r"^\W*\d|\d[.,]?\d")
+
+
+class Malformed(Exception):
+    """A row of which nothing can be trusted. The message never quotes it: it may hold a reading."""
+
+
+class LeftOut(Exception):
+    """A line that is no step of the stream. The message is the reason, in a word or two."""
+
+
+class RowFormat:
+    """The columns, the separator and the decimal mark of a stream."""
+
+    def __init__(self, number: int, text: str, separator: str) -> None:
+        self._separator, self._marks = separator, frozenset[str]()
+        self._header: list[str] | None = None
+        self._first = number
+        self._numeric: set[int] = set()  # the kept columns that held a number beside a reading
+        if separator == _JSON:
+            with located(f"{INPUT}: row {number} cannot fix the format: "):
+                self.names = json_body(lambda: [text], INPUT, Counter()).names
+            self._widths, self._columns = {len(self.names)}, slice(0, len(self.names))
+            return
+        cells = [cell.strip() for cell in next(split_rows([text], separator, INPUT, number))[1]]
+        if len(cells) > MOST_COLUMNS:
+            raise InputError(f"{INPUT}: has more columns than the limit of {MOST_COLUMNS:,}.")
+        self.names = [str(position) for position in range(1, len(cells) + 1)]
+        self._widths, self._columns = {len(cells)}, slice(0, len(cells))
+        if not any(map(is_value, cells)) and not all(cell.lower() in NO_NUMBER for cell in cells):
+            layout = find_layout([(number, cells)], separator)
+            self._header, self.names, self._columns = cells, layout.names, layout.columns
+            # The rows may differ from the header in whether a separator ends them.
+            self._widths |= {layout.columns.stop, layout.columns.stop + 1}
+        self._width = len(cells)  # of the latest row
+
+    @property
+    def has_header(self) -> bool:
+        return self._header is not None or self._separator == _JSON
+
+    def head(self) -> Table:
+        """The table with no rows."""
+        return self._table([], [])
+
+    def check_header(self, sensors: Sequence[Column], wanted: Sequence[Column]) -> None:
+        """Refuse a first line such as `450ppm`, whose echo would give a reading away."""
+        named = {str(each).strip().casefold() for each in wanted}
+        for position in sensors if self._header else ():
+            name = self.head().name(position)
+            if name.casefold() not in named and _LIKE_A_READING.search(name):
+                raise InputError(
+                    f"{INPUT}: row {self._first} may be a header or a broken reading. If it is a "
+                    f"header, pass the name of column {position} to --sensor."
+                )
+
+    def row(self, line: Line) -> Table:
+        """A line's row. Raises `LeftOut` if it is not data, and `Malformed` if it is broken."""
+        text = self._text(line)
+        if self._separator == _JSON:
+            return self._table([line.number], self._values(text))
+        try:
+            _, cells = next(split_rows([text], self._separator, INPUT, line.number))
+        except InputError:
+            raise Malformed("has a misplaced or unclosed quote, or too long a cell") from None
+        cells = [cell.strip() for cell in cells]
+        if not any(cells) and not len(cells) == len(self.names) == 1:
+            raise LeftOut("empty")
+        if cells == self._header:
+            raise LeftOut("repeated header")
+        if self._header and line.number == self._first + 1 and _are_units(cells):
+            raise LeftOut("units")
+        fits = len(cells) in self._widths and not any(cells[self._columns.stop :])
+        if cells[0].startswith("#") and not fits:
+            raise LeftOut("comment")
+        if not fits:
+            usual = min(self._widths)
+            raise Malformed(f"has {counted(len(cells), 'cell')}, but a row has {usual}")
+        self._width = len(cells)
+        return self._table([line.number], cells[self._columns])
+
+    def readings(self, row: Table, sensors: list[int], kept: list[int]) -> Floats:
+        """[1, sensor]: the latest row's readings. Raises `Malformed` if its cells do not fit."""
+        if self._header and self._width > len(self._header) and max(kept or [0]) > min(sensors):
+            raise Malformed(f"has {self._width} cells, but the header has {len(self._header)}")
+        values = []
+        for position in sensors:
+            place = f"in column {row.name(position)!r}"
+            if len(row.marks) == 1 and decimal_marks(row.text(position)) - row.marks:
+                raise Malformed(f"has another decimal mark {place} than the first rows")
+            try:
+                values.append(row.numbers(position)[0])
+            except InputError:
+                raise Malformed(f"has no finite number {place}, or an ambiguous one") from None
+        numeric = {position for position in kept if is_number(row.text(position)[0])}
+        if not np.isnan(values).any():
+            self._numeric |= numeric
+            if self._separator != _JSON:
+                self._widths = {self._width}
+                self._marks = self._marks or decimal_marks(row.text(each)[0] for each in sensors)
+        elif self._separator != _JSON and not all(
+            suggests_time(row.name(each)) for each in numeric - self._numeric
+        ):
+            raise Malformed("lacks a reading, which may have shifted into a kept column")
+        return np.array([values])
+
+    def _text(self, line: Line) -> str:
+        if line.content is None:
+            raise Malformed(f"is longer than the limit of {MOST_LINE_CHARACTERS:,} bytes")
+        if b"\0" in line.content:
+            raise Malformed("holds zero bytes")
+        try:
+            text = line.content.decode().strip("\ufeff\x1a")
+        except UnicodeError:
+            raise Malformed("is not UTF-8") from None
+        if not text.strip():
+            raise LeftOut("empty")
+        return text
+
+    def _values(self, text: str) -> list[str]:
+        """An object's value for each key of the first one."""
+        if text.lstrip().startswith(("#", "//")):
+            raise LeftOut("comment")
+        try:
+            body = json_body(lambda: [text], INPUT, Counter())
+            record = dict(zip(body.names, next(iter(body.rows))[1], strict=True))
+        except InputError:
+            raise Malformed("is not one whole JSON object with distinct keys") from None
+        return [record.get(name, "").strip() for name in self.names]
+
+    def _table(self, numbers: list[int], cells: list[str]) -> Table:
+        marks = frozenset(".") if self._separator == _JSON else self._marks or decimal_marks(cells)
+        return Table(
+            path=INPUT,
+            names=self.names,
+            has_header=self.has_header,
+            rows=np.array(numbers, dtype=int),
+            left_out={},
+            cells=np.array(cells, dtype=object).reshape(len(numbers), len(self.names)),
+            marks=marks,
+            points_by_default=self._separator != ";" and "," not in marks,
+        )
+
+
+def fix_format(
+    lines: Iterator[Line], wanted: Sequence[Column]
+) -> tuple[RowFormat, Iterator[Line]] | None:
+    """The format of the first line that says anything, and the lines of data. None if none does.
+
+    `wanted` names the sensors. It tells a header behind a `#` from a comment, and one name with a
+    space in it from two.
+    """
+    names, declared = {str(each).strip().casefold() for each in wanted if each}, None
+    for line in lines:
+        text = _opening_text(line)
+        if (found := DECLARED.fullmatch(text)) and found[1] != '"':
+            declared = found[1]
+        if found or not text.strip(" \t,;"):
+            continue
+        if is_json([text]):
+            return RowFormat(line.number, text, _JSON), chain([line], lines)
+        separator = declared or text_rows(iter([text]), INPUT)[0]
+        alone = text.strip(' "').casefold() in names
+        if not declared and (alone or separator not in text):
+            separator = ONE_COLUMN
+        if text.startswith(("#", "//")):
+            bare = text.lstrip("#/ ").casefold().split(separator)
+            if not names or not names <= {cell.strip() for cell in bare}:
+                continue
+            text = text.removeprefix("# ")
+        form = RowFormat(line.number, text, separator)
+        return form, lines if form.has_header else chain([line], lines)
+    return None
+
+
+def _opening_text(line: Line) -> str:
+    """As in a file, a header that is not UTF-8 is read as Windows-1252."""
+    place = f"{INPUT}: row {line.number}"
+    if line.content is None:
+        raise InputError(f"{place} is longer than the limit of {MOST_LINE_CHARACTERS:,} bytes.")
+    if b"\0" in line.content or marked_encoding(line.content) not in {None, "utf-8-sig"}:
+        raise InputError(f"{place} is not UTF-8 text. A pipe reads CSV or JSON Lines in UTF-8.")
+    try:
+        return line.content.decode().strip("\ufeff\x1a")
+    except UnicodeError:
+        return line.content.decode("cp1252", "replace")
+
+
+def _are_units(cells: list[str]) -> bool:
+    return are_units(cells) and not all(cell.lower() in NO_NUMBER for cell in cells)
