@@ -123,7 +123,7 @@ def _named(tables: Tables) -> Arrays:
 
 def _advice(exported: Exported, tables: Tables) -> str:
     remembers = np.diff(tables.starts).max() > 1
-    first = "a smaller `memory` for `stream`, a shorter `horizon` for other kinds, or "
+    first = "a smaller `memory` (for `stream`) or `horizon` (for other kinds), "
     return (
         f"{exported.path}: the tables take {exported.table_bytes:,} bytes, which is more than a "
         f"small microcontroller holds. For smaller ones, design with {first if remembers else ''}"
