@@ -64,7 +64,8 @@ class Outcome:
     @cached_property
     def budget_only(self) -> list[str]:
         """The labels of the mappings that promise a distortion, and no leakage."""
-        return list(self.windows["label"][_budget_only(self.windows)].unique())
+        labels = self.windows["label"][_budget_only(self.windows)].unique()
+        return [label for label in labels if label not in self.saved]
 
     @cached_property
     def saved(self) -> list[str]:

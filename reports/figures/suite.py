@@ -76,7 +76,7 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
     for index, key in enumerate(keys, 1):
         if costs := cost_chart(index, key, contests, looks):
             charts.append(costs)
-        if not costs or points["deployed_bits"].notna().any():
+        if points["deployed_bits"].notna().any():
             charts.append(_sweep(index, key, points, list(contests), looks))
     return charts
 
@@ -144,7 +144,8 @@ def _paint_sweep(
     for axes, (base, rows) in zip(panels(figure, len(groups)), groups, strict=True):
         values = list(rows["value"].unique())
         x = rows["value"] if numeric else rows["value"].map(values.index)
-        for label, own in rows.assign(x=x).groupby("label", sort=False):
+        known = rows.assign(x=x).dropna(subset="deployed_bits")
+        for label, own in known.groupby("label", sort=False):
             colour, marker = looks[str(label)]
             sns.lineplot(
                 own,
@@ -162,4 +163,4 @@ def _paint_sweep(
             count_along(axes)
         include_zero(axes, "y")
         title_axes(axes, str(base), key, "Deployed leakage (bits)")
-    legend(figure, mapping_keys(looks, points["label"]))
+    legend(figure, mapping_keys(looks, points.dropna(subset="deployed_bits")["label"]))

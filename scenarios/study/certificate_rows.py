@@ -22,12 +22,14 @@ def certificate_rows(
     certified: dict[Variant, Certificate],
     measured: dict[Variant, Spending],
 ) -> Iterator[Row]:
-    # A window across two blocks rests on two laws, and so on the error of each.
+    # A window across two blocks rests on two laws, and so on the error of each. A saved mapping
+    # was designed on other laws than these in every window.
     slack = (
         max(law.error for law in problem.laws.values()) * problem.quantizer.squared_distances.max()
     )
     for variant, certificate in certified.items():
         each, rows = designed[variant], certificate.rows(scenario.settings.leakage_limit)
+        designed_starts = range(0) if variant.choice.saved else each.starts
         spent = measured[variant].with_mean(certificate.subject.start_up)
         for row, (distortion, error) in zip(rows, spent, strict=True):
             yield (
@@ -36,7 +38,7 @@ def certificate_rows(
                 | interval_columns("distortion", distortion, error, least=0)
                 | {
                     "deployed_distortion": each.distortions.get(row["start"], nan),
-                    "slack": 0.0 if row["start"] in each.starts else slack,
+                    "slack": 0.0 if row["start"] in designed_starts else slack,
                 }
             )
 

@@ -45,6 +45,10 @@ def window_rows(
                 "peak_distortion": deployed.peak_distortion,
                 "integration_error": law.error if scenario.source.model else nan,
             }
+            if variant.choice.saved:
+                # It may have met its budget exactly, under another integration of the same law.
+                slack = law.error * problem.quantizer.squared_distances.max()
+                row |= {"slack": slack, "converged": None}
             if simulated:
                 found = simulated.measurements[variant]
                 measured = found.distortion[start - 1], found.distortion_error[start - 1]

@@ -9,8 +9,12 @@ import pandas as pd
 import plain
 import pytest
 from examples import FLIP, log_scenario, recording, small, write_toml
+from matplotlib.figure import Figure
 
 import scenarios
+from reports.figures.suite import suite_charts
+from reports.outcome import outcomes
+from reports.ranking import rank
 from scenarios.commands.printing import summary
 from scenarios.execution.tasks import perform
 from scenarios.spec.changes import changed
@@ -76,6 +80,7 @@ def test_on_its_own_plant_a_mapping_of_the_first_release_deploys_what_it_did(fil
     now = results.windows.set_index("start").loc[then["start"]]
     for column in ("deployed_bits", "deployed_distortion"):
         assert now[column].tolist() == pytest.approx(then[column].tolist(), abs=2e-4)
+    assert set(now["budget_verdict"]) == {"holds"}
     (copy,) = (tmp_path / "out/mappings").iterdir()
     for ours, theirs in zip(load_mapping(copy).channels, load_mapping(file).channels, strict=True):
         assert np.array_equal(ours.probability, theirs.probability)
@@ -212,6 +217,34 @@ def test_a_sweep_warns_of_shares_and_of_fitted_secrets(tmp_path):
     ]
     assert warnings(noise) == []
     assert warnings({}, budgets=["50%"], **moving) == []
+
+
+def test_a_sweeps_figure_draws_the_bounds_and_the_distortion_in_its_tables(tmp_path):
+    keys = {"adversaries": [], "certify": True, "certificate_trials": 100, "steps": 3}
+    files = saved(tmp_path / "m.npz", sticky()), saved(tmp_path / "n.npz", flipping(0.1))
+    path = write_toml(tmp_path / "s.toml", using(*files, **keys))
+    key = "plant.sensor_covariance"
+    suite = {"scenarios": [str(path)], "sweep": {key: [4.0, 0.1]}}
+    results = scenarios.run(suite, tmp_path / "out", jobs=1)
+    _, costs, deployed = suite_charts({each: rank(each).contests[0] for each in outcomes(results)})
+
+    def lines(chart):
+        chart.paint(figure := Figure())
+        return [[line.get_xydata().tolist() for line in axes.lines] for axes in figure.axes]
+
+    def line(rows, column):
+        means = rows.groupby(key)[column].mean()
+        return [[value, pytest.approx(mean)] for value, mean in means.items()]
+
+    left, right = lines(costs)
+    for name in "mn":
+        bounds = results.certificates.query(f"start.isna() and mapping == '{name}'")
+        assert line(bounds, "ceiling_bits") in left
+        assert line(bounds, "floor_bits") in left
+        assert line(results.windows.query(f"mapping == '{name}'"), "measured_distortion") in right
+    assert [[0.1, 0.5], [4.0, 0.5]] in right
+    # The mapping that remembers has no deployed leakage, and so no line.
+    assert lines(deployed) == [[line(results.windows.query("mapping == 'n'"), "deployed_bits")]]
 
 
 def on_log(tmp_path, file, sensors, **keys):
