@@ -30,6 +30,7 @@ class Outcome:
     curves: pd.DataFrame
     certificates: pd.DataFrame
     comparisons: pd.DataFrame
+    focus: float | None = None  # the one budget to picture, if not several
 
     @property
     def name(self) -> str:
@@ -96,6 +97,8 @@ class Outcome:
     @cached_property
     def pictured_budgets(self) -> list[float]:
         """Those that get a panel: all of a few, or some spread from the least to the greatest."""
+        if self.focus is not None:
+            return [self.focus]
         budgets, most = self.budgets or [0.0], _MOST_PICTURED_BUDGETS
         if len(budgets) <= most:
             return budgets
@@ -108,6 +111,16 @@ class Outcome:
         if self.source.starts_are_phases and len(self.windows):
             return [1]
         return sorted(map(int, shared_windows(self.windows)["start"].unique()))
+
+    @cached_property
+    def silence(self) -> float:
+        """The silence distortion of the mean window."""
+        own = self.shared(self.windows).drop_duplicates("start")["silence_distortion"].mean()
+        return float(self.entry.get("resolved", {}).get("silence_distortion", own))
+
+    @cached_property
+    def mean_raw_bits(self) -> float:
+        return float(self.shared(self.windows).drop_duplicates("start")["raw_bits"].mean())
 
     @cached_property
     def working_attacks(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from reports.outcome import Outcome, records
 from testbed.laws.information import bits_within
 
+VISIBLE_BITS, VISIBLE_EXCESS = 1e-3, 1.05
 _ROUNDING = 1e-9
 
 
@@ -75,6 +76,19 @@ class Standing:
     def overspends(self) -> bool:
         """Whether it breaks its budget in a window of its own, as computed or as measured."""
         return "violated" in {*self.windows["budget_verdict"], *self.windows["measured_verdict"]}
+
+    @property
+    def keeps_budget(self) -> bool:
+        """Whether every window was checked, across two blocks too, and none overspends."""
+        unjudged = self.unchecked_across or (self.windows["budget_verdict"] == "").any()
+        return not (self.overspends or self.overspends_across or unjudged)
+
+    @property
+    def leaks_more(self) -> bool:
+        """Whether it leaks visibly more as deployed than it was designed to."""
+        return bool(
+            (self.windows["deployed_bits"] - self.windows["designed_bits"]).mean() > VISIBLE_BITS
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ class SourceProfile:
     has_integration_error: bool = True
     starts_are_phases: bool = False  # whether a start stands for all windows at a place in a block
     no_ceiling: str = ""  # why it can have no certificates
+    why_no_ceiling: str = "No ceiling was computed"  # the same in short, for any run that has none
 
     # Where the designed and deployed values come from.
     first_law: str = "Window 1"
@@ -73,6 +74,7 @@ _LOG = SourceProfile(
         "A log has no model, and so no ceiling. An attack's score is only a lower bound: the "
         "stream may leak more."
     ),
+    why_no_ceiling="A log has no model, and so no ceiling: mappings are ranked by attacks",
     first_law="Training log",
     scope="on the training log",
     basis="training log",

@@ -1,7 +1,7 @@
 """Numbers and lists as they read in a sentence or a cell."""
 
 from collections.abc import Iterable
-from math import inf, isnan, nan
+from math import ceil, inf, isnan, nan
 from typing import NamedTuple
 
 MISSING = "–"
@@ -56,6 +56,17 @@ def beyond(value: float, limit: float, limit_digits: int = 4) -> tuple[str, str]
 
 def percent(share: float) -> str:
     return MISSING if isnan(share) else f"{share:.1%}"
+
+
+def upper_percent(share: float) -> str:
+    """A percentage, rounded up so that it is still an upper bound."""
+    return MISSING if isnan(share) else percent(ceil(1000 * share - 1e-6) / 1000)
+
+
+def upper_bits(value: float) -> str:
+    """Bits, rounded up so that they are still an upper bound."""
+    scale = 1e3 if value >= 1e-3 else 1e4
+    return MISSING if isnan(value) else bits(ceil(scale * value - 1e-6) / scale)
 
 
 def capitalised(text: str) -> str:

@@ -1,5 +1,6 @@
 """Writing the report into its result folder."""
 
+import json
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,18 +10,19 @@ from typing import Any, TypeAlias
 
 from reports.figures.canvas import render
 from reports.outcome import outcomes
-from reports.pages.page import FRONT_PAGE, Page, html
+from reports.pages.page import FRONT_PAGE, Opening, Page, html
 from reports.pages.scenario import scenario_page
 from reports.pages.suite import suite_pages
 from reports.ranking import rank
 from reports.tables.table import latex, markdown
 from testbed.results.folder import ResultFolder
+from testbed.results.notebook import SUMMARY
 from testbed.results.reading import Results, read_results
 
 DrawAll: TypeAlias = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 """Calls each drawing, perhaps in other processes, and returns their results in order."""
 
-_REPORT_FILE = re.compile(r"report\.html|headline\.(md|tex)|(figures|scenarios)/.*")
+_REPORT_FILE = re.compile(r"report\.html|headline\.(md|tex)|summary\.json|(figures|scenarios)/.*")
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
@@ -49,10 +51,26 @@ def publish_report(folder: ResultFolder, draw_all: DrawAll) -> None:
         if page.headline:
             texts[f"{page.exports}.md"] = markdown(page.headline)
             texts[f"{page.exports}.tex"] = latex(page.headline)
+        if page.opening and page.path == FRONT_PAGE:
+            texts[SUMMARY] = _summary(page.opening)
         # A path from the command line may hold bytes that are not text.
         files |= {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
     kept = [name for name in results.manifest["files"] if not _REPORT_FILE.fullmatch(name)]
     folder.publish(results.manifest, files, kept)
+
+
+def _summary(opening: Opening) -> str:
+    """The first screen as plain text, which `Results` shows in a notebook."""
+    advice, table = opening.advice, opening.table
+    texts = [[" ".join(filter(None, c[:2])) for c in row] for row in (table.header, *table.rows)]
+    content = {
+        "sentences": [advice.verdict, *(each.text for each in advice.findings), advice.rule],
+        "title": table.title,
+        "columns": texts[0],
+        "rows": texts[1:],
+        "caption": opening.chart.caption,
+    }
+    return json.dumps(content, indent=1)
 
 
 def plan_pages(results: Results) -> list[Page]:

@@ -246,7 +246,7 @@ def attack(**options: Any) -> int:
 def _conclude(results: Results, strict: bool) -> int:
     """Print the summary, and give the exit status."""
     from scenarios.commands.log_summary import time_notes
-    from scenarios.commands.printing import summary
+    from scenarios.commands.printing import recommendation, summary
 
     page = results.folder / "report.html"
     drawn = "report.html" in results.manifest["files"]
@@ -254,6 +254,8 @@ def _conclude(results: Results, strict: bool) -> int:
         f"{summary(results)}{time_notes(results.manifest)}\n\n"
         + (f"Report: {page}" if drawn else f"Results: {results.folder}")
     )
+    if advice := recommendation(results):
+        click.echo(f"\n{advice}")
     for failure in results.failures:
         click.echo(f"error: {failure}", err=True)
     if results.failures:

@@ -78,6 +78,7 @@ def certificate(mapping, ceilings, budget=2.0, schedule="", spent=(), **columns)
             "ceiling_bits_low": ceiling - 0.05,
             "ceiling_bits_high": ceiling + 0.05,
             "ceiling_accuracy": 0.7,
+            "ceiling_accuracy_high": 0.7101,
             "prior_accuracy": 0.6,
             "distortion": budget,
             "tight": True,
@@ -112,6 +113,7 @@ def entry(name="tank", windows=(), **known):
     keys = [(w["mapping"], w["schedule"], w["budget"]) for w in windows if w["scenario"] == name]
     variants = [
         {"mapping": mapping, "kind": mapping, "schedule": schedule, "budget": str(budget)}
+        | {"file": f"mappings/{mapping}.{budget:g}.npz"}
         for mapping, schedule, budget in dict.fromkeys(keys)
     ]
     always = {"description": "", "swept": {}, "warnings": [], "failures": []}
@@ -142,12 +144,14 @@ def front_page(path, *arguments, **keywords):
 
 
 def said(page, tone=None):
-    """The first screen's sentences, or those of one tone."""
+    """All its findings, or those of one tone."""
     return " ".join(each.text for each in page.findings if tone in (None, each.tone))
 
 
 def parts(page, anchor):
-    return next(section.parts for section in page.sections if section.anchor == anchor)
+    return next(
+        section.parts for section in page.questions + page.sections if section.anchor == anchor
+    )
 
 
 def column(table, heading):

@@ -30,18 +30,25 @@ _DESIGNED: dict[str, Any] = {"color": INK, "linewidth": 1.2}
 _MOST_CURVE_PANELS = 8
 
 
+def views_charts(outcome: Outcome) -> list[Chart]:
+    """The figure of the views, if an attack worked."""
+    rows, starts = _pictured(outcome)
+    return [_views(outcome, rows, starts)] if starts else []
+
+
 def attack_charts(outcome: Outcome) -> list[Chart]:
+    rows, starts = _pictured(outcome)
+    charts = [_adversaries(outcome, rows, starts[0])] if starts else []
+    return [*charts, _curves(outcome)] if len(outcome.curves) else charts
+
+
+def _pictured(outcome: Outcome) -> tuple[pd.DataFrame, list[int]]:
+    """The attacks to draw, and their starts."""
     attacks = outcome.working_attacks
     pictured = attacks["budget"].isin(outcome.pictured_budgets)
     attacks = attacks[pictured | attacks["label"].isin(outcome.identities)]
-    charts = []
-    if len(attacks):
-        starts = _starts(outcome, attacks)
-        rows = attacks[attacks["start"].isin(starts)][[*_SCORES, "designed_bits"]]
-        charts += [_views(outcome, rows, starts), _adversaries(outcome, rows, starts[0])]
-    if len(outcome.curves):
-        charts.append(_curves(outcome))
-    return charts
+    starts = _starts(outcome, attacks)
+    return attacks[attacks["start"].isin(starts)][[*_SCORES, "designed_bits"]], starts
 
 
 def table_charts(outcome: Outcome) -> list[Chart]:

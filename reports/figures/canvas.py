@@ -140,13 +140,13 @@ def mapping_keys(looks: dict[str, Look], labels: Iterable[str]) -> list[Key]:
     ]
 
 
-def legend(figure: Figure, keys: Sequence[Key]) -> None:
+def legend(figure: Figure, keys: Sequence[Key], width: float = WIDTH) -> None:
     """One legend above all panels. The figure grows to hold it."""
     if not keys:
         return
     texts = [legible(text) for text, _ in keys]
     inches = [0.6 + 0.078 * max(map(len, text.splitlines()), default=0) for text in texts]
-    rows = 1 if sum(inches) < WIDTH else -(-len(keys) // max(int(WIDTH / max(inches)), 1))
+    rows = 1 if sum(inches) < width else -(-len(keys) // max(int(width / max(inches)), 1))
     styles: list[dict[str, Any]] = [{"color": INK, **line} for _, line in keys]
     handles = [Line2D([], [], **style) for style in styles]
     # The texts are set afterwards, since Matplotlib may drop one that starts with an underscore.

@@ -77,8 +77,22 @@ def distortion_chart(outcome: Outcome) -> Chart:
         "Distortion against its budget",
         caption + _thinning(outcome),
         "Each mapping's designed, deployed and measured distortion, beside the budget.",
-        partial(_paint, _groups(outcome, outcome.windows, quantity), quantity, outcome.looks),
+        partial(
+            _paint, _groups(outcome, _every_window(outcome), quantity), quantity, outcome.looks
+        ),
     )
+
+
+def _every_window(outcome: Outcome) -> pd.DataFrame:
+    """The windows' rows, and for those across two blocks what the certificates know."""
+    keys, own, found = ["label", "budget", "start"], outcome.windows, outcome.certificates
+    found = found[found["start"].between(1, own["start"].max()).fillna(False)]
+    if found.empty:
+        return own
+    names = {f"distortion{end}": f"measured_distortion{end}" for end in ("", "_low", "_high")}
+    across = found[[*keys, "deployed_distortion", *names]].rename(columns=names)
+    rows = pd.concat([own, across]).drop_duplicates(keys)
+    return rows.sort_values("start", kind="stable")
 
 
 def leakage_chart(outcome: Outcome) -> Chart:

@@ -24,7 +24,6 @@ from reports.figures.sweep_costs import cost_chart
 from reports.outcome import Outcome
 from reports.palette import INK, Look
 from reports.ranking import Contest
-from reports.sentences.leakage import mean_raw_bits
 
 _SCENARIOS_PER_FIGURE = 25
 _MOST_SWEEP_PANELS = 8
@@ -44,7 +43,7 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
         | {name: getattr(each.attack, name, nan) for name in ("bits", "bits_low", "bits_high")}
         | {name: getattr(each.certificate, name, nan) for name in BOUNDS}
         for outcome, contest in contests.items()
-        for raw in [mean_raw_bits(outcome)]
+        for raw in [outcome.mean_raw_bits]
         for each in contest.ranked + contest.unranked
     )
     names, charts = [outcome.name for outcome in contests], []

@@ -22,7 +22,7 @@ from reports.figures.certificates import BOUNDS, bound_keys, paint_means
 from reports.outcome import Outcome
 from reports.palette import GREY, INK, Look
 from reports.ranking import Ranking
-from reports.sentences.leakage import mean_raw_bits, scope
+from reports.sentences.leakage import scope
 from reports.wording import number
 from testbed.simulation.views import VIEWS
 
@@ -73,7 +73,7 @@ def tradeoff_chart(outcome: Outcome, ranking: Ranking) -> Chart:
         "Leakage against cost",
         caption,
         "Curves of leakage in bits against distortion, one for each mapping.",
-        partial(_paint, points, outcome.looks, float(silence), mean_raw_bits(outcome), view),
+        partial(_paint, points, outcome.looks, float(silence), outcome.mean_raw_bits, view),
     )
 
 

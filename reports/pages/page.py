@@ -10,6 +10,7 @@ from typing import TypeAlias
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports.figures.canvas import Chart, Picture
+from reports.sentences.advice import Advice
 from reports.sentences.reproduction import Listing
 from reports.tables.table import TextTable
 from reports.wording import Finding
@@ -23,7 +24,15 @@ class Link:
     target: str  # from the result folder
 
 
-Part: TypeAlias = str | Finding | TextTable | Chart | Listing | Link
+@dataclass(frozen=True)
+class Fold:
+    """Parts that the page shows only on request."""
+
+    title: str
+    parts: list["Part"]
+
+
+Part: TypeAlias = str | Finding | TextTable | Chart | Listing | Link | Fold
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,16 @@ class Section:
     anchor: str
     title: str
     parts: list[Part]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The first screen: a few sentences, one picture and one small table."""
+
+    advice: Advice
+    chart: Chart
+    table: TextTable
 
 
 @dataclass(frozen=True)
@@ -42,12 +61,25 @@ class Page:
     exports: str  # the headline table's files, without their endings
     title: str
     description: str
-    findings: list[Finding]
+    findings: list[Finding]  # all of them, which stand after the `questions`
     headline: TextTable | None = None
     sections: list[Section] = field(default_factory=list)
+    opening: Opening | None = None
+    questions: list[Section] = field(default_factory=list)
 
     def charts(self) -> Iterator[Chart]:
-        return (part for each in self.sections for part in each.parts if isinstance(part, Chart))
+        if self.opening:
+            yield self.opening.chart
+        for section in self.questions + self.sections:
+            yield from _charts(section.parts)
+
+
+def _charts(parts: list[Part]) -> Iterator[Chart]:
+    for part in parts:
+        if isinstance(part, Fold):
+            yield from _charts(part.parts)
+        elif isinstance(part, Chart):
+            yield part
 
 
 def html(page: Page, pictures: dict[Chart, Picture]) -> str:

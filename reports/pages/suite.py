@@ -8,11 +8,12 @@ from math import inf
 
 from reports.figures.suite import suite_charts
 from reports.outcome import Outcome, records
+from reports.pages.opening import suite_opening
 from reports.pages.page import FRONT_PAGE, Link, Page, Part, Section
 from reports.pages.scenario import scenario_page
 from reports.ranking import Contest, Ranking, Standing
 from reports.sentences.certificates import MEANING
-from reports.sentences.leakage import JUDGES, mean_raw_bits
+from reports.sentences.leakage import JUDGES
 from reports.sentences.promises import tally
 from reports.sentences.reproduction import reproduction
 from reports.tables.certificates import bound_cells, limit_cell
@@ -32,7 +33,7 @@ _MEASURES = {
 
 def suite_pages(results: Results, rankings: dict[Outcome, Ranking | None]) -> list[Page]:
     """The front page, then a page for each scenario that finished."""
-    pages, sections, rows = [], [], []
+    pages, sections, rows, links = [], [], [], {}
     tightest = {
         outcome: min(ranking.contests, key=lambda contest: contest.budget == 0)
         for outcome, ranking in rankings.items()
@@ -43,9 +44,10 @@ def suite_pages(results: Results, rankings: dict[Outcome, Ranking | None]) -> li
         parts: list[Part] = [*filter(None, [page.description]), *page.findings]
         if page.headline:
             own = f"scenarios/{stem}"
+            links[outcome] = f"{own}.html"
             pages.append(replace(page, path=f"{own}.html", figures=f"figures/{stem}", exports=own))
             parts += [page.headline, Link("All figures and attacks", f"{own}.html")]
-        sections.append(Section(f"scenario-{place}", outcome.name, parts))
+        sections.append(Section(f"scenario-{place}", outcome.name, parts, folded=bool(ranking)))
         rows.append(_row(outcome, ranking, tightest.get(outcome), f"#scenario-{place}"))
     caption = (
         "Leakage is in bits per window, at each scenario's smallest positive budget. Raw and "
@@ -67,6 +69,7 @@ def suite_pages(results: Results, rankings: dict[Outcome, Ranking | None]) -> li
         findings=_findings(rankings),
         headline=tabulate("The scenarios compared", caption, rows),
         sections=[*comparison, *sections, origin],
+        opening=suite_opening(rankings, links),
     )
     return [front, *pages]
 
@@ -78,7 +81,7 @@ def _row(
         return {Cell("Scenario"): Cell(outcome.name, "failed", "broken", link=link)}
     row = {
         Cell("Scenario"): Cell(outcome.name, link=link),
-        Cell("Raw", "bits, mean"): Cell(bits(mean_raw_bits(outcome))),
+        Cell("Raw", "bits, mean"): Cell(bits(outcome.mean_raw_bits)),
     }
     if contest and contest.leaders:
         first, *tied = contest.leaders

@@ -5,12 +5,13 @@ from typing import Any
 
 from reports.outcome import Outcome, records
 from reports.sentences.certificates import ceiling
+from reports.sentences.closeness import undecided
 from reports.sentences.leakage import score
 from reports.wording import Finding, bits, budget_text, listed, percent
 from testbed.errors import counted
 from testbed.simulation.views import VIEWS
 
-_VERDICTS = {"above": "above", "consistent": "consistent with", "below": "below"}
+_VERDICTS = {"above": "above", "consistent": "close to", "below": "below"}
 
 
 def strongest_findings(outcome: Outcome) -> list[Finding]:
@@ -97,5 +98,7 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
     limit = f"the {bits(row.designed_bits)} bits {value}"
     if outcome.held_to_ceiling(row):
         limit = f"that window's ceiling of {bits(row.ceiling_bits)} bits"
+    if undecided(outcome, row):
+        return Finding(f"{text} There were too few trials to tell whether that is above {limit}.")
     text += f" That is {_VERDICTS[row.verdict]} {limit}."
     return Finding(text, ("broken" if row.held else "caution") if row.verdict == "above" else "")

@@ -34,10 +34,6 @@ def score(attack: Any, beside: float = nan) -> str:
     return f"{bits(attack.bits, beside)} bits (95%: {interval})"
 
 
-def mean_raw_bits(outcome: Outcome) -> float:
-    return float(outcome.shared(outcome.windows).drop_duplicates("start")["raw_bits"].mean())
-
-
 def scope(outcome: Outcome) -> str:
     """What a mean is taken over."""
     return outcome.source.scope.format(windows=_shared_scope(outcome))
@@ -52,9 +48,7 @@ def _shared_scope(outcome: Outcome) -> str:
 
 
 def _raw(outcome: Outcome, ranking: Ranking) -> Finding:
-    text = (
-        f"With no mapping, {bits(mean_raw_bits(outcome))} bits leak per window, {scope(outcome)}."
-    )
+    text = f"With no mapping, {bits(outcome.mean_raw_bits)} bits leak per window, {scope(outcome)}."
     bare = [each for each in ranking.standings if each.label in outcome.identities]
     if bare and (certificate := bare[0].certificate) is not None:
         text += (

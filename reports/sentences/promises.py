@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from reports.outcome import Outcome, records
-from reports.ranking import Ranking, Standing, spent
+from reports.ranking import VISIBLE_BITS, VISIBLE_EXCESS, Ranking, Standing, spent
 from reports.sentences.certificates import certificate_findings, variants
+from reports.sentences.closeness import undecided
 from reports.sentences.leakage import score
 from reports.sources import HeldBack
 from reports.wording import (
@@ -24,8 +25,6 @@ from testbed.errors import counted
 from testbed.simulation.views import VIEWS
 
 _MOST_CASES = 4
-_VISIBLE_BITS = 1e-3
-_VISIBLE_EXCESS = 1.05
 
 
 def promise_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
@@ -209,7 +208,7 @@ def _unproven_overspending(
                     1, "measured_distortion"
                 )
             )
-            if row.measured_distortion > _VISIBLE_EXCESS * row.budget > 0
+            if row.measured_distortion > VISIBLE_EXCESS * row.budget > 0
         ]
         if cases:
             text = f"On the {held_back.name}, {label} overspends: {_cases(cases)}."
@@ -242,7 +241,7 @@ def _deployed_leakage(ranking: Ranking) -> list[Finding]:
         if not means:
             continue
         budget, count, designed, deployed = max(means, key=lambda each: each[3] - each[2])
-        if deployed - designed > _VISIBLE_BITS:
+        if deployed - designed > VISIBLE_BITS:
             over = f", on average over its {count:,} windows" if count > 1 else ""
             text = (
                 f"{label} leaks more as deployed than it was designed to, most at budget "
@@ -269,6 +268,7 @@ def _attacks(outcome: Outcome, ranking: Ranking) -> list[Finding]:
             f"{'enforces' if held else 'does not enforce'}"
         )
         above = rows[rows["verdict"] == "above"]
+        found += _undecided(outcome, where, rows)
         if above.empty:
             found += _unbeaten(outcome, ranking, where, rows, tried[tried["view"].isin(views)])
             continue
@@ -278,6 +278,20 @@ def _attacks(outcome: Outcome, ranking: Ranking) -> list[Finding]:
                 tone = "broken" if held else "caution"
                 found.append(Finding(f"{text} than {_beaten(outcome, beaten, ceiling)}", tone))
     return found
+
+
+def _undecided(outcome: Outcome, where: str, rows: pd.DataFrame) -> list[Finding]:
+    """Attacks that look higher than their limit, but not beyond chance among so many."""
+    high = [e for e in records(rows) if undecided(outcome, e) and e.bits_low > outcome.held_to(e)]
+    if not high:
+        return []
+    worst = max(high, key=lambda row: row.bits - outcome.held_to(row))
+    text = (
+        f"{where}, there were too few trials to tell whether {counted(len(high), 'attack')} "
+        f"learned more than promised. The widest gap is for {worst.label} at budget "
+        f"{budget_text(worst.budget)}: {score(worst)} against {bits(outcome.held_to(worst))}."
+    )
+    return [Finding(text, "caution")]
 
 
 def _beaten(outcome: Outcome, attacks: list[Any], ceiling: bool) -> str:

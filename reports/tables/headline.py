@@ -7,7 +7,8 @@ import pandas as pd
 
 from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
-from reports.sentences.leakage import mean_raw_bits, scope
+from reports.sentences.closeness import undecided
+from reports.sentences.leakage import scope
 from reports.sentences.promises import saved_note, tally
 from reports.tables.certificates import certificate_cells
 from reports.tables.table import Cell, TextTable, tabulate
@@ -24,7 +25,7 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
     }
     caption = (
         f"Designed and deployed leakage and distortion are per window, {scope(outcome)}; with no "
-        f"mapping, {bits(mean_raw_bits(outcome))} bits leak."
+        f"mapping, {bits(outcome.mean_raw_bits)} bits leak."
     )
     if len(outcome.certificates):
         caption += (
@@ -72,6 +73,8 @@ def design_cell(outcome: Outcome, attack: Any) -> Cell:
     if attack.verdict == "above":
         note = "attack above, strict" if attack.held else "attack above"
         return Cell(value, note, "broken" if attack.held else "caution")
+    if undecided(outcome, attack):
+        return Cell(value, "attack consistent: too few trials to tell")
     return Cell(value, attack.verdict and f"attack {attack.verdict}")
 
 

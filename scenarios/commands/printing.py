@@ -1,21 +1,23 @@
 """What the commands print."""
 
 from math import inf, nan
-from textwrap import fill
+from textwrap import fill, indent
 
 import pandas as pd
 
 from reports.outcome import Outcome, outcomes
-from reports.ranking import Ranking, Standing, rank
+from reports.ranking import VISIBLE_EXCESS, Ranking, Standing, rank
+from reports.recommendation import recommendations
+from reports.sentences.advice import advice
 from reports.sentences.certificates import MEANING, certificate_findings
 from reports.sentences.promises import saved_note
+from reports.sentences.suite_advice import suite_advice
 from reports.sources import source_profile
 from reports.wording import bits, listed, percent
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
-_VISIBLE_EXCESS = 1.05
 
 
 def summary(results: Results) -> str:
@@ -59,6 +61,21 @@ def summary(results: Results) -> str:
     note += _design_notes(list(rankings))
     certified = {key: each for key, each in rankings.items() if len(key.certificates)}
     return "\n\n".join([_text(shown), note, *_ceilings(certified, "scenario" in shown)])
+
+
+def recommendation(results: Results) -> str:
+    """The report's first screen in a few lines; empty if there is no mapping to rank."""
+    rankings = {each: rank(each) if len(each.windows) else None for each in outcomes(results)}
+    if not (chosen := recommendations(rankings)):
+        return ""
+    folder = str(results.folder)
+    if len(rankings) > 1:
+        said = suite_advice(chosen, list(rankings), folder)
+    else:
+        said = advice(*next(iter(chosen.items())), folder)
+    lines = [said.verdict, " ".join(each.text for each in said.findings), said.rule]
+    command = [f"{said.purpose}:", indent(said.command, "  ")] * bool(said.command)
+    return "\n".join([*(fill(each, 100) for each in lines), *command])
 
 
 def size_summary(checked: Checked) -> str:
@@ -113,11 +130,11 @@ def _certified_summary(table: pd.DataFrame) -> str:
             ~table["tight"]
         ),
         "The worst window of {} spends over 5% more than the budget.": (
-            table["measured_distortion"] > _VISIBLE_EXCESS * table["budget"]
+            table["measured_distortion"] > VISIBLE_EXCESS * table["budget"]
         ),
         "The solver or calibration of {} did not converge.": ~table["converged"],
     }
-    labels = (table["mapping"] + " (" + table["schedule"] + ")").str.removesuffix(" ()")
+    labels = (table["mapping"] + " (" + _schedules(table) + ")").str.removesuffix(" ()")
     notes += [text.format(listed(labels[rows])) for text, rows in remarks.items() if rows.any()]
     return f"{_text(shown)}\n\n" + "\n".join(fill(each, 100) for each in notes)
 
@@ -218,7 +235,14 @@ def _count(violated: int, judged: int, total: int) -> str:
     return f"{violated}/{judged}" + f" ({total - judged} not judged)" * (judged < total)
 
 
+def _schedules(table: pd.DataFrame) -> "pd.Series[str]":
+    """Each schedule, unless the mapping's name says it already."""
+    return table["schedule"].where(table["schedule"] != table["mapping"], "")
+
+
 def _text(table: pd.DataFrame) -> str:
+    if "schedule" in table:
+        table = table.assign(schedule=_schedules(table))
     general = dict.fromkeys(("budget", "distortion", "measured", "deployed_distortion"), _general)
     return table.to_string(
         index=False, na_rep="-", float_format="{:z.3f}".format, formatters=general

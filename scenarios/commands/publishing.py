@@ -13,13 +13,15 @@ from scenarios.study.verdicts import judged_table
 from testbed.errors import InputError, logger
 from testbed.results.columns import TABLES
 from testbed.results.folder import MANIFEST, ResultFolder
+from testbed.results.notebook import SUMMARY
 from testbed.results.reading import Results, read_results
 from testbed.results.table_file import table_bytes
 
 
 def claim(folder: ResultFolder, command: str) -> None:
     """Before any work, refuse a folder whose files `command` has no business replacing."""
-    report = [*(f"{name}.csv" for name in TABLES), "report.html", "headline.md", "headline.tex"]
+    pages = ["report.html", "headline.md", "headline.tex", SUMMARY]
+    report = [*(f"{name}.csv" for name in TABLES), *pages]
     folder.prepare(["windows.csv"] if command == "design" else report)
     earlier = folder.manifest().get("command") if (folder.path / MANIFEST).exists() else command
     if (earlier == "attack") != (command == "attack"):

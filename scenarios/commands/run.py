@@ -10,7 +10,7 @@ from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Failure
 from scenarios.execution.workers import open_workers
 from scenarios.study.contribution import Contribution, as_json, manifest_entry
-from scenarios.study.rounds import study
+from scenarios.study.rounds import round_count, study
 from scenarios.study.scenario import Scenario
 from scenarios.study.suite import Refused, Runnable, load_suite
 from testbed.errors import InputError, counted, logger
@@ -77,7 +77,9 @@ def _execute(
     with open_workers(jobs, scheduler) as workers:
         claim(folder, command)
         driver = Driver(workers, Cache(folder.cache), progress)
-        outcomes = iter(driver.finish_all([study(each, whole) for each in scenarios], suite.name))
+        studies = [study(each, whole) for each in scenarios]
+        rounds = [round_count(each, whole) for each in scenarios]
+        outcomes = iter(driver.finish_all(studies, suite.name, rounds))
         logger.info(
             "%s computed, %s reused", counted(driver.computed, "task"), f"{driver.reused:,}"
         )

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, Generic
 
 from scenarios.execution.cache import Cache, task_key
@@ -16,9 +17,19 @@ from testbed.errors import InputError, described
 @dataclass
 class _Running(Generic[Result]):
     study: Rounds[Result]
+    expected: int | None  # rounds, if that is known
     outcome: Result | Failure = field(init=False)
     results: dict[Any, Any] = field(default_factory=dict)
     waiting: int = 0
+    rounds: int = 0  # begun so far
+
+    @property
+    def progress(self) -> float:
+        """The share that is done, if every round counts alike."""
+        if hasattr(self, "outcome"):
+            return 1
+        done = self.rounds - self.waiting / max(len(self.results), 1)
+        return min(done / (self.expected or 1), 1)
 
 
 @dataclass(eq=False)
@@ -39,17 +50,24 @@ class Driver:
         self._jobs: dict[str, _Job] = {}  # Equal tasks of different studies run once.
 
     def finish(self, study: Rounds[Result], title: str) -> Result:
-        """One study's result. Its failure is raised."""
-        (outcome,) = self.finish_all([study], title)
+        """The result of a study of one round. Its failure is raised."""
+        (outcome,) = self.finish_all([study], title, [1])
         if isinstance(outcome, Failure):
             raise InputError(outcome.message)
         return outcome
 
-    def finish_all(self, studies: Sequence[Rounds[Result]], title: str) -> list[Result | Failure]:
-        """Each study's result. One that fails does not stop the others."""
-        running = [_Running(study) for study in studies]
+    def finish_all(
+        self, studies: Sequence[Rounds[Result]], title: str, rounds: Sequence[int] = ()
+    ) -> list[Result | Failure]:
+        """Each study's result. One that fails does not stop the others.
+
+        Later tasks depend on earlier results, so their number is not known. Progress is therefore
+        measured in each study's `rounds`, and without those the tasks are only counted.
+        """
+        running = [_Running(each, count) for each, count in zip_longest(studies, rounds)]
         unstarted, flying = deque(running), dict["Future[Any]", _Job]()
-        with progress_bar(title, self._progress) as bar:
+        earlier = self.computed
+        with progress_bar(title, self._progress, len(rounds) or None) as bar:
             while unstarted or self._queue or flying:
                 if unstarted and not self._queue:
                     self._advance(unstarted.popleft(), None)
@@ -64,9 +82,8 @@ class Driver:
                         self._queue.appendleft(job)
                     else:
                         self._deliver(job, _result(future, job.task))
-                        bar.n += 1
                 self._workers.check()
-                bar.total = bar.n + len(flying) + len(self._queue)
+                bar.n = sum(e.progress for e in running) if rounds else self.computed - earlier
         return [each.outcome for each in running]
 
     def _has_room(self, flying: list[_Job]) -> bool:
@@ -88,6 +105,7 @@ class Driver:
                 running.outcome, running.results = Failure(str(error)), {}
                 return
             results = running.results = dict.fromkeys(tasks)
+            running.rounds += 1
             for name, task in tasks.items():
                 self._request(running, name, task)
 

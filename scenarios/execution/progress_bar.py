@@ -1,4 +1,4 @@
-"""The progress bar: the tasks that are done, and how far each long one has come."""
+"""The progress bar: how much is done, and how far each long task has come."""
 
 import sys
 from collections.abc import Iterator
@@ -13,6 +13,9 @@ from typing import Any
 from tqdm import tqdm
 
 from scenarios.execution.tasks import Task
+
+_SHARE = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
+_COUNT = "{desc}: {n} tasks done, {elapsed}{postfix}"
 
 
 class ProgressBar(tqdm):  # type: ignore[type-arg]
@@ -42,13 +45,12 @@ class ProgressBar(tqdm):  # type: ignore[type-arg]
 
 
 @contextmanager
-def progress_bar(title: str, shown: bool) -> Iterator[ProgressBar]:
+def progress_bar(title: str, shown: bool, total: int | None = None) -> Iterator[ProgressBar]:
     """It appears only once the work proves long, and in a log file it is drawn seldom."""
     shown = shown and sys.stderr is not None
     interval = 0.2 if shown and sys.stderr.isatty() else 5
-    with ProgressBar(
-        desc=title, unit="task", delay=1, mininterval=interval, miniters=0, disable=not shown
-    ) as bar:
+    style = {"bar_format": _SHARE if total else _COUNT, "mininterval": interval, "miniters": 0}
+    with ProgressBar(desc=title, total=total, delay=1, disable=not shown, **style) as bar:
         if not shown:
             yield bar
             return

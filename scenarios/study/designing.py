@@ -20,7 +20,8 @@ class Variant:
 
     @property
     def label(self) -> str:
-        schedule = f" ({self.choice.schedule})" if self.choice.schedule else ""
+        said = self.choice.schedule in {"", self.choice.name}
+        schedule = "" if said else f" ({self.choice.schedule})"
         return f"mapping {self.choice.name!r}{schedule} at budget {self.budget:g}"
 
 

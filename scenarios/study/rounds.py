@@ -24,6 +24,11 @@ from testbed.io.text import file_stem
 from testbed.mappings.mapping_file import mapping_bytes
 
 
+def round_count(scenario: Scenario, simulate: bool) -> int:
+    """The rounds of `study` that have work: three to design, one of trials, three to certify."""
+    return 3 + simulate * (1 + scenario.certifies * (3 + bool(scenario.settings.period)))
+
+
 def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
     warnings = _announced(scenario, scenario_warnings(scenario))

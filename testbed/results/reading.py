@@ -13,6 +13,7 @@ from testbed.errors import InputError, logger
 from testbed.io.files import read_arrays
 from testbed.results.columns import TABLES
 from testbed.results.folder import ResultFolder
+from testbed.results.notebook import notebook_html
 from testbed.results.table_file import empty_table, read_table_file
 
 
@@ -59,6 +60,9 @@ class Results:
             for each in entry["variants"]
             if "leakage_limit" in entry.get("settings", {}) and each["kind"] != "identity"
         }
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.folder, self.manifest, self.windows, self.attacks)
 
     def details(self, scenario: str) -> Arrays:
         """The arrays behind a scenario's sample paths and pictures of laws, if it has any."""

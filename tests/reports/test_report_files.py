@@ -4,6 +4,8 @@ import json
 import os
 import pickle
 import shutil
+from base64 import b64encode
+from html import escape
 from math import inf
 from pathlib import Path
 from urllib.parse import urldefrag, urlparse
@@ -94,6 +96,8 @@ def test_a_run_saves_every_figure_twice_and_the_table_twice(run):
     figures = [
         *("tradeoff", "views", "adversaries", "curves", "observer-shift", "distortion", "leakage"),
         *("sample-paths", "window-law", "noise-law", "released-law", "optimum", "certificates"),
+        *(f"{name}-chosen" for name in ("distortion", "observer-shift", "views", "certificates")),
+        "summary",
     ]
     files = contents(run.folder)
     assert sum(name.startswith("figures/") for name in files) == 2 * len(figures)
@@ -253,6 +257,8 @@ INSPECT = """
         overflow: root.scrollWidth - root.clientWidth,
         injected: document.querySelectorAll("b, script").length,
         images: [...document.images].map(each => each.naturalWidth > 0 && each.alt !== ""),
+        words: (document.querySelector("header").innerText + " "
+            + document.querySelector("#summary").innerText).split(/\\s+/).length,
         links: [...document.links].map(each => each.href),
         anchors: [...document.querySelectorAll("[id]")].map(each => each.id),
     };
@@ -271,6 +277,7 @@ def test_pages_open_offline_with_nothing_broken_or_too_wide(run, suite, browser,
         assert (seen["title"], seen["injected"]) == (title, 0)
         assert (seen["width"], seen["overflow"]) == (width, 0)
         assert set(seen["images"]) == {True}
+        assert seen["words"] <= 200
         for target, anchor in map(urldefrag, seen["links"]):
             assert Path(url2pathname(urlparse(target).path)).is_file()
             assert not anchor or anchor in seen["anchors"]
@@ -282,3 +289,17 @@ def test_pages_open_offline_with_nothing_broken_or_too_wide(run, suite, browser,
             if event["method"] == "Network.requestWillBeSent"
         }
         assert {url for url in requests if not url.startswith("data:")} == {page.as_uri()}
+
+
+def test_a_notebook_shows_the_first_screen_with_users_text_as_text(run):
+    shown = run._repr_html_()
+    assert escape(plan_pages(run)[0].opening.advice.verdict) in shown
+    assert b64encode((run.folder / "figures/summary.png").read_bytes()).decode() in shown
+    assert "&lt;b&gt;Réacteur" in shown
+    assert "<b>" not in shown
+
+
+def test_a_notebook_shows_the_means_of_a_folder_with_no_report(tmp_path):
+    results = read_results(folder(tmp_path, [window("<a>", 0.2), window("<a>", 0.5, 2)]))
+    assert "<td>&lt;a&gt;</td>" in results._repr_html_()
+    assert "<td>0.350</td>" in results._repr_html_()

@@ -228,7 +228,7 @@ def test_a_suite_of_fifty_counts_wins_breaches_and_failures(tmp_path):
         "computed values cannot separate the leaders in 1. The budget is violated by a in 3 "
         "scenarios."
     )
-    assert [chart.name for chart in page.charts()] == ["comparison-1", "comparison-2"]
+    assert [chart.name for chart in page.charts()] == ["summary", "comparison-1", "comparison-2"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,110 @@
+"""The first screen's picture: leakage against distortion, for one scenario or for a suite."""
+
+from functools import partial
+from math import nan
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from reports.figures.canvas import Chart, Key, include_zero, legend, mapping_keys, title_axes, trace
+from reports.outcome import Outcome
+from reports.palette import INK, Look, look
+from reports.ranking import Ranking, Standing
+from reports.recommendation import Recommendation
+
+_SIZE = (5.4, 3.7)
+"""Inches. It is narrow, so that its letters can be read on a phone."""
+_MOST_SCENARIOS = 9
+_RING: dict[str, Any] = {
+    **{"marker": "o", "linestyle": "", "markersize": 13},
+    **{"color": INK, "mfc": "none", "mew": 1.5},
+}
+_SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
+_AXES = {
+    "ceiling": "Leakage (bits per window)",
+    "attack": "Strongest attack (bits)",
+    "deployed": "One window's leakage (bits)",
+}
+_CAPTIONS = {
+    "ceiling": "Each band runs from the floor, which someone can learn, to the ceiling.",
+    "attack": "Bands are 95% intervals. An attack is a lower bound on the leakage.",
+    "deployed": "These values are computed, for someone who sees one window.",
+}
+
+
+def summary_chart(outcome: Outcome, ranking: Ranking, chosen: Recommendation) -> Chart:
+    basis = chosen.contest.basis
+    points = pd.DataFrame(
+        _point(each, basis)
+        | {"label": each.label, "chosen": chosen.met and each is chosen.standing}
+        for each in ranking.standings
+    )
+    axes = ("Distortion (squared error per window)", _AXES[basis])
+    alt = "Leakage against distortion, with a curve for each mapping. The chosen one is ringed."
+    paint = partial(_paint, points, outcome.looks, outcome.silence, axes)
+    return Chart("summary", "", _CAPTIONS[basis], alt, paint)
+
+
+def suite_summary_chart(
+    chosen: dict[Outcome, Recommendation], rankings: dict[Outcome, Any]
+) -> Chart:
+    """A curve for each scenario: no mapping, and then its chosen mapping at each budget."""
+    shown = list(chosen.items())[:_MOST_SCENARIOS]
+    rows = []
+    for outcome, best in shown:
+        for each in rankings[outcome].standings:
+            if each is best.bare or each.label == best.standing.label:
+                point = _point(each, best.contest.basis)
+                point["distortion"] /= outcome.silence or nan
+                marked = best.met and each is best.standing
+                rows.append(point | {"label": outcome.name, "chosen": marked})
+    bases = list(dict.fromkeys(best.contest.basis for _, best in shown))
+    caption = _CAPTIONS[bases[0]] if len(bases) == 1 else "Not every scenario has a ceiling."
+    caption += f" The first {len(shown)} scenarios are drawn." * (len(chosen) > len(shown))
+    looks = {outcome.name: look(place) for place, (outcome, _) in enumerate(shown)}
+    axes = ("Distortion (share of silence)", _AXES[bases[0] if len(bases) == 1 else "ceiling"])
+    alt = "Leakage against distortion, with a curve for each scenario's chosen mapping."
+    return Chart("summary", "", caption, alt, partial(_paint, pd.DataFrame(rows), looks, 1.0, axes))
+
+
+def _point(standing: Standing, basis: str) -> dict[str, Any]:
+    distortion, value, low, high = standing.distortion, nan, nan, nan
+    if basis == "ceiling" and (found := standing.certificate) is not None:
+        distortion, low = found.distortion, found.floor_bits
+        value = high = found.ceiling_bits
+    elif basis == "attack" and (found := standing.attack) is not None:
+        value, low, high = found.bits, found.bits_low, found.bits_high
+    elif basis == "deployed":
+        value = standing.deployed_bits
+    return {"distortion": distortion, "bits": value, "low": low, "high": high}
+
+
+def _paint(
+    points: pd.DataFrame,
+    looks: dict[str, Look],
+    silence: float,
+    titles: tuple[str, str],
+    figure: Figure,
+) -> None:
+    figure.set_size_inches(*_SIZE)
+    axes, points = figure.subplots(), points.dropna(subset=["distortion", "bits"])
+    trace(axes, points, "distortion", "bits", looks)
+    for label, own in points.dropna().groupby("label", sort=False):
+        band, colour = (own["distortion"], own["low"], own["high"]), looks[str(label)].colour
+        axes.fill_between(*band, color=colour, alpha=0.2, linewidth=0)
+        axes.vlines(*band, color=colour, alpha=0.35, linewidth=5)
+    marked = points[points["chosen"]]
+    axes.plot(marked["distortion"], marked["bits"], **_RING)
+    axes.axvline(silence, **_SILENCE)
+    # Nothing is gained past silence, and an unlimited budget would squeeze the rest into a corner.
+    reach = max([silence, *marked["distortion"]])
+    if 0 < 2.5 * reach < points["distortion"].max():
+        axes.set_xlim(-0.05 * reach, 2.5 * reach)
+    include_zero(axes, "y")
+    axes.locator_params(nbins=5)
+    title_axes(axes, x=titles[0], y=titles[1])
+    guides: list[Key] = [("chosen", _RING | {"markersize": 9})] * bool(len(marked))
+    legend(
+        figure, [*mapping_keys(looks, points["label"]), *guides, ("silence", _SILENCE)], _SIZE[0]
+    )

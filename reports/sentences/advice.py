@@ -1,0 +1,219 @@
+"""The recommendation in a few plain sentences, for the first screen and the terminal."""
+
+import re
+import shlex
+from math import isnan, nan
+from pathlib import PurePath
+from textwrap import shorten
+from typing import NamedTuple
+
+from reports.outcome import Outcome, records
+from reports.ranking import VISIBLE_EXCESS, Standing, exceeds
+from reports.recommendation import Recommendation
+from reports.wording import (
+    MISSING,
+    Finding,
+    bits,
+    budget_text,
+    listed,
+    number,
+    percent,
+    upper_bits,
+    upper_percent,
+)
+from testbed.errors import counted
+
+_HALF = "at the budget (allowed distortion) nearest half of silence"
+_KEPT = "among mappings that keep it in every window"
+_SILENCE = "Silence is the distortion of sending fixed values."
+RULES = {
+    "limit": "Rule: the least budget (allowed distortion) whose ceiling is certified to be within "
+    "the leakage limit in every window.",
+    "ceiling": f"Rule: the lowest ceiling, {_HALF}, {_KEPT}. {_SILENCE}",
+    "attack": f"Rule: the least that the strongest attack learned, {_HALF}, {_KEPT}. {_SILENCE}",
+    "deployed": f"Rule: the least leakage from one window alone, {_HALF}, {_KEPT}. {_SILENCE}",
+}
+_READING_KEYS = {"time", "missing", "where", "names", "interval"}
+_MOST_WARNINGS, _WARNING_WIDTH = 2, 110
+
+
+class Advice(NamedTuple):
+    verdict: str
+    findings: list[Finding]  # what is learned, what it costs, and what is wrong
+    purpose: str  # of the command
+    command: str
+    rule: str
+
+
+def advice(outcome: Outcome, chosen: Recommendation, folder: str = "") -> Advice:
+    """`folder` is the path to the results, as the command should give it."""
+    findings = [Finding(f"{learned(outcome, chosen)} {_cost(chosen.standing)}".strip())]
+    findings += _wrong(outcome, chosen)
+    purpose, command = deployment(outcome, chosen, folder) if chosen.met else _remedy(chosen)
+    return Advice(_verdict(outcome, chosen), findings, purpose, command, RULES[chosen.rule])
+
+
+def _verdict(outcome: Outcome, chosen: Recommendation) -> str:
+    label, budget = chosen.standing.label, budget_text(chosen.standing.budget)
+    if chosen.met:
+        tied = listed((each.label for each in chosen.tied), most=2)
+        return f"Use {label} at budget {budget}." + f" It ties with {tied}." * bool(tied)
+    if outcome.leakage_limit is not None and chosen.rule == "limit":
+        return (
+            f"No mapping is certified within {number(outcome.leakage_limit, 6)} bits. The nearest "
+            f"is {label} at budget {budget}."
+        )
+    return f"No mapping is shown to keep budget {budget} in every window. The best is {label}."
+
+
+def learned(outcome: Outcome, chosen: Recommendation) -> str:
+    """What an eavesdropper can still learn: in guesses first, and then in bits."""
+    horizon, standing, bare = outcome.settings.get("horizon"), chosen.standing, chosen.bare
+    secret = f"the secret of a {horizon}-step window" if horizon else "a window's secret"
+    if (found := standing.certificate) is not None:
+        unprotected = bare.certificate.ceiling_accuracy_high if bare and bare.certificate else nan
+        text = (
+            f"An eavesdropper on the whole stream guesses {secret} at most "
+            f"{upper_percent(found.ceiling_accuracy_high)} of the time, "
+            f"{_against(found.prior_accuracy, upper_percent(unprotected))}. It learns at most "
+            if not isnan(found.ceiling_accuracy_high)
+            else f"An eavesdropper on the whole stream learns, about {secret}, at most "
+        )
+        return (
+            f"{text}{upper_bits(found.ceiling_bits_high)} bits on average, and "
+            f"{upper_bits(found.worst_bits_high)} in the worst window. These ceilings are 95% "
+            "bounds, under the model."
+        )
+    if (attack := standing.attack) is not None and chosen.rule == "attack":
+        unprotected = bare.attack.accuracy if bare and bare.attack else nan
+        guessed = (
+            f"guessed {secret} {percent(attack.accuracy)} of the time, "
+            f"{_against(attack.prior_accuracy, percent(unprotected))}. It "
+        )
+        return (
+            f"The strongest attack {guessed * (not isnan(attack.accuracy))}learned "
+            f"{bits(attack.bits)} bits. {outcome.source.why_no_ceiling}. A better attack may "
+            "learn more."
+        )
+    return (
+        f"Someone who sees one window learns {bits(standing.deployed_bits)} bits about its secret, "
+        f"against {bits(outcome.mean_raw_bits)} with no mapping. Attacks could not rank the "
+        "mappings, and the whole stream may leak more."
+    )
+
+
+def _against(blind: float, unprotected: str) -> str:
+    text = f"against {percent(blind)} blind"
+    return text if unprotected == MISSING else f"{text} and {unprotected} with no mapping"
+
+
+def observer_change(standing: Standing) -> float:
+    """The share by which the observer's error grows; NaN if there is none."""
+    before = standing.error_quantized
+    return standing.error_released / before - 1 if before > 0 else nan
+
+
+def _cost(standing: Standing) -> str:
+    if not isnan(change := observer_change(standing)):
+        verb = "grows" if change >= 0 else "shrinks"
+        return f"A state observer's error {verb} by {abs(change):.1%}."
+    if isnan(standing.distortion):
+        return ""
+    return f"It costs a squared error of {number(standing.distortion)} per window."
+
+
+def faults(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
+    """What is wrong with the chosen mapping itself, each as the end of a sentence."""
+    standing, bare = chosen.standing, chosen.bare
+    own = outcome.attacks[
+        (outcome.attacks["label"] == standing.label)
+        & (outcome.attacks["budget"] == standing.budget)
+    ]
+    above = records(own[own["verdict"] == "above"])
+    stopped = outcome.unsolved.index.union(outcome.uncalibrated.index)
+    unprotected = bare.attack if bare and chosen.rule == "attack" else None
+    broken = {
+        "overspends": standing.overspends or standing.overspends_across,
+        "breaks the observer bound": (standing.observers["verdict"] == "violated").any(),
+        "leaks more than promised": standing.leaks_more
+        or any(each.held or outcome.held_to_ceiling(each) for each in above),
+    }
+    doubted = {
+        "was not checked in every window": not standing.keeps_budget and not broken["overspends"],
+        "may overspend: the held-back rows did, perhaps by chance": (
+            outcome.source.held_back is not None
+            and not broken["overspends"]
+            and standing.windows["measured_distortion"].max() > VISIBLE_EXCESS * standing.budget
+        ),
+        "did not converge": stopped.isin(standing.windows.index).any(),
+        "has a loose certificate": standing.loose,
+        "is not clearly better than no mapping": (
+            unprotected is not None and not exceeds(unprotected, standing.attack)
+        ),
+    }
+    return [
+        Finding(text, tone)
+        for tone, checks in (("broken", broken), ("caution", doubted))
+        for text, found in checks.items()
+        if found
+    ]
+
+
+def _wrong(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
+    found = []
+    if own := faults(outcome, chosen):
+        found.append(Finding(" ".join(f"It {each.text}." for each in own), own[0].tone))
+    if failures := outcome.entry["failures"]:
+        found.append(Finding(f"{counted(len(failures), 'task')} failed.", "broken"))
+    warnings = relevant_warnings(outcome, chosen)
+    found += [Finding(f"Warning: {_gist(e)}", "caution") for e in warnings[:_MOST_WARNINGS]]
+    if rest := warnings[_MOST_WARNINGS:]:
+        found[-1] = Finding(
+            f"{found[-1].text} And {counted(len(rest), 'more warning')}.", "caution"
+        )
+    return found or [Finding("No check on it failed.", "held")]
+
+
+def relevant_warnings(outcome: Outcome, chosen: Recommendation) -> list[str]:
+    """The run's warnings, but for those on other mappings and on budgets that were not chosen."""
+    standing = chosen.standing
+    name = re.escape(repr(standing.windows["mapping"].iloc[0]))
+    own = re.compile(rf"mapping {name}.*? at budget {re.escape(f'{standing.budget:g}')}\b(?!\.\d)")
+
+    def bears(text: str) -> bool:
+        if re.search(r"mapping ['\"].* at budget ", text):
+            return bool(own.search(text)) and "true but loose" not in text
+        return standing.budget > outcome.silence or not re.match(r"budgets? ", text)
+
+    return list(filter(bears, outcome.entry["warnings"]))
+
+
+def _gist(warning: str) -> str:
+    """Its first clause."""
+    clause = shorten(re.split(r"[:.](?: |$)|, so ", warning)[0], _WARNING_WIDTH, placeholder=" …")
+    return clause + "." * (not clause.endswith("…"))
+
+
+def deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
+    """What the command that deploys it is for, and the command; both empty if it has no file."""
+    key = (chosen.standing.label, chosen.standing.budget)
+    files = [e.get("file") for e in outcome.variants if (e["label"], e["budget"]) == key]
+    if not files or not files[0]:
+        return "", ""
+    settings, path = outcome.settings, str(PurePath(folder, files[0]))
+    words = ["testbed", "apply", f"./{path}" if path.startswith("-") else path]
+    if "period" in settings:
+        words += ["-", "--out", "-", "--state", "release.state"]
+    else:
+        words += ["readings.csv", "--out", "released.csv"]
+    if _READING_KEYS & set(settings.get(outcome.source.key, {})):
+        words += ["--scenario", "SCENARIO.toml"]
+    ends = "steps" in settings and "period" not in settings
+    purpose = "Deploy it" + f" for {counted(settings.get('steps', 0), 'step')}" * ends
+    return purpose + ", from this folder" * (not folder), shlex.join(words)
+
+
+def _remedy(chosen: Recommendation) -> tuple[str, str]:
+    if chosen.rule == "limit":
+        return "Find a budget", "testbed least-distortion SCENARIO.toml --view whole --bits LIMIT"
+    return "Add a mapping that keeps its budget", '[[mapping]]\nkind = "stream"'

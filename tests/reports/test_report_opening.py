@@ -1,0 +1,180 @@
+"""The first screen and the three questions, against tables whose answer is known."""
+
+import shlex
+from math import inf
+
+import pytest
+from report_folders import (
+    LOG,
+    attack,
+    certificate,
+    column,
+    comparison,
+    entry,
+    folder,
+    front_page,
+    observer,
+    parts,
+    said,
+    window,
+)
+
+from reports.figures.canvas import Chart
+from reports.wording import Finding
+from scenarios.commands.printing import recommendation, summary
+from testbed import read_results
+
+# Silence is 5. The ceiling of each mapping falls with the budget, and `greedy` overspends.
+CEILINGS = {"greedy": 0.4, "sound": 0.6, "weak": 0.9}
+BUDGETS = (1.0, 2.0, 4.0, inf)
+
+
+def study(verdicts=None, settings=None, **known):
+    tables = {"windows": [window("identity", 1, budget=0.0)], "observers": [], "comparisons": []}
+    tables["certificates"] = certificate("identity", [1.0], 0.0, ceiling_accuracy_high=0.9)
+    for name, bits in CEILINGS.items():
+        for budget in BUDGETS:
+            verdict = (verdicts or {}).get((name, budget), "open" if verdicts is not None else "")
+            spent = [budget, budget + (name == "greedy")]
+            tables["windows"].append(window(name, bits / 2, budget=budget))
+            tables["observers"].append(observer(name, budget=budget))
+            ceilings = [bits / budget, bits / budget + 0.1]
+            tables["certificates"] += certificate(
+                name, ceilings, budget, "", spent, verdict=verdict
+            )
+            if name != "greedy":
+                tables["comparisons"].append(comparison(name, "greedy", "higher", budget))
+    return tables | {"known": {"settings": {"horizon": 2, "steps": 3} | (settings or {})} | known}
+
+
+def words(page):
+    advice = page.opening.advice
+    return " ".join([advice.verdict, *(each.text for each in advice.findings)])
+
+
+def verdicts(page, anchor):
+    return [each for each in parts(page, anchor) if isinstance(each, Finding)]
+
+
+def test_the_lowest_ceiling_that_keeps_the_budget_nearest_half_of_silence_is_chosen(tmp_path):
+    page = front_page(tmp_path, **study())
+    assert words(page) == (
+        "Use sound at budget 2. An eavesdropper on the whole stream guesses the secret of a 2-step "
+        "window at most 71.1% of the time, against 60.0% blind and 90.0% with no mapping. It "
+        "learns at most 0.400 bits on average, and 0.480 in the worst window. These ceilings are "
+        "95% bounds, under the model. A state observer's error grows by 25.0%. No check on it "
+        "failed."
+    )
+    advice, table = page.opening.advice, page.opening.table
+    assert shlex.split(advice.command)[:3] == ["testbed", "apply", "mappings/sound.2.npz"]
+    assert advice.purpose == "Deploy it for 3 steps, from this folder"
+    assert [cell.text for cell in column(table, "Keeps")] == ["yes", "no", "yes", "–"]
+
+
+def test_with_a_limit_the_least_certified_budget_is_chosen(tmp_path):
+    passed = dict.fromkeys([("greedy", 4.0), ("sound", 4.0), ("weak", inf)], "certified")
+    page = front_page(tmp_path, **study(passed, {"leakage_limit": 0.35}))
+    assert words(page).startswith("Use sound at budget 4. An")
+    assert "least budget" in page.opening.advice.rule
+    assert len(page.opening.table.header) == 7
+
+
+def test_a_certified_mapping_that_overspends_is_marked(tmp_path):
+    page = front_page(tmp_path, **study({("greedy", 2.0): "certified"}, {"leakage_limit": 0.4}))
+    assert page.opening.advice.findings[1:] == [Finding("It overspends.", "broken")]
+
+
+def test_if_none_is_certified_nothing_is_offered_for_deployment(tmp_path):
+    advice = front_page(tmp_path, **study({}, {"leakage_limit": 0.01})).opening.advice
+    assert advice.verdict.startswith("No mapping is certified within 0.01 bits.")
+    assert "apply" not in advice.command
+
+
+def test_a_block_mapping_that_was_not_checked_across_blocks_is_not_recommended(tmp_path):
+    windows = [window("a", 0.1, start, schedule="block") for start in (1, 3)]
+    page = front_page(tmp_path, windows)
+    assert words(page).startswith("No mapping is shown to keep budget 2 in every window.")
+    assert "It was not checked in every window." in words(page)
+
+
+def test_only_the_warnings_that_bear_on_the_choice_are_shown(tmp_path):
+    warnings = [
+        "budget inf exceeds the mean silence distortion of 5: for less, nothing leaks.",
+        "mapping 'weak' at budget 2 has long spells.",
+        "mapping 'sound' at budget 2.5 has long spells.",
+        "the certificate of mapping 'sound' at budget 2 covers only 9 windows. Later ones may not.",
+        "sensor_quantizer[1] is saturated: widen the edges.",
+    ]
+    advice = front_page(tmp_path, **study(warnings=warnings)).opening.advice
+    assert [each.text for each in advice.findings[1:]] == [
+        "Warning: the certificate of mapping 'sound' at budget 2 covers only 9 windows.",
+        "Warning: sensor_quantizer[1] is saturated.",
+    ]
+
+
+def test_a_log_is_ranked_by_its_strongest_attack_and_says_so(tmp_path):
+    windows = [window("identity", 1, budget=0.0), window("a", 0.1), window("b", 0.3)]
+    guesses = {"accuracy": 0.8, "prior_accuracy": 0.5}
+    attacks = [attack("a", 0.9, **guesses), attack("b", 0.5, **guesses)]
+    attacks.append(attack("identity", 0.51, budget=0.0, **guesses))
+    known = {"log": LOG, "settings": {"log": {"interval": "5min"}}}
+    page = front_page(tmp_path, windows, attacks=attacks, known=known)
+    assert words(page).startswith("Use b at budget 2. The strongest attack guessed")
+    assert "no ceiling: mappings are ranked by attacks" in words(page)
+    assert "is not clearly better than no mapping" in words(page)
+    assert "at most" not in words(page)
+    assert "--scenario" in page.opening.advice.command
+
+
+def test_a_suite_counts_its_choices_and_describes_the_leakiest(tmp_path):
+    leaks = {"one": (0.1, 0.2), "two": (0.3, 0.4), "three": (0.6, 0.5)}
+    windows = [
+        window(mapping, bits, scenario=name)
+        for name, pair in leaks.items()
+        for mapping, bits in zip("ab", pair, strict=True)
+    ]
+    entries = [entry(name, windows) for name in leaks] + [entry("lost", failures=["no file."])]
+    page = front_page(tmp_path, windows, entries=entries)
+    assert words(page).startswith("Use a in 2 and b in 1 of 4 scenarios. Most leaks in three.")
+    assert words(page).endswith("Something failed in 1 scenario.")
+    assert [cell.text for cell in column(page.opening.table, "Use")] == ["a", "a", "b"]
+
+
+def test_each_question_has_one_figure_and_a_verdict(tmp_path):
+    attacks = [attack("sound", 0.3), attack("weak", 0.6, designed_bits=0.45, verdict="above")]
+    page = front_page(tmp_path, **study(), attacks=attacks)
+    for section in page.questions:
+        assert sum(isinstance(part, Chart) for part in section.parts) == 1
+    assert verdicts(page, "budget") == [
+        ("Yes for sound and weak. At budget 2, no window overspends beyond chance.", "held"),
+        ("No for greedy. At budget 2, it overspends in 1 of 2 windows, by up to 50%.", "broken"),
+    ]
+    assert verdicts(page, "observers")[0].text.endswith("shift is 0.1, and the bound is 0.707.")
+    assert [tone for _, tone in verdicts(page, "optimised")] == ["held", "broken", "caution"]
+
+
+@pytest.mark.parametrize(
+    ("bits", "half", "phrase"),
+    [
+        (0.183, 0.019, "too few trials to tell whether that is above the 0.135 bits designed."),
+        (0.135, 0.1, "too few trials to tell whether that is above the 0.135 bits designed."),
+        (0.14, 0.01, "That is close to the 0.135 bits designed."),
+    ],
+)
+def test_an_attack_is_called_close_to_its_design_only_if_it_is(tmp_path, bits, half, phrase):
+    attacks = [attack("a", bits, half=half, designed_bits=0.135)]
+    page = front_page(tmp_path, [window("a", 0.135)], attacks=attacks)
+    assert parts(page, "adversaries")[1].text.endswith(phrase)
+    assert ("too few trials" in said(page, "caution")) == (bits == 0.183)
+
+
+def test_the_terminal_ends_with_the_same_recommendation(tmp_path):
+    page, results = front_page(tmp_path, **study()), read_results(tmp_path)
+    printed = " ".join(recommendation(results).split())
+    assert printed.startswith(words(page))
+    assert f"testbed apply {tmp_path}/mappings/sound.2.npz" in printed
+
+
+def test_the_terminal_does_not_repeat_a_name_as_its_schedule(tmp_path):
+    results = read_results(folder(tmp_path, [window("receding", 0.1, schedule="receding")]))
+    assert summary(results).count("receding") == 1
