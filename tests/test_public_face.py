@@ -12,6 +12,8 @@ RELEASES = sorted(Path(__file__).with_name("releases").glob("*.json"))
 
 
 def takes_the_same_calls(old, new):
+    """An argument may gain a default, but not lose or change one."""
+    new = [name if (name := each.split("=")[0]) in old else each for each in new]
     positional = [each for each in old if not each.startswith("*")]
     added = set(new) - set(old)
     return (
