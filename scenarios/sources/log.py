@@ -94,7 +94,9 @@ class LogSource(Source):
         exact = request.view == "window" and request.deploys
         if isinstance(request.adversary, Bayes) and not exact:
             return None  # The counted law says nothing of the rows outside the window.
-        train, test, mapping = self.logs.train, self.logs.test, request.mapping
+        test, mapping = self.logs.test, request.mapping
+        # An adversary knows the mapping, so it practises on the steps that it will be scored on.
+        train = self.logs.train.in_place_of(test)
         windows = (
             windows_at(e, mapping, request.law.horizon, request.start) for e in (train, test)
         )

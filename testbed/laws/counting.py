@@ -1,6 +1,6 @@
 """A recorded log as windows of quantized rows, and the window law that is counted from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -20,16 +20,35 @@ class Recording:
     stretch: Indices  # [row]: the number of its unbroken stretch, which never falls
     stream: Floats  # [step, sensor]: every reading that `apply` would step through; NaN if missing
     steps: Indices  # [row]: its place in `stream`, which rises
+    # The steps up to the first row that follow a gap in time.
+    earlier_gaps: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
 
     def __len__(self) -> int:
         return len(self.stretch)
 
     def __getitem__(self, rows: slice) -> Self:
-        """Consecutive rows, with the part of the stream from the first of them to the last."""
-        steps = self.steps[rows]
+        """Consecutive rows. Their stream still begins where the log does, as a release would."""
+        steps, gaps = self.steps[rows], self.gaps
         first, last = (steps[0], steps[-1]) if len(steps) else (0, -1)
         parts = (self.readings[rows], self.private_outputs[rows], self.stretch[rows])
-        return type(self)(*parts, self.stream[first : last + 1], steps - first)
+        return type(self)(*parts, self.stream[: last + 1], steps, gaps[gaps <= first])
+
+    @property
+    def gaps(self) -> Indices:
+        """The steps of `stream` that follow a gap in time."""
+        later = (np.diff(self.stretch) > 0) & (np.diff(self.steps) == 1)
+        return np.concatenate([self.earlier_gaps, self.steps[1:][later]])
+
+    def in_place_of(self, other: Self) -> Self:
+        """These rows, released after all that comes before the first row of `other`."""
+        if not (lead := int(other.steps[0])):
+            return self
+        return replace(
+            self,
+            stream=np.concatenate([other.stream[:lead], self.stream[self.steps[0] :]]),
+            steps=self.steps - self.steps[0] + lead,
+            earlier_gaps=np.union1d(other.earlier_gaps, [lead]),
+        )
 
     def window_starts(self, horizon: int) -> Indices:
         """The first row of each window that spans no gap and no missing value."""

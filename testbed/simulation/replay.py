@@ -1,6 +1,7 @@
 """A recorded log sent through a mapping from its first row to its last, as `apply` would send it.
 
 The mapping runs on across gaps and missing rows. Only a window must lie within a stretch.
+Rows that are held back from a log are released in one run with the rows before them.
 """
 
 from dataclasses import dataclass
@@ -54,8 +55,7 @@ def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) 
     """Release the whole log once."""
     cells = LiveMapping.drawing_from(mapping, random).release_cells(recording.stream)
     after_gap = np.zeros(len(cells), dtype=bool)
-    gaps = (np.diff(recording.stretch) > 0) & (np.diff(recording.steps) == 1)
-    after_gap[recording.steps[1:][gaps]] = True
+    after_gap[recording.gaps] = True
     return Release(cells, after_gap)
 
 
