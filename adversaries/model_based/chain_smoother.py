@@ -1,7 +1,6 @@
 """The exact posterior of a window's secrets, when a chain is released through any mapping."""
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import numpy as np
 
@@ -19,16 +18,13 @@ from adversaries.model_based.chain_steps import (
 from testbed.arrays import Floats, Indices
 from testbed.mappings.live import stand_in
 from testbed.mappings.mapping import Mapping
-from testbed.mappings.settling import Recurrence, channel_numbers
+from testbed.mappings.settling import Recurrence, SparseLaw, channel_numbers
 from testbed.simulation.replay import Release
 from testbed.simulation.views import View
 
 MOST_STATES = 2**25
 """The mapping's memories × the chain's histories, whether they can occur or not."""
 _ROOM = 2**20
-
-_Law: TypeAlias = tuple[Indices, Floats]
-"""The states that can occur, and their probabilities."""
 
 
 class ChainSmoother:
@@ -83,10 +79,10 @@ class ChainSmoother:
         return found
 
     @property
-    def _initial(self) -> _Law:
+    def _initial(self) -> SparseLaw:
         return np.arange(len(self.chain.initial)), self.chain.initial
 
-    def _filter(self, seen: Evidence, first: int, prior: _Law) -> int:
+    def _filter(self, seen: Evidence, first: int, prior: SparseLaw) -> int:
         trail, size = self._trail, len(prior[0])
         trail.states[:size], trail.weights[:size], trail.ends[1] = *prior, size
         taken = forward(self.chain, self._channels, seen, first, trail, self.most)
@@ -100,11 +96,11 @@ class ChainSmoother:
     def _entries(self, law: int) -> slice:
         return slice(*self._trail.ends[law : law + 2])
 
-    def _law(self, law: int) -> _Law:
+    def _law(self, law: int) -> SparseLaw:
         entries = self._entries(law)
         return self._trail.states[entries].copy(), self._trail.weights[entries].copy()
 
-    def _segments(self, seen: Evidence) -> Iterator[tuple[int, int, _Law]]:
+    def _segments(self, seen: Evidence) -> Iterator[tuple[int, int, SparseLaw]]:
         """Each segment's first step, length and prior, while the trail holds its laws."""
         first, prior = 0, self._initial
         while first < len(seen.cells):
@@ -135,7 +131,7 @@ class ChainSmoother:
         cells = seen.cells[steps[:, None] + np.arange(horizon)]
         places, period, step = steps, 0, 0
         while step <= places[-1]:
-            if not period and (period := recurrence.period(step, self._dense(prior))):
+            if not period and (period := recurrence.period(step, prior)):
                 places = np.where(steps < step, steps, step + (steps - step) % period)
                 order = np.argsort(places, kind="stable")
                 places = places[order]
@@ -151,6 +147,3 @@ class ChainSmoother:
                 found[here] = laws[which.ravel(), 0]
             self._filter(Evidence(np.array([UNSEEN]), rows, no_gap), 0, prior)
             prior, step = self._law(1), step + 1
-
-    def _dense(self, law: _Law) -> Floats:
-        return np.bincount(*law, minlength=len(self._trail.places)).astype(float, copy=False)

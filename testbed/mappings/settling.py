@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import islice
 from math import gcd
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,6 +17,9 @@ _MOST_STEPS = 4096
 _SAME_LAW = 1e-8
 _MOST_ENTRIES = 2**24
 """In the laws of all the windows of one period."""
+
+SparseLaw: TypeAlias = tuple[Indices, Floats]
+"""The states that can occur, and their probabilities."""
 
 
 def cycle(mapping: Mapping) -> int:
@@ -40,10 +44,10 @@ class Recurrence:
 
     mapping: Mapping
     _step: int = -1
-    _law: Floats | None = None
+    _law: SparseLaw | None = None
     _patience: int = 0
 
-    def period(self, step: int, law: Floats | None) -> int:
+    def period(self, step: int, law: SparseLaw | None) -> int:
         """The steps since this law was seen at the same channel, or 0. `step` counts from 0."""
         first, length = (self.mapping.repeat_from or 1) - 1, cycle(self.mapping)
         if step < first or (step - first) % length:
@@ -55,10 +59,19 @@ class Recurrence:
         return 0
 
 
-def _same(law: Floats | None, other: Floats | None) -> bool:
+def _same(law: SparseLaw | None, other: SparseLaw | None) -> bool:
+    """The work grows with the states that can occur, which for a counter are few of them all."""
     if law is None or other is None:
         return law is other
-    return bool(np.abs(law - other).sum() <= _SAME_LAW)
+    if np.array_equal(law[0], other[0]):
+        return bool(np.abs(law[1] - other[1]).sum() <= _SAME_LAW)
+    _, places = np.unique(np.concatenate([law[0], other[0]]), return_inverse=True)
+    differences = np.bincount(places, np.concatenate([law[1], -other[1]]))
+    return bool(np.abs(differences).sum() <= _SAME_LAW)
+
+
+def _sparse(law: Floats | None) -> SparseLaw | None:
+    return None if law is None else (np.flatnonzero(law), law[law != 0])
 
 
 def settled_deployments(mapping: Mapping, law: WindowLaw) -> list[Deployment | None]:
@@ -68,8 +81,8 @@ def settled_deployments(mapping: Mapping, law: WindowLaw) -> list[Deployment | N
     empty if the memory does not settle, or if the period is too long to go through.
     """
     recurrence, laws = Recurrence(mapping), enumerate(memory_laws(mapping))
-    for step, memory in islice(laws, max(_MOST_STEPS, 3 * len(mapping.channels) + 1)):
-        if period := recurrence.period(step, memory):
+    for step, memory in islice(laws, max(_MOST_STEPS, 3 * len(mapping.channels)) + 1):
+        if period := recurrence.period(step, _sparse(memory)):
             break
     else:
         return []
