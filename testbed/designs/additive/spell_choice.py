@@ -49,7 +49,9 @@ def spell_warnings(program: NoiseProgram, asked: float | None, mapping: Mapping)
             f"has longest_spell = {int(asked)}, which changes nothing in a run of {run} steps."
         )
     in_blocks = prod(chances[:horizon]) ** (steps / horizon)
-    if prod(chances) > max(0.05, 10 * in_blocks):
+    # Ten times the chance of fresh noise may exceed 1, and an endless run meets every spell.
+    usual = min(10 * in_blocks, (1 + in_blocks) / 2) if program.stationary else 10 * in_blocks
+    if prod(chances) > max(0.05, usual):
         found.append(
             f"has noise that comes and goes in long spells: with probability {prod(chances):.0%} "
             f"it sends {steps} readings in a row unchanged. Its values are averages over that "
