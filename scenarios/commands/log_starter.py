@@ -63,7 +63,7 @@ def _log_keys(file: str, guess: Guess) -> str:
     if keys.time:
         lines.append(f"time = {_list(keys.time) if keys.time[1:] else _value(keys.time[0])}")
     else:
-        lines.append('# time = "stamp"   # none was recognised; "" says that there is none')
+        lines.append('# time = "stamp"   # none is certain; "" says that there is none')
     if keys.names is not None and keys.values is not None:
         lines += [f"names = {_value(keys.names)}", f"values = {_value(keys.values)}"]
     if keys.where:

@@ -8,9 +8,9 @@ from typing import Any
 from scenarios.recordings.columns import Observed, choose_columns
 from testbed.errors import InputError
 from testbed.io.logs.advice import interval_text
-from testbed.io.logs.cells import sentinel_advice
 from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import refuse_long, understand
+from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.time_columns import find_time
 from testbed.io.logs.timeline import usual_interval
 from testbed.io.tables import Column, Table

@@ -1,19 +1,22 @@
 """A first guess at the `[log]` keys that a table needs, for its owner to correct."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from scenarios.recordings.logs import MOST_OWN_CELLS
 from testbed.errors import InputError, logger
 from testbed.io.logs.advice import even_interval
-from testbed.io.logs.cells import mostly_numbers, selected, sentinels
-from testbed.io.logs.keys import LogKeys
+from testbed.io.logs.cells import mostly_numbers, selected
+from testbed.io.logs.keys import Entry, LogKeys
 from testbed.io.logs.log import understand, values_column
+from testbed.io.logs.sentinels import sentinels
 from testbed.io.logs.series import codes, likely_series, series_columns
-from testbed.io.logs.time_columns import TimeColumns, find_time
-from testbed.io.logs.timeline import usual_interval
+from testbed.io.logs.time_columns import TimeColumns, find_time, is_guess
+from testbed.io.logs.timeline import restarts, usual_interval
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_NUMBER
 
@@ -22,7 +25,9 @@ _NAMES = re.compile(
     r"(?:[ _]?(?:id|name))?"
 )
 _VALUES = re.compile(r"value|state|reading|val")
-_SECRET = re.compile(r"occup|presen|motion|busy|secret|private|label|class|activity|state|status")
+_SECRET = re.compile(
+    r"occup|^occ$|presen|motion|busy|secret|private|label|class|activity|state|status"
+)
 _MOST_ENTRIES = 200
 
 
@@ -34,6 +39,7 @@ class Quantity:
     values: int  # how many different ones it has
     numeric: bool
     sentinels: tuple[float, ...]
+    is_total: bool = False  # whether it never falls, as a meter or a record number
 
 
 @dataclass(frozen=True)
@@ -49,15 +55,19 @@ class Guess:
 
 def guess_keys(table: Table) -> Guess:
     """The secret is a quantity with few values, and the sensor the first with many."""
-    keys = _layout(table)
-    found = _quantities(selected(table, keys), keys)
-    numeric = [each for each in found if each.numeric]
-    if len(found) < 2 or not numeric:
+    for keys in _choices(table, _layout(table)):
+        found = _quantities(selected(table, keys), keys)
+        numeric = [each for each in found if each.numeric]
+        if len(found) > 1 and numeric:
+            break
+    else:
         raise InputError(
             f"{table.path}: a scenario needs a sensor with numbers and a secret, which both vary, "
             f"and no such pair was found. The columns are {', '.join(table.names)}."
         )
-    sensor = max(numeric, key=lambda each: min(each.values, MOST_OWN_CELLS + 1))
+    sensor = max(
+        numeric, key=lambda each: (min(each.values, MOST_OWN_CELLS + 1), not each.is_total)
+    )
     secret = max(reversed([each for each in found if each is not sensor]), key=_secrecy)
     keys = replace(
         keys,
@@ -67,7 +77,22 @@ def guess_keys(table: Table) -> Guess:
     )
     keys = replace(keys, interval=_interval(table, keys))
     others = [each for each in found if each not in (sensor, secret)]
-    return Guess(keys, sensor, secret, others, len(understand(table, keys).table))
+    steps = len(understand(table, keys).table)
+    if (time := find_time(table, keys)) and is_guess(table, time):
+        unnamed = replace(keys, time=None)  # Naming it would silence the warning of a guess.
+        keys = unnamed if find_time(selected(table, keys), unnamed) == time else keys
+    return Guess(keys, sensor, secret, others, steps)
+
+
+def _choices(table: Table, keys: LogKeys) -> Iterator[LogKeys]:
+    """The keys for each series in turn, since nothing may vary in the first."""
+    series = dict.fromkeys(zip(*map(table.text, keys.where), strict=True))
+    for labels in islice(series, _MOST_ENTRIES):
+        where: dict[str, tuple[Entry, ...]] = {
+            name: (label,) for name, label in zip(keys.where, labels, strict=True)
+        }
+        yield replace(keys, where=where)
+    yield replace(keys, where={})  # What seemed to tell series apart may be the secret.
 
 
 def _secrecy(quantity: Quantity) -> tuple[bool, bool, int]:
@@ -99,7 +124,10 @@ def _series(table: Table, time: TimeColumns) -> list[int]:
     times = time.read(table, strict=False)
     if found := series_columns(table, times, time.positions):
         return found
-    likely = likely_series(table, times, time.positions)
+    # A secret in a log of its changes takes turns too.
+    names = {each: name.lower() for each, name in enumerate(table.names, start=1)}
+    secrets = [each for each, name in names.items() if _SECRET.search(name) and name != "label"]
+    likely = likely_series(table, times, [*time.positions, *secrets])
     return [likely] if likely else []
 
 
@@ -145,13 +173,13 @@ def _quantity(table: Table, source: Column, column: Column) -> Quantity | None:
         return None
     marks = sentinels(values)
     distinct = np.unique(values[~np.isnan(values) & ~np.isin(values, marks)])
-    return Quantity(column, len(distinct), True, tuple(marks))
+    return Quantity(column, len(distinct), True, tuple(marks), not (steps < 0).any())
 
 
 def _interval(table: Table, keys: LogKeys) -> float | None:
     """A grid at about the sensor's pace, if the log has none of its own."""
     log = understand(table, keys)
-    if log.times is None:
+    if log.times is None or restarts(log.times).size:
         return None
     times = log.times[log.table.cells[:, log.table.index(keys.sensors[0])] != ""]
     sparse = np.mean(log.table.cells[:, log.table.index(keys.private[0])] == "") > 0.5

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from testbed.arrays import Floats
-from testbed.errors import counted
-from testbed.io.logs.keys import duration_text
+from testbed.arrays import Floats, Indices
+from testbed.errors import InputError, counted
+from testbed.io.logs.keys import LogKeys, duration_text
 from testbed.io.logs.series import first_series, likely_series, repeated_rows
-from testbed.io.logs.time_columns import TimeColumns
-from testbed.io.logs.timeline import gap_rows, paces, usual_interval
+from testbed.io.logs.time_columns import TimeColumns, is_guess
+from testbed.io.logs.timeline import gap_rows, paces, restarts, usual_interval
 from testbed.io.tables import Table
+from testbed.io.tables.dates import DAY, moment
+from testbed.io.tables.limits import HEAD_ROWS
 from testbed.io.toml_file import toml_text
 
 _UNEVEN = 0.15
@@ -48,19 +50,88 @@ def no_time(table: Table) -> str:
     )
 
 
+def time_advice(table: Table, time: TimeColumns, times: Floats, keys: LogKeys) -> Iterator[str]:
+    """About a time whose column, or whose order of day and year, is a guess."""
+    name = time.names(table)[0]
+    if keys.time is None and is_guess(table, time):
+        yield (
+            f"{table.path}: column {name!r} is taken as the time only because its numbers run like "
+            f"one, as those of a meter or a count may. Set time = {toml_text(name)} in the "
+            'scenario\'s [log] if that is right. If not, name another column, or set time = "".'
+        )
+    if time.form.kind != "date" or np.isnan(times).all():
+        return
+    cells = table.cells[:HEAD_ROWS, time.positions[0] - 1].tolist()
+    row, first = next(((i, m) for i, m in enumerate(map(moment, cells)) if m), (0, None))
+    if first is None or first.year_first is None or first.year_first == first.day_first:
+        return
+    cell, low, high = cells[row], np.nanmin(times), np.nanmax(times)
+    if low - 2 * DAY <= first.year_first <= high + 2 * DAY:
+        read = table.written_times(time.positions[0], strict=False)[row] - (first.clock or 0)
+        if abs(read - first.year_first) > 1 or first.year_first == first.month_first:
+            return
+        cause = "with the year first, since the rows would otherwise lie years apart"
+    elif keys.interval and high - low < DAY:  # Only a grid has its dates written anew.
+        cause = "with the year last, though no date in the file settles that"
+    else:
+        return
+    yield (
+        f"{table.path}: dates such as {cell!r} in column {name!r} are read {cause}. To leave no "
+        "doubt, write the year with four digits."
+    )
+
+
 def order_advice(table: Table, times: Floats) -> Iterator[str]:
     """About times that repeat or step back."""
+    if (again := restarts(times)).size:
+        yield (
+            f"{_restart_text(table, again)}. The rows keep their order, and no window spans such "
+            "a step."
+        )
+        return
     if (repeats := repeated_rows(times)).size:
         yield (
             f"{table.path}: times repeat in {counted(len(repeats), 'row')}, such as row "
             f"{table.rows[repeats[0]]}, and no column tells series apart. The rows keep their "
             "order, each as a step. To average them, set interval in [log]."
         )
-    if (back := np.flatnonzero(np.diff(times) < 0)).size:
-        yield (
-            f"{table.path}: the time steps back at row {table.rows[back[0] + 1]}"
-            f"{f' and {len(back) - 1:,} more' * (len(back) > 1)}. The rows keep their order."
+    if (back := np.flatnonzero(np.diff(times) < 0) + 1).size:
+        yield f"{_back_text(table, back)}. The rows keep their order."
+
+
+def sorting_advice(table: Table, times: Floats, interval: float) -> list[str]:
+    """About rows that a grid takes out of their order. It refuses to merge separate sessions."""
+    rows = np.flatnonzero(~np.isnan(times))
+    steps = np.diff(times[rows])
+    if (again := np.intersect1d(restarts(times), rows[1:][steps < -interval])).size:
+        raise InputError(
+            f"{_restart_text(table, again)}, and interval would average rows of different "
+            "sessions. Leave interval out, or keep one session with where or in a file of its own."
         )
+    if not (back := rows[1:][steps < 0]).size:
+        return []
+    return [
+        f"{_back_text(table, back)}, and interval puts each row in the step of its written time. "
+        "If the clock was set back or started again, leave interval out."
+    ]
+
+
+def refuse_sessions(table: Table, times: Floats) -> None:
+    """Refuse a long table's entries if pairing them by their times would mix sessions."""
+    if (again := restarts(times)).size:
+        raise InputError(
+            f"{_restart_text(table, again)}, so the entries cannot be matched by their times. "
+            "Keep one session with where, or in a file of its own."
+        )
+
+
+def _back_text(table: Table, back: Indices) -> str:
+    more = f" and {len(back) - 1:,} more" * (len(back) > 1)
+    return f"{table.path}: the time steps back at row {table.rows[back[0]]}{more}"
+
+
+def _restart_text(table: Table, again: Indices) -> str:
+    return f"{_back_text(table, again)} and runs over the same times again, as after a restart"
 
 
 def series_advice(table: Table, times: Floats, taken: Collection[int]) -> Iterator[str]:
@@ -100,6 +171,8 @@ def pace_advice(table: Table, times: Floats, time: TimeColumns) -> str | None:
             f"the rows are unevenly spaced: {len(gaps):,} intervals count as gaps, the first "
             f"before row {table.rows[gaps[0]]}, and no window spans one"
         )
+    if restarts(times).size:
+        return f"{table.path}: {cause}. Only a single session can be resampled onto a grid."
     return (
         f"{table.path}: {cause}. To resample onto one grid, set interval = "
         f"{toml_text(duration_text(interval))} in the scenario's [log]."

@@ -1,6 +1,5 @@
 """What single cells say: whether their row is wanted, and whether they hold a reading."""
 
-import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,16 +9,12 @@ from math import isclose
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.arrays import Floats
-from testbed.errors import InputError, counted, located, suggestion
+from testbed.errors import InputError, located, suggestion
 from testbed.io.logs.keys import Entry, LogKeys
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_NUMBER, is_number, number
 
-_NINES = re.compile(r"-?9{3,}(?:\.9+)?|-99(?:\.9+)?")
-_LIMITS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 3276.7, 3276.8, 6553.5)
-_CODES = (-1, -127, -128, -200, -888, -8888, -6999, -7999, 6999, 7999, 99, 99.9, 255, 327.67)
-_OVERLOAD = 1e30
+OVERLOAD = 1e30
 _MOST_CHOICES = 20
 
 
@@ -43,7 +38,7 @@ def matching(table: Table, column: Column, entries: Sequence[Entry]) -> NDArray[
 
 def _among(value: float, values: list[float]) -> bool:
     """An overload is often stored in single precision, and so differs in its last digits."""
-    tolerance = 1e-6 if abs(value) >= _OVERLOAD else 0
+    tolerance = 1e-6 if abs(value) >= OVERLOAD else 0
     return any(isclose(value, each, rel_tol=tolerance) for each in values)
 
 
@@ -88,42 +83,3 @@ def mostly_numbers(table: Table, column: Column) -> bool:
     present = (cell for cell in table.text(column) if cell.lower() not in NO_NUMBER)
     head = list(islice(present, 1000))
     return 2 * sum(map(is_number, head)) > len(head) or not head
-
-
-def sentinels(values: Floats) -> list[float]:
-    """The values that instruments write for no reading, where they lie apart from the others."""
-    distinct = np.unique(values[~np.isnan(values)])
-    ends = np.unique(np.r_[distinct[:4], distinct[-4:]]).tolist()
-    likely = [v for v in ends if abs(v) >= _OVERLOAD or abs(v) in _LIMITS or _nines(v)]
-    possible = [value for value in ends if value in _CODES]
-    others = distinct[~np.isin(distinct, likely + possible)]
-    if not others.size:
-        return likely
-    low, high = float(others[0]), float(others[-1])
-
-    def apart(value: float, spans: float) -> bool:
-        return max(low - value, value - high) > spans * (high - low)
-
-    found = [value for value in likely if apart(value, 0.1 if value < 0 <= low else 0.5)]
-    return found + [value for value in possible if high > low and apart(value, 3)]
-
-
-def _nines(value: float) -> bool:
-    return bool(_NINES.fullmatch(f"{value:.12g}"))
-
-
-def sentinel_advice(table: Table, column: Column, *, overloads: bool = True) -> list[str]:
-    """A sentence, if this column seems to hold a sentinel."""
-    try:
-        values = table.numbers(column)
-    except InputError:  # Labels have no sentinels, and a bad reading is refused where it is used.
-        return []
-    if not (found := [v for v in sentinels(values) if overloads or abs(v) < _OVERLOAD]):
-        return []
-    rows, shown = np.flatnonzero(np.isin(values, found)), ", ".join(f"{v:.15g}" for v in found)
-    first = int(rows[table.rows[rows].argmin()])
-    return [
-        f"{table.place(first, column)}: {shown} may be a sentinel that marks no reading, but is "
-        f"taken as a value in {counted(len(rows), 'row')}. If it is one, set missing = [{shown}] "
-        "in the scenario's [log]."
-    ]

@@ -17,25 +17,21 @@ from testbed.io.logs.cells import (
     no_entry,
     none_selected,
     selected,
-    sentinel_advice,
     without_missing,
 )
 from testbed.io.logs.clock_changes import changing_zone, shifts_in
+from testbed.io.logs.holding import Entries, hold_advice, holds, records_changes
 from testbed.io.logs.keys import LogKeys, duration_text
-from testbed.io.logs.reshaping import (
-    Entries,
-    grid,
-    grid_steps,
-    records_changes,
-    resampled,
-    side_by_side,
-    time_texts,
-)
+from testbed.io.logs.reshaping import grid, resampled, side_by_side, time_texts
+from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import codes, refuse_several
 from testbed.io.logs.time_columns import TimeColumns, find_time
-from testbed.io.logs.timeline import Timeline, gap_rows, timeline, usual_interval
+from testbed.io.logs.timeline import Timeline, gap_rows, grid_steps, timeline, usual_interval
 from testbed.io.tables import Column, Table
 from testbed.io.toml_file import toml_text
+
+_STATE_REPEATS = 0.1
+"""The repeats for each change that a state may have, if it is recorded only when it changes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +87,10 @@ def understand(
         account["gaps"] = len(gap_rows(log.times))
     if keys.where:
         account["not_selected"] = len(table) - len(chosen)
-    absent = [advice.no_time(chosen)] if time is None and keys.time is None else []
-    return replace(log, account=account, warnings=[*absent, *dict.fromkeys(log.warnings)])
+    doubts = [advice.no_time(chosen)] if time is None and keys.time is None else []
+    if time and log.times is not None:
+        doubts += advice.time_advice(chosen, time, log.times, keys)
+    return replace(log, account=account, warnings=[*doubts, *dict.fromkeys(log.warnings)])
 
 
 def refuse_long(table: Table, columns: Sequence[Column]) -> None:
@@ -139,8 +137,7 @@ def _from_wide(
         return Log(table, [], None, np.arange(len(table)), {}, warnings)
     line = timeline(table, time, time.read(table, strict=strict))
     table, taken = table.take(line.order), {*named, *time.positions}
-    refuse_several(table, line.times, taken)
-    warnings += advice.series_advice(table, line.times, taken)
+    warnings += _merging_advice(table, line, taken, keys)
     if keys.interval is None:
         uneven = advice.pace_advice(table, line.times, time)
         warnings += [*advice.order_advice(table, line.times), *filter(None, [uneven])]
@@ -185,9 +182,7 @@ def _from_long(
         if time:
             line = timeline(part, time, written[rows])
             part = part.take(line.order)
-            taken = {names, values, *time.positions}
-            refuse_several(part, line.times, taken)
-            warnings += advice.series_advice(part, line.times, taken)
+            warnings += _merging_advice(part, line, {names, values, *time.positions}, keys)
         is_sensor = name in map(str, keys.sensors)
         series.append(_Series(part.text(names)[0], values, part, line, is_sensor))
         warnings += sentinel_advice(part, values)
@@ -198,6 +193,17 @@ def _from_long(
     if time and keys.interval:
         return _on_grid(table, series, time, keys.interval, warnings)
     return _pivoted(table, series, time, warnings)
+
+
+def _merging_advice(table: Table, line: Timeline, taken: set[int], keys: LogKeys) -> list[str]:
+    """Warn of rows that belong apart but would be read as one series, or refuse them."""
+    refuse_several(table, line.times, taken)
+    if several := list(advice.series_advice(table, line.times, taken)):
+        return several
+    # A long table is sorted to bring its entries side by side, even with no grid.
+    if keys.interval is None and keys.names is not None:
+        advice.refuse_sessions(table, line.times)
+    return advice.sorting_advice(table, line.times, keys.interval) if keys.interval else []
 
 
 def _on_one_clock(series: list[_Series]) -> list[_Series]:
@@ -232,7 +238,8 @@ def _entries(series: _Series) -> Entries:
     numbers = table.numbers(position) if averaged else None
     texts = np.array(table.text(position), dtype=StringDType())
     only_changes = series.in_rows_of_changes or records_changes(table, [position])
-    return Entries(series.line.times, texts, numbers, only_changes)
+    is_state = not series.is_sensor and records_changes(table, [position], _STATE_REPEATS)
+    return Entries(series.line.times, texts, numbers, only_changes, is_state)
 
 
 def _pivoted(
@@ -274,7 +281,13 @@ def _on_grid(
         raise InputError(f"{table.path}: no row has both a time and a value.")
     with located(f"{table.path}: "):
         steps = grid(times, interval)
-    columns = [resampled(_entries(each), steps, interval) for each in series]
+    columns = []
+    for each in series:
+        entries = _entries(each)
+        held, place = holds(entries, times.max()), f"{table.path}: {each.name!r}"
+        columns.append(resampled(entries, held.until, steps, interval))
+        if len(each.table):
+            warnings += hold_advice(place, each.table.rows, entries, held, steps[-1], interval)
     order = np.argsort(times, kind="stable")
     own = grid_steps(times[order], interval)
     latest = order[np.searchsorted(own, steps, side="right") - 1]

@@ -8,9 +8,10 @@ from os import PathLike
 import numpy as np
 
 from testbed.errors import InputError, located
-from testbed.io.logs.cells import selected, sentinel_advice, without_missing
+from testbed.io.logs.cells import selected, without_missing
 from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import Log, understand
+from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import refuse_several
 from testbed.io.logs.time_columns import find_time
 from testbed.io.logs.timeline import directions, is_shuffled

@@ -1,43 +1,20 @@
 """One row for each step, from a long table's entries or from readings at uneven times."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.dtypes import StringDType
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError
+from testbed.io.logs.holding import Entries, Texts
 from testbed.io.logs.keys import duration_text
 from testbed.io.logs.time_columns import TimeColumns
-from testbed.io.logs.timeline import GAP
-from testbed.io.tables import Table
+from testbed.io.logs.timeline import grid_steps
 from testbed.io.tables.numbers import NO_LABEL, depends_on_mark
 
 MOST_STEPS = 5_000_000
 """Of the grid that `interval` makes."""
-
-_POLLED = 0.8
-"""The share of intervals that are like the one before, in a series that is read at a set pace."""
-_NEIGHBOURS = 5
-_QUIET = 5
-"""So many usual intervals may pass with no change, in a series that records only changes."""
-
-Texts = NDArray[Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Entries:
-    """What a log says of one quantity, in time order."""
-
-    times: Floats
-    texts: Texts
-    numbers: Floats | None  # of a sensor, whose readings are averaged
-    only_changes: bool = False  # whether the logger seems to leave out repeats
 
 
 def side_by_side(columns: Sequence[Entries]) -> list[Indices]:
@@ -49,12 +26,6 @@ def side_by_side(columns: Sequence[Entries]) -> list[Indices]:
     order, rows = np.lexsort((turns, times)), np.zeros(len(times), dtype=int)
     rows[order[1:]] = np.cumsum((np.diff(times[order]) != 0) | (np.diff(turns[order]) != 0))
     return np.split(rows, np.cumsum([len(each.times) for each in columns])[:-1])
-
-
-def grid_steps(times: Floats, interval: float) -> Floats:
-    """[row]: the number of its step. A time that rounding left just short of a step is in it."""
-    steps: Floats = np.floor((times + 4 * np.spacing(np.abs(times))) / interval)
-    return steps
 
 
 def grid(times: Floats, interval: float) -> Floats:
@@ -70,14 +41,14 @@ def grid(times: Floats, interval: float) -> Floats:
     return steps
 
 
-def resampled(entries: Entries, steps: Floats, interval: float) -> Texts:
+def resampled(entries: Entries, until: Floats, steps: Floats, interval: float) -> Texts:
     """[step]: the mean of its readings, or its latest label. With neither, what still holds."""
     cells = np.full(len(steps), "", dtype=StringDType())
     if not len(entries.times):
         return cells
     places = (grid_steps(entries.times, interval) - steps[0]).astype(int)
     latest = np.searchsorted(places, np.arange(len(steps)), side="right") - 1
-    holds = (latest >= 0) & (steps < grid_steps(_expiries(entries), interval)[latest])
+    holds = (latest >= 0) & (steps < grid_steps(until, interval)[latest])
     cells[holds] = entries.texts[latest[holds]]
     if entries.numbers is None:
         present = np.flatnonzero(~np.isin(np.strings.lower(entries.texts), list(NO_LABEL)))
@@ -90,35 +61,6 @@ def resampled(entries: Entries, steps: Floats, interval: float) -> Texts:
     means = np.where(holds, entries.numbers[latest], np.nan)
     means[counts > 0] = np.bincount(places[known], shares, len(steps))[counts > 0]
     return np.array([_number_text(each) for each in means.tolist()], dtype=StringDType())
-
-
-def _expiries(entries: Entries) -> Floats:
-    """[entry]: until when it holds. That is until the next, but not through an outage."""
-    times, never = entries.times, np.full(len(entries.times), 1e100)
-    distinct = np.unique(times)
-    steps = np.diff(distinct)
-    if len(steps) < 2 * _NEIGHBOURS or np.mean(np.abs(np.diff(steps)) < steps[1:] / 4) < _POLLED:
-        return never
-    nearby = np.median(sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), _NEIGHBOURS), 1)
-    pace = np.maximum(nearby[: len(steps)], nearby[_NEIGHBOURS + 1 :])
-    pace, waits = np.r_[pace, pace[-1]], np.r_[steps, np.inf]
-    outage = waits > (_QUIET if entries.only_changes else GAP) * pace
-    outage[-1] = not entries.only_changes or entries.numbers is not None
-    places = np.searchsorted(distinct, times)
-    return np.where(outage[places], times + pace[places], never)
-
-
-def records_changes(table: Table, positions: Iterable[int]) -> bool:
-    """Whether no row repeats the last in these columns, though some come as near as can be."""
-    same, near = np.ones((2, max(len(table) - 1, 0)), dtype=bool)
-    for position in positions:
-        cells = table.cells[:, position - 1]
-        same &= cells[1:] == cells[:-1]
-        with suppress(InputError):  # Any two labels are near.
-            halves = table.numbers(position) / 2  # Their differences cannot overflow.
-            resolution = np.diff(np.unique(halves[~np.isnan(halves)])).min(initial=np.inf)
-            near &= ~(np.abs(np.diff(halves)) / 1.5 > resolution)
-    return bool(near.any() and not same.any())
 
 
 def time_texts(times: Floats, time: TimeColumns, local: bool) -> list[Texts]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,12 @@ _SOURCE_NAME = re.compile(
 )
 _MOST_PAIRED = 8
 _MANY_REPEATS = 10
+_SAMPLE_ROWS, _MOST_SAMPLES, _FEWEST_ROWS = 2000, 4, 40
+_BY_VALUES, _BY_TIMES = 1, 2
+_BEYOND_CHANCE = 4
+"""In standard deviations."""
+_SMOOTHER = 0.7
+"""Sorting rows into their series shrinks some column's steps to less than this share."""
 
 
 def codes(table: Table, column: Column) -> Indices:
@@ -79,23 +86,86 @@ def first_series(table: Table, positions: list[int]) -> str:
 
 def likely_series(table: Table, times: Floats, taken: Collection[int]) -> int | None:
     """The position of a column that seems to tell apart series which share no time."""
-    head = table.take(np.arange(min(len(table), 2000)))
-    for position in range(1, len(table.names) + 1):
-        named = bool(_SOURCE_NAME.fullmatch(table.name(position).lower()))
-        if position in taken or len(head) < 40 or (head.is_numeric(position) and not named):
-            continue
-        if _take_turns(codes(head, position), named) or _run_in_turn(table, position, times):
-            return position
-    return None
+    free = [each for each in range(1, len(table.names) + 1) if each not in taken]
+    if len(table) < _FEWEST_ROWS:
+        return None
+    free.sort(key=lambda each: (not _names_source(table, each), table.is_numeric(each)))
+    count = min(_MOST_SAMPLES, -(-len(table) // _SAMPLE_ROWS))
+    firsts = np.linspace(0, max(len(table) - _SAMPLE_ROWS, 0), count).astype(int)
+    samples = [first + np.arange(min(len(table), _SAMPLE_ROWS)) for first in firsts]
+    parts = [(table.take(rows), times[rows]) for rows in samples]
+
+    def evidence(position: int) -> int:
+        if _run_in_turn(table, position, times):
+            return _BY_TIMES
+        return max(_interleaves(part, position, own) for part, own in parts)
+
+    found = {position: strength for position in free if (strength := evidence(position))}
+    return max(found, key=found.__getitem__, default=None)
 
 
-def _take_turns(groups: Indices, named: bool) -> bool:
-    """Whether a few labels alternate: strictly, or at any pace if their name is a source's."""
+def _names_source(table: Table, position: int) -> bool:
+    return bool(_SOURCE_NAME.fullmatch(table.name(position).lower()))
+
+
+def _interleaves(table: Table, position: int, times: Floats) -> int:
+    """The strength of the evidence that a few labels alternate as sources do, or 0 for none.
+
+    A state would last, or else come at random and leave the other columns as rough as they are.
+    """
+    groups = codes(table, position)
     count, changes = int(groups.max()) + 1, np.mean(np.diff(groups) != 0)
     if not 1 < count <= len(groups) / 10:
-        return False
+        return 0
+    if _names_source(table, position) and changes > 0.1:
+        return _BY_TIMES
+    if changes < 0.8 * (1 - np.sum((np.bincount(groups) / len(groups)) ** 2)):
+        return 0
+    in_turn = _keep_own_pace(groups)
+    if not _is_even(times):
+        return _BY_TIMES if in_turn else _BY_VALUES * _are_smoother_apart(table, position, groups)
+    # One clock made these rows, and a number that goes round may only be a part of its time.
     strictly = changes > 0.9 and np.mean(groups[count:] == groups[:-count]) > 0.9
-    return bool(strictly or (named and changes > 0.1))
+    if strictly and not table.is_numeric(position):
+        return _BY_TIMES
+    return _BY_TIMES * (in_turn and _are_smoother_apart(table, position, groups))
+
+
+def _is_even(times: Floats) -> bool:
+    """Whether most intervals are the usual one. One logger may lose a row now and then."""
+    steps = np.abs(np.diff(times[~np.isnan(times)]))
+    if not steps.size:
+        return True
+    return bool(np.mean(np.abs(steps - np.median(steps)) <= np.median(steps) / 4) > 0.7)
+
+
+def _keep_own_pace(groups: Indices) -> bool:
+    """Whether the labels come back soon far more seldom than they would by chance.
+
+    The commonest is left out, since it may fill most rows.
+    """
+    shares, order = np.bincount(groups) / len(groups), np.argsort(groups, kind="stable")
+    labels = groups[order][1:]
+    again = (np.diff(groups[order]) == 0) & (labels != shares.argmax())
+    share, waits = shares[labels[again]], np.diff(order)[again]
+    soon = np.maximum(np.floor(0.5 / share), 1)
+    expected = np.sum(1 - (1 - share) ** soon)
+    return bool(expected - np.sum(waits <= soon) > _BEYOND_CHANCE * np.sqrt(expected))
+
+
+def _are_smoother_apart(table: Table, position: int, groups: Indices) -> bool:
+    """Whether another column moves much less within each label's rows than from row to row."""
+    order = np.argsort(groups, kind="stable")
+    within = np.diff(groups[order]) == 0
+    for other in set(range(1, len(table.names) + 1)) - {position}:
+        ranks, most = codes(table, other), 1  # Any two labels are one step apart.
+        with suppress(InputError):
+            ranks, most = np.unique(table.numbers(other), return_inverse=True)[1], len(table)
+        mixed, apart = (np.minimum(np.abs(np.diff(each)), most) for each in (ranks, ranks[order]))
+        moves = np.count_nonzero(mixed)
+        if moves >= _FEWEST_ROWS and 0 < apart[within].mean() < _SMOOTHER * mixed.mean():
+            return True
+    return False
 
 
 def _run_in_turn(table: Table, position: int, times: Floats) -> bool:

@@ -31,8 +31,14 @@ _CALENDAR = {
 }
 _TIME_WORD = re.compile(
     r"stamp|uptime|elapsed|(?<![a-z])(?:time|zeit|temps|tiempo|millis|micros)(?![a-z])"
-    r"|^(?:ts|secs?|x_value)$"
+    r"|(?<![a-z])(?:epoch|unix(?:time)?)(?![a-z])|^(?:ts|secs?|x_value)$"
 )
+_QUANTITY_WORD = re.compile(
+    r"(?<![a-z])(?:[kmg]?(?:wh|varh|vah)|energy|meter|odometer|volume|lit(?:er|re)s?|m3|km|pulses"
+    r"|bytes|total|(?:rec|record|row)?id)(?![a-z])"
+)
+_ROUND_STEPS = np.outer([1e-3, 1e-2, 0.1, 1, 60, 3600], [1, 2, 3, 5, 6, 10, 12, 15, 20, 24, 30])
+"""In seconds: the intervals that people set a logger to."""
 _CLOCK_NAME = re.compile(r"time(?:[ _]?of[ _]?day)?|tod|clock|hhmm(?:ss)?|zeit|uhrzeit|heure|hora")
 
 
@@ -82,12 +88,24 @@ def find_time(table: Table, keys: LogKeys) -> TimeColumns | None:
     free = [each for each in range(1, len(table.names) + 1) if each not in taken]
     head = table.take(np.arange(min(len(table), 4 * HEAD_ROWS)))
 
-    def merit(time: TimeColumns) -> tuple[bool, bool, int]:
+    def merit(time: TimeColumns) -> tuple[bool, bool, bool, int]:
         times = time.read(head, strict=False)
         distinct = len(np.unique(times[~np.isnan(times)]))
-        return distinct > 1, time.dated, distinct.bit_length()
+        credible = not is_guess(table, time) or (time.dated and _has_round_steps(times))
+        return distinct > 1, credible, time.dated, distinct.bit_length()
 
     return max(_candidates(table, head, free, keys.reshapes), key=merit, default=None)
+
+
+def is_guess(table: Table, time: TimeColumns) -> bool:
+    """Whether these are numbers that any rising total could be, under a name that says no more."""
+    plain = len(time.parts) == 1 and time.form.kind in {"number", "epoch", "serial"}
+    return plain and not _is_named(table, time)
+
+
+def _has_round_steps(times: Floats) -> bool:
+    steps = np.abs(_moves(times))
+    return bool(steps.size and np.isclose(np.median(steps), _ROUND_STEPS, rtol=0.02).any())
 
 
 def _candidates(table: Table, head: Table, free: list[int], uneven: bool) -> Iterator[TimeColumns]:
@@ -112,6 +130,8 @@ def _candidates(table: Table, head: Table, free: list[int], uneven: bool) -> Ite
     if calendar := _calendar(table, list(forms)):
         numeric.insert(0, calendar)
     for time in sorted(numeric, key=lambda each: not _is_named(table, each)):
+        if is_guess(table, time) and _QUANTITY_WORD.search(time.names(table)[0].lower()):
+            continue
         named = _is_named(table, time) or len(time.parts) > 1
         if _runs_like_time(time.read(table, strict=False), named, time.dated, uneven):
             yield time

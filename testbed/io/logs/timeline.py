@@ -17,6 +17,8 @@ GAP = 1.5
 _SHUFFLED = 0.1
 """Dates that step back more often than this are out of order. Fewer are a clock set back."""
 _STEADY_STEPS = 8
+_FEWEST_TURNS = 4
+"""Two runs of a clock overlap if their rows, once sorted, take so many turns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,8 @@ def timeline(table: Table, time: TimeColumns, written: Floats) -> Timeline:
     elif time.is_local(table):
         shifts = summer_shifts(times, usual_interval(times) or 0)
     forward, back = directions(times + shifts)
-    if time.dated and (turned or is_shuffled(forward, back)):
+    one_run = bool(turned) and not restarts(times + shifts).size
+    if time.dated and (one_run or is_shuffled(forward, back)):
         places = np.argsort(times + shifts, kind="stable")
         order, shifts = order[places], shifts[places]
         turned = "out of order" if is_shuffled(forward, back) else turned
@@ -86,6 +89,27 @@ def paces(times: Floats) -> list[tuple[int, float]]:
 def gap_rows(times: Floats) -> Indices:
     """The rows that follow a gap."""
     return np.flatnonzero(np.diff(times) > GAP * (usual_interval(times) or np.inf)) + 1
+
+
+def grid_steps(times: Floats, interval: float) -> Floats:
+    """[row]: the number of its step. A time that rounding left just short of a step is in it."""
+    steps: Floats = np.floor((times + 4 * np.spacing(np.abs(times))) / interval)
+    return steps
+
+
+def restarts(times: Floats) -> Indices:
+    """The rows at which the clock starts again, and runs through times that it has shown before.
+
+    Rows that only came late fit between the others in one or two places.
+    """
+    rows = np.flatnonzero(~np.isnan(times))
+    if not (back := np.diff(times[rows]) < 0).any():
+        return rows[:0]
+    runs = np.r_[0, np.cumsum(back)][np.argsort(times[rows], kind="stable")]
+    turns = np.column_stack([runs[:-1], runs[1:]])[np.diff(runs) > 0]
+    pairs, counts = np.unique(turns, axis=0, return_counts=True)
+    found: Indices = rows[1:][back][np.unique(pairs[counts >= _FEWEST_TURNS, 1]) - 1]
+    return found
 
 
 def _filled(times: Floats) -> Floats:

@@ -65,6 +65,7 @@ class Moment(NamedTuple):
     day_first: int | None
     month_first: int | None
     clock: float | None
+    year_first: int | None = None  # only if all three parts have two digits
 
     @property
     def dated(self) -> bool:
@@ -82,7 +83,7 @@ def moment(cell: str) -> Moment | None:
             return Moment(None, None, seconds)
         if elapsed := _ELAPSED.fullmatch(text):
             return Moment(None, None, seconds + DAY * int(elapsed[1]))
-    found = Moment(*_midnights(text), seconds)
+    found = Moment(*_midnights(text), seconds, _year_first(text))
     return found if found.dated else None
 
 
@@ -155,6 +156,14 @@ def _midnights(text: str) -> tuple[int | None, int | None]:
         return None, None
     year, day = digits if len(digits[0]) == 4 else digits[::-1]
     return (_midnight(year, months[0], day),) * 2
+
+
+@lru_cache(maxsize=4096)
+def _year_first(text: str) -> int | None:
+    numeric = _NUMERIC.fullmatch(text)
+    if numeric is None or len(numeric[1]) != 2 or len(numeric[4]) != 2:
+        return None
+    return _midnight(numeric[1], numeric[3], numeric[4])
 
 
 def _midnight(year: str, month: str, day: str) -> int | None:

@@ -31,6 +31,7 @@ Column: TypeAlias = str | int
 
 Value = TypeVar("Value")
 
+_FAR_SHORTER = 2
 _TIME_NAME = re.compile(
     r"(?:t|(?:elapsed|unix|epoch)?[ _.]?(?:time|timestamp|time[ _]stamp)|date[ _.]?time|date"
     r"|elapsed|epoch|seconds)(?:[ _.]?(?:s|sec|secs|seconds|ms|min|h|utc))?"
@@ -159,10 +160,7 @@ class Table:
             return clock
         if strict:
             return self._settled(index, day_first, month_first) + np.nan_to_num(clock)
-        days: Floats = min(
-            (day_first, month_first),
-            key=lambda each: (np.isnan(each).sum(), np.nansum(np.abs(np.diff(each)))),
-        )
+        days: Floats = min((day_first, month_first), key=_roughness)
         return days + np.nan_to_num(clock)
 
     def time_parts(self, column: Column) -> list[str]:
@@ -256,7 +254,12 @@ class Table:
             return found
 
         parts = list(chain.from_iterable(self._each(index + 1, read)))
-        day_first, month_first, clock = np.array(parts, dtype=float).reshape(-1, 3).T
+        day_first, month_first, clock, year_first = np.array(parts, dtype=float).reshape(-1, 4).T
+        # Read with the year last, each day of 24/05/14 and 24/05/15 would be a year.
+        unread, span = _roughness(year_first)
+        fewest, shortest = min(_roughness(day_first), _roughness(month_first))
+        if not np.isnan(year_first).all() and (unread, _FAR_SHORTER * span) < (fewest, shortest):
+            return year_first, year_first, clock
         return day_first, month_first, clock
 
     def _settled(self, index: int, day_first: Floats, month_first: Floats) -> Floats:
@@ -281,6 +284,11 @@ class Table:
             f"{self._place(row, index)}: {quoted(self.cells[row, index])} {cause}. "
             "Write the dates as year-month-day."
         )
+
+
+def _roughness(days: Floats) -> tuple[int, float]:
+    """How many cells a reading of dates leaves unread, and how far it moves in all."""
+    return int(np.isnan(days).sum()), float(np.abs(np.diff(days[~np.isnan(days)])).sum())
 
 
 def names_time(name: str) -> bool:

@@ -228,3 +228,21 @@ def test_a_starter_is_not_written_for_a_log_with_nothing_to_hide(command, tmp_pa
     done = command("new", "mine", "--from", "log.csv")
     assert (done.returncode, "no such pair was found" in done.stderr) == (2, True)
     assert not (tmp_path / "mine.toml").exists()
+
+
+def test_a_starter_keeps_the_first_device_that_varies_under_any_name(tmp_path):
+    frame = rooms("3s").sort_values("time").rename(columns={"room": "dev_eui"})
+    frame["CO2"] = np.where(frame["dev_eui"] == "lab", 400, frame["CO2"])
+    path = scenarios.new(tmp_path / "mine", log=frame)
+    assert tomllib.loads(path.read_text("utf-8"))["log"]["where"] == {"dev_eui": "hall"}
+
+
+def test_a_starter_does_not_silence_the_warning_of_a_guessed_time(tmp_path):
+    path = scenarios.new(tmp_path / "mine", log=LOG.drop(columns="time").assign(x=7 * LOG.index))
+    assert any('Set time = "x"' in each for each in scenarios.check(path)[0].warnings)
+
+
+def test_a_starter_takes_a_record_number_for_neither_time_nor_sensor(tmp_path):
+    frame = LOG.assign(RecID=2 * LOG.index)[["RecID", "CO2", "busy"]]
+    log = tomllib.loads(scenarios.new(tmp_path / "mine", log=frame).read_text("utf-8"))["log"]
+    assert (log["sensors"], log.get("time")) == (["CO2"], None)

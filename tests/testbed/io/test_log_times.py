@@ -66,7 +66,11 @@ STAMPS = {form: [each.strftime(form) for each in TIMES] for form in SPELLINGS} |
 def test_a_time_is_recognised_under_any_name(understood, form):
     log = understood(READINGS.assign(x=STAMPS[form]))
     assert log.times - log.times[0] == pytest.approx(600 * STEPS, abs=1e-3)
-    assert (log.account, log.warnings) == ({"time": ["x"], "interval": "10min", "gaps": 2}, [])
+    assert log.account == {"time": ["x"], "interval": "10min", "gaps": 2}
+    # A count from a fixed day could be a meter's total, until the key says that it is not.
+    counts = not isinstance(STAMPS[form], list)
+    assert ['Set time = "x"' in each for each in log.warnings] == [True] * counts
+    assert understood(READINGS.assign(x=STAMPS[form]), time="x").warnings == []
 
 
 def test_seconds_since_1970_that_could_be_read_as_digits_of_a_date_are_not(understood):
