@@ -20,7 +20,15 @@ Predictor: TypeAlias = Callable[[NDArray[Any]], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Observations, each with the secret behind it."""
+    """Observations, each with the secret behind it, for an adversary to learn from.
+
+    `len` gives the number of trials, and indexing with a slice or an array selects some of them.
+
+    Attributes:
+        observations: An array with a row for each trial. For a stream, a row holds the released
+            cell at each step in `Target.seen`.
+        secrets: The number of each trial's private sequence, as in `WindowLaw`.
+    """
 
     observations: NDArray[Any]  # [trial, ·]; of a stream, the released cell at each step seen
     secrets: Indices  # [trial]: the index of the window's private sequence
@@ -32,13 +40,33 @@ class Examples:
         return type(self)(self.observations[rows], self.secrets[rows])
 
     def shuffled(self, random: np.random.Generator) -> Self:
-        """The same observations, with secrets that no longer belong to them."""
+        """Make a control, from which nothing can be learned.
+
+        Args:
+            random: The NumPy generator that shuffles.
+
+        Returns:
+            The same observations, with the secrets in a random order.
+        """
         return type(self)(self.observations, random.permutation(self.secrets))
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The window under attack, and all that the paper's adversary knows about it."""
+    """The window under attack, and all that an adversary may know about it.
+
+    Attributes:
+        system: The `System`, or None for a recorded log, which has no model.
+        mapping: The `Mapping`. The adversary knows its probabilities, but not its random draws.
+        law: The `WindowLaw` of the window.
+        start: The window's first step, counted from 1.
+        steps: The length of the whole run.
+        view: Which releases the adversary sees. `window` is the window alone, `past` is every step
+            up to its end, and `whole` is the whole run.
+
+    Raises:
+        InputError: The view is unknown, or the window does not lie within the run.
+    """
 
     system: System | None  # None for a recorded log, which has no model
     mapping: Mapping
@@ -61,28 +89,51 @@ class Target:
 
     @property
     def seen(self) -> range:
-        """The steps that the adversary observes: one for each column of its observations."""
+        """The steps that the adversary observes, one for each column of its observations."""
         if self.view == "window":
             return self.window
         return range(1, self.window.stop if self.view == "past" else self.steps + 1)
 
     def model(self) -> System:
-        """The system, for an adversary that cannot do without it."""
+        """Give the model to an adversary that cannot do without it.
+
+        Returns:
+            The `System`.
+
+        Raises:
+            InputError: The target is a log, which has no model.
+        """
         if self.system is None:
             raise InputError("this adversary needs a plant's model, and a log has none.")
         return self.system
 
 
 class Adversary(Protocol):
-    """Anything that turns what it knows, and examples, into a predictor.
+    """The protocol of an eavesdropper: any object with a `prepare` method will do.
 
-    One that does not learn from `training` may say so with an attribute `learns = False`, and
-    then gets no shuffled control and no learning curve.
+    Pass one to `attack_stream` or to `Scenario.with_adversary`. One that does not learn from
+    `training` may say so with an attribute `learns = False`, and then gets no shuffled control and
+    no learning curve.
     """
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
-    ) -> Predictor: ...
+    ) -> Predictor:
+        """Turn what is known, and examples, into a function that guesses the secret.
+
+        It may be called several times in one attack, with different examples.
+
+        Args:
+            target: The `Target`, which says what is attacked and which steps are seen.
+            training: `Examples` to learn from. They may be empty if `learns` is False.
+            tuning: Other `Examples`, on which to choose settings or correct overconfidence.
+            random: The NumPy generator to use, so that the attack can be reproduced.
+
+        Returns:
+            A function from observations `[trial, step seen]` to probabilities `[trial, private
+            sequence]`, each row of which sums to 1.
+        """
+        ...
 
 
 def checked_probabilities(answer: object, trials: int, secrets: int) -> Floats:

@@ -47,7 +47,20 @@ class CurvePoint:
 
 @dataclass(frozen=True)
 class Score:
-    """An attack's result. In expectation `bits` is at most the true mutual information."""
+    """What an attack learned about secrets that it had not seen before.
+
+    Attributes:
+        bits: The mean of log₂ of the probability that it gave the true secret, over the prior's. In
+            expectation this is at most the true leakage. A poor attack can score below 0.
+        standard_error: The standard error of `bits`.
+        trials: The number of trials that were scored.
+        accuracy: The share of trials in which its best guess of the whole secret was right.
+        prior_accuracy: The same share for a blind guess, which always names the likeliest secret.
+        learned: Whether it beat both the blind guess and its control, one of them beyond chance.
+        control_bits: Its score after training on shuffled secrets, or NaN if it does not learn.
+        curve: Its scores after training on more and more examples, each with `examples`, `bits` and
+            `standard_error`. It is empty if the adversary does not learn.
+    """
 
     bits: float
     standard_error: float

@@ -14,9 +14,36 @@ from testbed.simulation.engine import simulate
 
 
 def attack_stream(adversary: Any, target: Target, trials: int, seed: int) -> Score:
-    """Score an `Adversary` or a scikit-learn classifier on `trials` fresh trials.
+    """Simulate a released stream, and score how well an adversary guesses one window's secret.
 
-    It may train on as many again, and tune on a further quarter as many.
+    The score is evidence of leakage and never of privacy, since another adversary may do better.
+    `adversaries.certify` bounds them all.
+
+    Args:
+        adversary: An `Adversary`, such as `Bayes`, or a scikit-learn classifier.
+        target: The `Target`, which says what is attacked and which steps are seen.
+        trials: The number of runs to score on. The adversary may train on as many others, and tune
+            on a further quarter as many.
+        seed: A whole number that fixes all the noise.
+
+    Returns:
+        The `Score`.
+
+    Raises:
+        InputError: The target has no model, its mapping ends too soon, or the adversary is of
+            neither kind or does not return probabilities.
+
+    Example:
+        With no mapping, the best attack on one window finds the leakage that was computed:
+
+        >>> import adversaries, scenarios, testbed
+        >>> system = scenarios.load("reactor").system
+        >>> problem = testbed.make_problem(system, steps=1, horizon=1)
+        >>> mapping, law = testbed.identity(problem).mapping, problem.laws[1]
+        >>> target = adversaries.Target(system, mapping, law, start=1, steps=1, view="window")
+        >>> score = adversaries.attack_stream(adversaries.Bayes(), target, trials=4000, seed=1)
+        >>> abs(score.bits - law.raw_bits) < 4 * score.standard_error
+        True
     """
     adversary = as_adversary(adversary)
     learns = getattr(adversary, "learns", True)

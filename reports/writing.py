@@ -26,7 +26,19 @@ _REPORT_FILE = re.compile(r"report\.html|headline\.(md|tex)|summary\.json|(figur
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
-    """Draw the report from a result folder alone, and return the path of its page."""
+    """Draw the report of a result folder from its saved tables, without running the study again.
+
+    Any earlier report in the folder is replaced. If a run is writing there, this waits for it.
+
+    Args:
+        folder: The result folder.
+
+    Returns:
+        The path of `report.html`, which opens in a browser with no network.
+
+    Raises:
+        InputError: It is not a finished result folder, is damaged, or cannot be written.
+    """
     store = ResultFolder(folder)
     store.manifest()  # Refuses another kind of folder before the lock is made in it.
     with store.locked():

@@ -11,7 +11,11 @@ logger = logging.getLogger("privacy_testbed")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place and the cause."""
+    """Input that cannot be used, such as a bad argument, scenario key or file.
+
+    The message names the place and the cause, and is fit to show to a user as it is. It is a kind
+    of `ValueError`.
+    """
 
 
 @contextmanager

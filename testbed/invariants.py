@@ -43,7 +43,24 @@ _LOG_ODDS = 25.0
 
 
 def check_all(designer: Designer, case: Case) -> None:
-    """Design a mapping for `case`, and run every check on it."""
+    """Design a mapping for a test case, and run every check of this module on it.
+
+    Args:
+        designer: A `Kind`, or any function from a problem and a budget to a `Design` or `Mapping`.
+        case: The `Case` to design for, such as `testbed.strategies.cases` draws.
+
+    Raises:
+        AssertionError: The designer refuses the case, or a check fails. The message says why.
+
+    Example:
+        >>> from hypothesis import given, settings
+        >>> import testbed
+        >>> @settings(max_examples=2, deadline=None, derandomize=True, database=None)
+        ... @given(testbed.strategies.cases())
+        ... def test_dropout_is_sound(case):
+        ...     testbed.invariants.check_all(testbed.Baseline("dropout"), case)
+        >>> test_dropout_is_sound()
+    """
     try:
         design = designer(case.problem, case.budget)
     except InputError as error:
@@ -58,7 +75,16 @@ def check_all(designer: Designer, case: Case) -> None:
 
 
 def check_channel(design: Design | Mapping, case: Case) -> None:
-    """Every row is a probability distribution, every memory exists, and no step is missing."""
+    """Check that the mapping's tables are valid for the whole run.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: A row is not a probability distribution, a memory does not exist, or a step
+            has no channel.
+    """
     mapping = _whole(design).mapping
     try:
         Mapping(mapping.quantizer, mapping.channels, mapping.repeat_from).channel(case.steps)
@@ -67,7 +93,16 @@ def check_channel(design: Design | Mapping, case: Case) -> None:
 
 
 def check_alphabet(design: Design | Mapping, case: Case) -> None:
-    """Whatever is read, the release is one of the quantizer's levels."""
+    """Check that the release is one of the quantizer's levels, whatever is read.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: The mapping has other levels than the problem, or releases a cell that does
+            not exist when it is fed random readings.
+    """
     mapping, quantizer = _whole(design).mapping, case.problem.quantizer
     same = np.array_equal(mapping.quantizer.levels, quantizer.levels)
     _require(same, "the mapping's levels are not the quantizer's")
@@ -76,7 +111,16 @@ def check_alphabet(design: Design | Mapping, case: Case) -> None:
 
 
 def check_data_processing(design: Design | Mapping, case: Case) -> None:
-    """Promised and deployed leakage lie between 0 and the raw leakage."""
+    """Check that the mapping leaks no more than the readings that it is given.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: In some window, the promised or the computed leakage is negative, or is
+            above the leakage with no mapping.
+    """
     promises = _whole(design).promises or {}
     for start, deployed in _deployments(design, case):
         raw = case.problem.laws[start].raw_bits
@@ -87,7 +131,18 @@ def check_data_processing(design: Design | Mapping, case: Case) -> None:
 
 
 def check_budget(design: Design | Mapping, case: Case) -> None:
-    """The distortion is within the budget in each window with a promise, or else in all."""
+    """Check that the mapping keeps the case's budget.
+
+    A design with promises is checked in the windows that have one, and any other in every window.
+    Where the distortion cannot be computed, it is bounded from below by simulation.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: The distortion in one of those windows is above the budget.
+    """
     for start, deployed in _deployments(design, case, promised_only=True):
         spent = deployed.distortion if deployed else _least_distortion(design, case, start)
         within = spent <= case.budget * (1 + _ROUNDING)
@@ -96,9 +151,16 @@ def check_budget(design: Design | Mapping, case: Case) -> None:
 
 
 def check_promises(design: Design | Mapping, case: Case) -> None:
-    """The mapping that runs leaks and distorts no more than its design says.
+    """Check that the mapping that runs leaks and distorts no more than its design says.
 
     Where a window's values cannot be computed, they are bounded from below by simulation.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: The leakage or the distortion in some window is above its `Promise`.
     """
     promises = _whole(design).promises or {}
     for start, deployed in _deployments(design, case):
@@ -116,7 +178,18 @@ def check_promises(design: Design | Mapping, case: Case) -> None:
 
 
 def check_simulation(design: Design | Mapping, case: Case) -> None:
-    """Simulated trials have the law that was computed, cell by cell."""
+    """Check that simulated runs agree with the probabilities that `testbed.deploy` computes.
+
+    A window whose probabilities cannot be computed is passed over.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: Some pair of a secret and a released sequence is more or less frequent than
+            chance and the integration error allow.
+    """
     _, private, released = _trials(design, case)
     for start, deployed in _deployments(design, case):
         if deployed:
@@ -133,7 +206,15 @@ def check_simulation(design: Design | Mapping, case: Case) -> None:
 
 
 def check_save_and_load(design: Design | Mapping, case: Case) -> None:
-    """Saved and loaded again, the mapping releases the same levels from the same draws."""
+    """Check that the mapping survives being saved and loaded again.
+
+    Args:
+        design: A `Design`, or a bare `Mapping`.
+        case: The `Case` that it was made for.
+
+    Raises:
+        AssertionError: The loaded mapping releases other levels from the same readings and draws.
+    """
     mapping = _whole(design).mapping
     with TemporaryDirectory() as folder:
         save_mapping(mapping, Path(folder, "mapping.npz"))

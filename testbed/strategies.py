@@ -24,7 +24,15 @@ _MOST_CELLS = 600
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A design problem and a budget, with the system behind them and a seed for its trials."""
+    """One input of a property test: a design problem and a budget, with the system behind them.
+
+    Attributes:
+        system: The `System` that is simulated.
+        problem: The `Problem` that was made from it.
+        steps: The length of the run.
+        budget: The most distortion that a window may have.
+        seed: The seed of the checks that simulate.
+    """
 
     system: System
     problem: Problem = field(repr=False)
@@ -44,7 +52,13 @@ def _covariances(size: int) -> st.SearchStrategy[Floats]:
 
 @st.composite
 def plants(draw: st.DrawFn) -> Plant:
-    """Plants with up to three states, two sensors and two private outputs. None is unstable."""
+    """Draw stable plants with up to three states, two sensors and two private outputs.
+
+    Each has one input, and its covariances may be singular.
+
+    Returns:
+        A Hypothesis strategy that gives a `Plant`.
+    """
     states, sensors, secrets = (draw(st.integers(1, most)) for most in (3, 2, 2))
     A = draw(_matrices(states, states))
     return make_plant(
@@ -62,7 +76,15 @@ def plants(draw: st.DrawFn) -> Plant:
 
 @st.composite
 def quantizers(draw: st.DrawFn, outputs: int = 1, most_levels: int = 4) -> Quantizer:
-    """Grids near zero, with two to `most_levels` levels on each of `outputs` axes."""
+    """Draw quantizers whose edges are multiples of a quarter, from −1 to 1.
+
+    Args:
+        outputs: The number of axes.
+        most_levels: The most levels on an axis. Each has at least two.
+
+    Returns:
+        A Hypothesis strategy that gives a `Quantizer`.
+    """
     axes = []
     for _ in range(outputs):
         quarters = draw(st.sets(st.integers(-4, 4), min_size=1, max_size=most_levels - 1))
@@ -74,7 +96,11 @@ def quantizers(draw: st.DrawFn, outputs: int = 1, most_levels: int = 4) -> Quant
 
 @st.composite
 def systems(draw: st.DrawFn) -> System:
-    """Plants with quantizers of at most six sensor levels and four private ones."""
+    """Draw plants with quantizers of at most six sensor cells and four private ones.
+
+    Returns:
+        A Hypothesis strategy that gives a `System`.
+    """
     plant = draw(plants())
     sensors = draw(
         quantizers(plant.sensors, 4 if plant.sensors == 1 else 3).filter(lambda q: q.size <= 6)
@@ -85,7 +111,15 @@ def systems(draw: st.DrawFn) -> System:
 
 @st.composite
 def noise_laws(draw: st.DrawFn, noise_levels: int, horizon: int) -> Floats:
-    """Laws over the `noise_levels ** horizon` noise sequences, often with many zeros."""
+    """Draw probabilities for the sequences of additive noise in a window, often with many zeros.
+
+    Args:
+        noise_levels: The number of values that the noise can take at a step.
+        horizon: The number of steps in the window.
+
+    Returns:
+        A Hypothesis strategy that gives a vector of `noise_levels ** horizon` probabilities.
+    """
     weights = draw(
         arrays(np.float64, noise_levels**horizon, elements=st.integers(0, 9)).filter(np.any)
     )
@@ -95,7 +129,14 @@ def noise_laws(draw: st.DrawFn, noise_levels: int, horizon: int) -> Floats:
 
 @st.composite
 def cases(draw: st.DrawFn) -> Case:
-    """Problems small enough to design and simulate in a moment, with budgets from 0 to inf."""
+    """Draw problems that are small enough to design and simulate in a moment.
+
+    A window has one to three steps, and a run up to three steps more. The budgets include 0 and
+    infinity.
+
+    Returns:
+        A Hypothesis strategy that gives a `Case`.
+    """
     system = draw(systems())
     per_step = system.sensor_quantizer.size * system.private_quantizer.size
     horizon = draw(st.sampled_from([k for k in (2, 1, 3) if per_step**k <= _MOST_CELLS]))

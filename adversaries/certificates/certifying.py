@@ -45,16 +45,44 @@ def certify(
 ) -> pd.DataFrame:
     """Bound what the whole released stream says about the secret of each window.
 
-    Particles rise, up to `most_particles`, until the mean ceiling is within `gap` bits of the mean
-    floor: by default the larger of 0.02 bits and a tenth. The bounds are 95% statistical ones,
-    under the model, from `trials` simulated runs of so many `steps`.
+    Some eavesdropper learns at least the floor, and none who sees only the stream learns more than
+    the ceiling. Both come from particle filters on simulated runs, so they are statistical bounds
+    with 95% intervals, and hold under the plant's model.
 
-    Returns a row for each window's `start`, and a last one with no `start` for their mean. The
-    columns are those of `certificates.csv`, and `verdict` is against `leakage_limit`. Raises
-    `InputError` if the mapping does not fit the system or the run.
+    If the plant has a period and the mapping repeats, the stream has no end. The rows are then the
+    start-up and every phase of the cycle, whatever `steps` is, and the mean is the cycle's.
 
-    If the plant has a period and the mapping repeats, the stream has no end and `steps` plays no
-    part. The rows are then the start-up and every phase of the cycle, and the mean is the cycle's.
+    Args:
+        system: The `System`, which is the plant with its quantizers.
+        mapping: The `Mapping` to certify. Of a `Design`, pass its `mapping`.
+        steps: The length of the run.
+        horizon: The number of steps in a window.
+        trials: The number of simulated runs. More of them narrow the intervals.
+        seed: A whole number that fixes all the noise.
+        gap: Particles are added until the mean ceiling is within so many bits of the mean floor.
+            The default is the larger of 0.02 bits and a tenth of the ceiling.
+        most_particles: The limit on the particles. If it stops them short of `gap`, the bounds are
+            loose but still true, and the column `tight` is False.
+        leakage_limit: The most bits that a window may leak. With it, each row's `verdict` is
+            `certified`, `violated` or `open`.
+
+    Returns:
+        A DataFrame with a row for each window's `start`, and a last row with no `start` for their
+        mean. The columns are named as in `certificates.csv`. The main ones are `floor_bits`,
+        `ceiling_bits` and `ceiling_bits_high`, which is the top of the ceiling's interval.
+
+    Raises:
+        InputError: The mapping has other levels than the system or ends before `steps`, `horizon`
+            is not from 1 to `steps`, or another number is out of range.
+
+    Example:
+        >>> import adversaries, scenarios, testbed
+        >>> system = scenarios.load("reactor").system
+        >>> problem = testbed.make_problem(system, steps=3, horizon=1)
+        >>> mapping = testbed.Baseline("dropout")(problem, budget=0.5).mapping
+        >>> table = adversaries.certify(system, mapping, 3, 1, trials=200, leakage_limit=0.8)
+        >>> len(table), table["verdict"].iloc[-1]  # three windows, and then their mean
+        (4, 'certified')
     """
     steps, horizon, trials, most_particles = map(index, (steps, horizon, trials, most_particles))
     _check_effort(trials, most_particles, gap)
@@ -75,11 +103,19 @@ def certify(
 def check_certificate(
     design: Designer | Design | Mapping, case: Case, leakage_limit: float | None = None
 ) -> None:
-    """Certify a mapping on a property test's `case`, and hold it against what else is known.
+    """Certify a mapping in a property test, and hold the result against what else is known.
 
-    In every window the floor must not pass the ceiling, nor `leakage_limit` if one is given, and
-    what the window alone is computed to leak must not pass the ceiling. It raises
-    `AssertionError` otherwise, and fails a sound mapping about once in a million calls.
+    It fails a sound mapping about once in a million calls.
+
+    Args:
+        design: A `Design`, a `Mapping`, or a function of the problem and the budget that makes one.
+        case: The `Case` to test on, such as `testbed.strategies.cases` draws.
+        leakage_limit: The most bits that the stream may leak about a window, if there is a limit.
+
+    Raises:
+        AssertionError: In some window the floor is above the limit or the ceiling, or the window
+            alone is computed to leak more than the ceiling.
+        InputError: The mapping does not fit the case, or the limit is negative.
     """
     _check_limit(leakage_limit)
     made = run_designer(design, case.problem, case.budget) if callable(design) else design

@@ -23,9 +23,15 @@ _MOST_TUNING_TRIALS = 2000
 
 @dataclass(frozen=True)
 class Bayes:
-    """The exact posterior where the window law gives it, and a particle smoother elsewhere.
+    """The adversary that knows the plant and the mapping, and applies Bayes' rule.
 
-    The smoother's shortfall in bits falls about in proportion to 1 / `particles`.
+    Where it sees one window and `testbed.deploy` gives that window's probabilities, it is exact,
+    and no adversary does better. Elsewhere it uses a particle smoother. Pass an instance to
+    `attack_stream`.
+
+    Attributes:
+        particles: The size of the smoother. Its shortfall in bits falls about in proportion to 1 /
+            `particles`.
     """
 
     particles: int = 256
@@ -34,6 +40,20 @@ class Bayes:
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
+        """Build the function that gives each secret's probability, given the release.
+
+        Args:
+            target: The `Target`, with the model and the mapping.
+            training: `Examples` that it does not learn from.
+            tuning: `Examples` on which it chooses how far past the window to read.
+            random: The NumPy generator for the particles.
+
+        Returns:
+            A function from observations to probabilities, as `Adversary` describes.
+
+        Raises:
+            InputError: The smoother is needed, and the target has no model.
+        """
         if target.seen == target.window:
             deployed = deploy(target.mapping, target.law, target.start)
             if deployed is not None:
@@ -44,7 +64,18 @@ class Bayes:
         return lambda observations: smoother.posteriors(observations, random)[0]
 
     def read_log(self, target: LogTarget, tuning: Tuning) -> Reading:
-        """The window view alone: the posterior by the counted law, once the mapping has settled."""
+        """Prepare to attack one window at a time of a recorded log. A study calls this itself.
+
+        It applies Bayes' rule to the law that was counted from the log, once the mapping's memory
+        has settled. Where that cannot be computed, it guesses blindly.
+
+        Args:
+            target: The training log, with its counted law and the mapping.
+            tuning: The part of the log that is set aside for tuning, which it does not use.
+
+        Returns:
+            The record by which a study turns a released log into guesses.
+        """
         law, doubt = target.law, 1 / len(target.train.window_starts(target.law.horizon))
         deployed = settled_deployments(target.mapping, law)
 

@@ -20,9 +20,11 @@ _POINTS = 128
 
 @dataclass(frozen=True)
 class Kalman:
-    """A Kalman filter and smoother for Z = bias + scale · Y + white noise.
+    """The adversary that treats the release as a noisy linear measurement, and Kalman-smooths it.
 
-    Each step's bias, scale and variance come from its own simulation of the known model.
+    It takes the release Z to be bias + scale · Y + white noise, where Y is the reading. Each step's
+    bias, scale and variance are fitted on its own simulation of the known plant and mapping. Pass
+    an instance to `attack_stream`.
     """
 
     learns: ClassVar[bool] = False
@@ -30,6 +32,20 @@ class Kalman:
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
+        """Fit the linear model of the release, and build the smoother for it.
+
+        Args:
+            target: The `Target`, with the model and the mapping.
+            training: `Examples` that it does not use.
+            tuning: `Examples` on which it corrects the confidence of its guesses.
+            random: The NumPy generator for its simulation.
+
+        Returns:
+            A function from observations to probabilities, as `Adversary` describes.
+
+        Raises:
+            InputError: The target is a log, which has no model.
+        """
         system, seen = target.model(), target.seen
         sensors = _linearised(target, int(random.integers(2**62)))
         steps = list(stages(system, target.window, sensors))[seen.start - 1 :]

@@ -61,13 +61,31 @@ def attack(
     progress: bool = False,
     scenario: ScenarioInput | None = None,
 ) -> Results:
-    """Train learners to guess the column `secret` in `train`, and score them on `test`.
+    """Measure how much any table's columns give away about a secret, by training classifiers.
 
-    They see the columns in `observe`, by default all but the secret and the time. `adversaries`
-    defaults to all the built-in learners, and `out` to `results/TRAIN-attack`.
+    This is the command `testbed attack`. It needs no model and no mapping. A score shows that the
+    columns leak at least so much, and another attack may learn more.
 
-    Each table is a file or a DataFrame. With a `scenario`, they are read as its `[log]` keys say,
-    and `observe` defaults to its sensors.
+    Args:
+        train: The table to learn from, as a path or a DataFrame.
+        test: The table to score on, which has the same columns and other rows.
+        secret: The column to guess, by name or by position from 1. Each value is a class.
+        out: The result folder. By default it is `results/TRAIN-attack`, after the training file.
+        observe: The columns that the classifiers see. By default they are the sensors of
+            `scenario`, or with none, all but the secret and the time.
+        adversaries: Any of `logistic`, `boosting`, `mlp` and `knn`. By default all four are used.
+        seed: A whole number that fixes the classifiers' random choices.
+        jobs: The number of local processes. By default there is one for each core.
+        progress: Whether to show a progress bar.
+        scenario: A scenario whose `[log]` keys say how to read the tables.
+
+    Returns:
+        The `Results`, with the scores in `attacks` and `curves`. The folder has a report too.
+
+    Raises:
+        InputError: A table cannot be read, a column or adversary is unknown, a table has fewer than
+            10 complete rows, the test rows copy the training rows, or the secret has only one value
+            or too many.
     """
     adversaries = [adversaries] if isinstance(adversaries, str) else adversaries
     observe = [observe] if isinstance(observe, str) else observe

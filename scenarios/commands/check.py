@@ -12,7 +12,23 @@ from testbed.errors import InputError
 
 @dataclass(frozen=True)
 class Checked:
-    """The size of a valid scenario, and what would make its study meaningless."""
+    """The size of a valid scenario, and the warnings about it, from `scenarios.check`.
+
+    Attributes:
+        name: The scenario's name.
+        sensor_levels: The number of cells of the sensors' quantizer.
+        private_levels: The number of cells of the private quantizer.
+        horizon: The number of steps in a window.
+        windows: The number of windows that are studied.
+        cells: The number of probabilities in one window's law.
+        designs: The number of mappings to design, counting each budget.
+        attacks: The number of attacks in a run.
+        silence_distortion: The distortion of sending the best fixed levels, which leaks nothing, as
+            a mean over the windows.
+        budgets: The budgets, with each percentage turned into a distortion.
+        warnings: A sentence for each thing that may make the study meaningless.
+        log: How the `train` and `test` logs were understood. It is empty for a plant.
+    """
 
     name: str
     sensor_levels: int
@@ -29,7 +45,20 @@ class Checked:
 
 
 def check(source: Runnable) -> list[Checked]:
-    """Validate a scenario, or each one in a suite. Every invalid one is named in the error."""
+    """Validate a scenario or a suite, and find its size, without designing anything.
+
+    This is the command `testbed check`.
+
+    Args:
+        source: The path of a scenario or a suite, a name in the catalogue, a dictionary of a file's
+            keys, or a `Scenario`.
+
+    Returns:
+        A list with a `Checked` record for each scenario.
+
+    Raises:
+        InputError: The source cannot be read or is not valid. Every invalid scenario is named.
+    """
     members = load_suite(source, {}).members
     if faults := [member.message for member in members if not isinstance(member, Scenario)]:
         raise InputError("\n".join(faults))

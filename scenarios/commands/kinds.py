@@ -12,10 +12,14 @@ from testbed.errors import InputError, logger
 
 
 def list_kinds() -> pd.DataFrame:
-    """A row for each kind, built in or a plug-in, and after it a row for each of its options.
+    """List the kinds of mapping that a scenario can name, built in or plug-ins, and their options.
 
-    The columns are `kind`, `option`, `default` and `description`. A plug-in that cannot be loaded
-    is left out, with a warning.
+    This is the command `testbed kinds`. A plug-in that cannot be loaded is left out, with a
+    warning.
+
+    Returns:
+        A DataFrame with the columns `kind`, `option`, `default` and `description`. Each kind has a
+        row with an empty `option`, and after it a row for each of its options.
     """
     rows = []
     for name in kind_names():

@@ -49,14 +49,32 @@ def least_distortion(
     progress: bool = False,
     view: str = "window",
 ) -> pd.DataFrame:
-    """For each mapping, the least budget at which none of its windows leaks more than `bits`.
+    """For each mapping, find the least budget at which no window leaks more than a target.
 
-    On the `window` view, leakage and distortion are the deployed ones, in the mapping's worst
-    window, and a mapping for which they cannot be computed is left out with a warning. On the
-    `whole` view, which needs a model, leakage is the certificate's `worst_bits_high`: a bound on
-    what the whole stream says about any window. A mapping that no budget brings so low is not
-    `reached`, and its row shows what an unlimited budget gives. A saved mapping is the same at
-    every budget, so its budget is what its worst window spends.
+    The scenario's own budgets play no part, and no result folder is written. A saved mapping is the
+    same at every budget, so its budget is what its worst window spends.
+
+    Args:
+        source: The path of a scenario, a name in the catalogue, a dictionary of a file's keys, or a
+            `Scenario`.
+        bits: The most that a window may leak.
+        mapping: The name of the one mapping to search for. By default all are searched.
+        jobs: The number of local processes. By default there is one for each core.
+        progress: Whether to show a progress bar.
+        view: What the eavesdropper sees. With `window` it is one window, whose leakage is computed
+            as in `testbed.deploy`. A mapping for which that cannot be done is left out with a
+            warning. With `whole` it is the whole stream, and the leakage is the certificate's
+            `worst_bits_high`, which needs a plant's model.
+
+    Returns:
+        A DataFrame with a row for each mapping. It has the `budget`, the worst window's
+        `deployed_bits` and `deployed_distortion`, whether the target was `reached`, and whether the
+        design `converged`. The `whole` view adds columns from the certificate. If the target is not
+        reached, the row shows what an unlimited budget gives.
+
+    Raises:
+        InputError: The scenario is not valid, `bits` is negative, the mapping or view is unknown,
+            the `whole` view is asked of a log, a design fails, or every mapping is left out.
     """
     bits, jobs = plain_value(bits), plain_value(jobs)
     if not bits >= 0:

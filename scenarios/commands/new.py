@@ -20,12 +20,23 @@ _TEMPLATE = Path(__file__).with_name("starter.toml")
 
 
 def new(name: str | PathLike[str], *, log: TableInput | None = None) -> Path:
-    """Write `NAME.toml`, which runs as it is, and return its path. It never overwrites a file.
+    """Write a commented scenario file to start from, which runs as it is.
 
-    With a `log`, the scenario studies it, with a sensor and a secret guessed from its columns. A
-    DataFrame is saved beside the scenario as `NAME.csv`.
+    This is the command `testbed new`. It never overwrites a file.
 
-    A name that Windows reserves, such as `aux`, is written as `_aux.toml`.
+    Args:
+        name: The scenario's name, which may follow a folder. The file is `NAME.toml`. A name that
+            Windows reserves, such as `aux`, is written as `_aux.toml`.
+        log: A log to study, as a path or a DataFrame, from whose columns a sensor and a secret are
+            guessed. A DataFrame is saved beside the scenario as `NAME.csv`. With no log, the
+            scenario has a small plant.
+
+    Returns:
+        The path of the scenario file.
+
+    Raises:
+        InputError: The name cannot be a file's, the file exists or cannot be written, or the log
+            cannot be used.
     """
     given = Path(name)
     title = given.name.removesuffix(".toml")

@@ -30,9 +30,25 @@ def run(
 ) -> Results:
     """Design, simulate and attack a scenario or a suite, and write its tables and report.
 
-    `out` defaults to `results/NAME`, and work already done there is reused. `changes` is as for
-    `load`. Tasks run on `jobs` local processes, all cores by default, or on the Dask cluster at
-    `scheduler`. A suite's failed scenarios, and failed adversaries, are in the result's `failures`.
+    This is the command `testbed run`. A broken promise raises no error, so look at the result's
+    `promises_hold`.
+
+    Args:
+        source: The path of a scenario or a suite, a name in the catalogue, a dictionary of a file's
+            keys, or a `Scenario`.
+        out: The result folder, by default `results/NAME`. Work already done there is reused, and
+            the results of an earlier run are replaced.
+        changes: Keys to set by their dotted names, as in `scenarios.load`.
+        jobs: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask cluster to use instead. It cannot be given with `jobs`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The `Results`. A suite's failed scenarios, and failed adversaries, are in its `failures`.
+
+    Raises:
+        InputError: The source is not valid, a single scenario cannot be finished, the folder cannot
+            be used, or the workers cannot be started.
     """
     return _execute("run", source, out, changes or {}, jobs, scheduler, progress)
 
@@ -47,9 +63,36 @@ def design(
     progress: bool = False,
     strict: bool = False,
 ) -> Results:
-    """Like `run`, but only the mappings and the windows table: no simulation, and no report.
+    """Design a scenario's mappings and save them, with no simulation, attacks or report.
 
-    A design alone cannot check a `leakage_limit`. With `strict`, one is refused before any work.
+    This is the command `testbed design`, which is much quicker than `scenarios.run`.
+
+    Args:
+        source: The path of a scenario or a suite, a name in the catalogue, a dictionary of a file's
+            keys, or a `Scenario`.
+        out: The result folder, by default `results/NAME`. Work already done there is reused, and
+            the results of an earlier run are replaced.
+        changes: Keys to set by their dotted names, as in `scenarios.load`.
+        jobs: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask cluster to use instead. It cannot be given with `jobs`.
+        progress: Whether to show a progress bar.
+        strict: Whether to refuse a scenario with a `leakage_limit`, which a design alone cannot
+            check.
+
+    Returns:
+        The `Results`, in which only `windows` has rows. The mappings are in the folder's `mappings`
+        folder, and a suite's failed scenarios are in `failures`.
+
+    Raises:
+        InputError: The source is not valid, a single scenario cannot be finished, the folder cannot
+            be used, the workers cannot be started, or `strict` refuses a scenario.
+
+    Example:
+        >>> import scenarios
+        >>> small = {"steps": 3, "horizon": 1, "budgets": [0.5], "mapping": [{"kind": "dropout"}]}
+        >>> results = scenarios.design("reactor", "results/small", changes=small, jobs=1)
+        >>> results.windows["deployed_distortion"].round(3).tolist()
+        [0.5, 0.5, 0.5]
     """
     return _execute("design", source, out, changes or {}, jobs, scheduler, progress, strict)
 

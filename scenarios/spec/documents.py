@@ -17,7 +17,13 @@ CATALOGUE = Path(__file__).parents[1] / "catalogue"
 
 @dataclass(frozen=True)
 class CatalogueEntry:
-    """A scenario or suite that can be run by its name."""
+    """A built-in scenario or suite, from `list_catalogue`.
+
+    Attributes:
+        name: The name by which it can be run.
+        description: One line on what it studies.
+        path: Its file, which can be copied as a start for your own.
+    """
 
     name: str
     description: str
@@ -25,7 +31,11 @@ class CatalogueEntry:
 
 
 def list_catalogue() -> list[CatalogueEntry]:
-    """The built-in scenarios and suites, by name."""
+    """List the built-in scenarios and suites, as the command `testbed list` does.
+
+    Returns:
+        A `CatalogueEntry` for each, in order of name.
+    """
     paths = sorted(CATALOGUE.glob("*.toml"), key=lambda path: path.stem)
     return [CatalogueEntry(path.stem, read_toml(path)["description"], path) for path in paths]
 

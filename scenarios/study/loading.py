@@ -30,9 +30,28 @@ MOST_ATTACK_STEPS = 2**28
 def load(
     source: str | PathLike[str] | dict[str, Any], changes: dict[str, Any] | None = None
 ) -> Scenario:
-    """Read and check a scenario: a file, a catalogue name, or a dictionary of a file's keys.
+    """Read one scenario and check it, without designing anything.
 
-    `changes` sets keys by their dotted names, as in `{"plant.sensor_covariance": 0.2}`.
+    Args:
+        source: The path of a scenario, a name in the catalogue, or a dictionary of a file's keys.
+            Paths in a file are relative to its folder, and in a dictionary to the working folder.
+        changes: Keys to set by their dotted names, as in `{"plant.sensor_covariance": 0.2}`. The
+            value None removes a key. A python-control or SciPy state-space object goes under
+            `"plant.model"`.
+
+    Returns:
+        The `Scenario`, which can be passed to `scenarios.run`.
+
+    Raises:
+        InputError: A file cannot be read, the source is a suite, a key is unknown, missing or not
+            valid, or the study would be too large.
+
+    Example:
+        >>> import scenarios
+        >>> changes = {"budgets": [1, 2], "plant.sensor_covariance": 0.2}
+        >>> scenario = scenarios.load("reactor", changes)
+        >>> scenario.budgets, scenario.system.plant.sensor_covariance.tolist()
+        ([1.0, 2.0], [[0.2]])
     """
     if isinstance(source, dict):
         return build(source, None, changes or {})

@@ -15,7 +15,23 @@ from testbed.model.system import System
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A checked scenario. `load` makes one, and the `with_` methods add your own parts."""
+    """A checked scenario, ready to run.
+
+    `scenarios.load` makes one. It never changes, and the `with_` methods return a copy that has a
+    part of your own. Later releases keep `name`, `system`, `budgets` and those methods, and the
+    other attributes may change.
+
+    Attributes:
+        origin: The file that it came from, as messages name it.
+        settings: The file's keys, with their defaults filled in.
+        source: The plant or the log that is studied.
+        mappings: The mappings to design, each with its name.
+        adversaries: The adversaries that attack them, each with its name.
+        swept: The values that a suite's sweep gave this scenario, by key.
+
+    Raises:
+        InputError: Two adversaries share a name, or two mappings share a name and a schedule.
+    """
 
     origin: str  # the file, for messages
     settings: ScenarioFile
@@ -29,24 +45,50 @@ class Scenario:
         _refuse_repeats("adversaries", [(each.name, "") for each in self.adversaries])
 
     def with_mapping(self, name: str, designer: Designer, *, block: bool = False) -> Self:
-        """This scenario with one more mapping: a function of the problem and the budget.
+        """Add a mapping of your own, to be designed at each budget and studied like the others.
 
-        With `block`, it is held to its budget only on the windows that start a block.
+        Args:
+            name: Its name in the tables and the report.
+            designer: A function from a `Problem` and a budget to a `Mapping` or a `Design`.
+            block: Whether to hold it to its budget only in the windows that start a block, which
+                are those at steps 1, 1 + horizon, and so on.
+
+        Returns:
+            A new `Scenario`.
+
+        Raises:
+            InputError: A mapping with the same schedule has that name already.
         """
         choice = MappingChoice(name, "custom", FunctionKind(designer, "block" if block else ""))
         return replace(self, mappings=(*self.mappings, choice))
 
     def with_adversary(self, name: str, adversary: Any) -> Self:
-        """This scenario with one more adversary: a scikit-learn classifier, or an `Adversary`."""
+        """Add an adversary of your own, to attack every mapping.
+
+        Args:
+            name: Its name in the tables and the report.
+            adversary: A scikit-learn classifier, or an `Adversary`.
+
+        Returns:
+            A new `Scenario`.
+
+        Raises:
+            InputError: An adversary has that name already.
+        """
         return replace(self, adversaries=(*self.adversaries, AdversaryChoice(name, adversary)))
 
     @property
     def name(self) -> str:
+        """Its name in the tables, which also names its result folder by default."""
         return self.settings.name
 
     @property
     def system(self) -> System:
-        """The plant with its quantizers, for `integrate_window`, `make_problem` and `simulate`."""
+        """The `System`, for `integrate_window`, `make_problem` and `testbed.simulate`.
+
+        Raises:
+            InputError: The scenario studies a log, which has no plant.
+        """
         if self.source.model is None:
             raise InputError(f"{self.origin}: its source has no plant.")
         return self.source.model
@@ -58,18 +100,18 @@ class Scenario:
 
     @property
     def cells(self) -> int:
-        """The size of one window's law."""
+        """The number of probabilities in one window's law."""
         per_step = self.source.sensor_quantizer.size * self.source.private_quantizer.size
         return int(per_step**self.settings.horizon)
 
     @property
     def silence(self) -> float:
-        """The silence distortion, averaged over the windows. It needs no window law."""
+        """The distortion of sending the best fixed levels, as a mean over the windows."""
         return sum(silence_by_sensor(self.source))
 
     @property
     def budgets(self) -> list[float]:
-        """The distinct budgets, with each share turned into a distortion of six digits."""
+        """The distinct budgets, with each percentage of `silence` turned into a distortion."""
         silence = self.silence
         numbers = [
             float(f"{float(each[:-1]) / 100 * silence:.6g}") if isinstance(each, str) else each
@@ -79,12 +121,16 @@ class Scenario:
 
     @property
     def attack_trials(self) -> int:
-        """The trials that score an attack; of a log, the most windows."""
+        """The number of trials that score an attack, or on a log the most windows that do."""
         return self.source.attack_trials
 
     @property
     def certifies(self) -> bool:
-        """By default, with a leakage limit, or a model and an adversary on the whole view."""
+        """Whether a run computes certificates.
+
+        Unless the key `certify` says otherwise, it does so if there is a `leakage_limit`, or if a
+        plant is attacked on the `whole` view.
+        """
         settings = self.settings
         if settings.certify is not None or settings.leakage_limit is not None:
             return settings.certify is not False
@@ -92,11 +138,16 @@ class Scenario:
 
     @property
     def certificate_trials(self) -> int:
+        """The number of simulated runs behind each certificate."""
         return self.settings.certificate_trials or min(self.settings.trials, USUAL_TRIALS)
 
     @property
     def attack_windows(self) -> list[int]:
-        """By default a block near the middle, and, if a mapping has blocks, a window across two."""
+        """The first steps of the windows that are attacked.
+
+        By default they are a block near the middle and, if a mapping has blocks, a window across
+        two of them.
+        """
         if self.settings.attack_windows is not None:
             return list(dict.fromkeys(self.settings.attack_windows))
         blocks = self.starts[:: self.settings.horizon]

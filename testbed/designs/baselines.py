@@ -17,7 +17,15 @@ from testbed.model.quantizer import Quantizer
 
 
 def identity(problem: Problem, budget: float = 0) -> Design:
-    """No mapping: release the quantized reading."""
+    """Design the mapping that releases each quantized reading unchanged, as a point of comparison.
+
+    Args:
+        problem: The `Problem`, of which only the quantizer is used.
+        budget: It is ignored, and is there so that this can be called like any other kind.
+
+    Returns:
+        A `Design` whose mapping has no distortion and runs for ever.
+    """
     same = Channel.memoryless(np.eye(problem.quantizer.size))
     return Design(Mapping(problem.quantizer, (same,), repeat_from=1))
 
@@ -45,6 +53,13 @@ class Baseline(Kind):
     - `gaussian`: Adds Gaussian noise to each level, and sends the nearest.
 
     Each step spends `budget / horizon`, or less if that is enough to hide its reading entirely.
+    Call an instance with a `Problem` and a budget to get a `Design`.
+
+    Attributes:
+        kind: One of the four names above.
+
+    Raises:
+        InputError: The name is unknown.
     """
 
     kind: str
@@ -57,6 +72,18 @@ class Baseline(Kind):
         return windows.starts
 
     def __call__(self, problem: Problem, budget: float) -> Design:
+        """Tune the noise at each step to the budget.
+
+        Args:
+            problem: The `Problem`, which holds the law of each window.
+            budget: The most distortion that a window may have. It may be `inf`.
+
+        Returns:
+            A `Design` with no promises of its own. `deploy` computes what it leaks.
+
+        Raises:
+            InputError: The budget is negative or NaN.
+        """
         validate_budget(budget)
         quantizer, channels = problem.quantizer, []
         for marginals in _marginals_by_step(problem):

@@ -9,11 +9,12 @@ from testbed.mappings.mapping import Mapping
 
 
 class Kind(ABC):
-    """A kind of mapping: a frozen dataclass whose fields are the keys of its `[[mapping]]` table.
+    """The base class of a kind of mapping that has options.
 
-    A scenario's values are checked against the fields' types, and against the limits given to
-    `option`. A field called `kind` is no option, and receives the name that the scenario used.
-    Only `__call__` must be written.
+    Derive a frozen dataclass from it, declare each field with `option`, and write `__call__`. The
+    other methods have defaults. The fields become the keys of the kind's `[[mapping]]` table, and a
+    scenario's values are checked against their types and limits. A field called `kind` is no
+    option, and receives the name that the scenario used.
     """
 
     spends: ClassVar[bool] = True
@@ -21,31 +22,82 @@ class Kind(ABC):
 
     @abstractmethod
     def __call__(self, problem: Problem, budget: float) -> Design | Mapping:
-        """Design the mapping."""
+        """Design a mapping.
+
+        Args:
+            problem: The `Problem`, which holds the law of each window.
+            budget: The most distortion that a window may have. It is 0 or more, and may be `inf`.
+
+        Returns:
+            A `Design`, or a bare `Mapping`, which promises whatever it deploys.
+        """
 
     @property
     def schedule(self) -> str:
-        """Its entry in the tables. With `block`, only the windows that start a block are judged."""
+        """Its schedule in the tables. With `block`, only windows that start a block are judged."""
         return ""
 
     def check(self, levels: int, private_levels: int, horizon: int) -> None:
-        """Raise `InputError`, before any work, if it cannot serve a problem of this size."""
+        """Refuse a problem that is too large, before any work is done. By default all are accepted.
+
+        Args:
+            levels: The number of cells of the sensors' quantizer.
+            private_levels: The number of cells of the private quantizer.
+            horizon: The number of steps in a window.
+
+        Raises:
+            InputError: The kind cannot serve a problem of this size.
+        """
         return
 
     def check_run(self, levels: int, private_levels: int, windows: Windows) -> None:
-        """The same, for a kind whose limits depend on the length of the run too."""
+        """Refuse a run that is too large. Override it if the limits depend on the run's length.
+
+        Args:
+            levels: The number of cells of the sensors' quantizer.
+            private_levels: The number of cells of the private quantizer.
+            windows: The run's `steps`, `horizon` and `period`, as in `Problem.windows`.
+
+        Raises:
+            InputError: The kind cannot serve this run. By default `check` decides.
+        """
         self.check(levels, private_levels, windows.horizon)
 
     def law_starts(self, windows: Windows) -> range:
-        """The starts of the window laws that it is designed from."""
+        """Say which window laws the design reads, so that a study need not compute the others.
+
+        Args:
+            windows: The run's `steps`, `horizon` and `period`, as in `Problem.windows`.
+
+        Returns:
+            Their first steps. By default that is every step, or on the `block` schedule the start
+            of every block.
+        """
         return windows.block_starts if self.schedule == "block" else windows.step_starts
 
     def warnings(self, design: Design, problem: Problem) -> list[str]:
-        """What to tell the user about a design. Each sentence goes on from the mapping's name."""
+        """Say what the user should know about a finished design.
+
+        Args:
+            design: The `Design` that this kind returned.
+            problem: The `Problem` that it was made for.
+
+        Returns:
+            A list of sentences, each of which goes on from the mapping's name. It is empty by
+            default.
+        """
         return []
 
     def resolving(self, bits: float) -> Self:
-        """The same kind, solved closely enough to tell whether it leaks more than `bits`."""
+        """Tighten the solver for a search, such as that of `scenarios.least_distortion`.
+
+        Args:
+            bits: The leakage that the search aims at.
+
+        Returns:
+            The same kind, solved closely enough to tell whether it leaks more than `bits`. By
+            default it is unchanged.
+        """
         return self
 
 
@@ -58,7 +110,21 @@ def option(
     le: float | None = None,
     lt: float | None = None,
 ) -> Any:
-    """A field of a `Kind`, with its line in `testbed kinds` and the limits of its value."""
+    """Declare a field of a `Kind` as an option that a scenario can set.
+
+    The limits are checked when a scenario is loaded, and not when the class is called directly.
+
+    Args:
+        description: The option's line in `testbed kinds`.
+        default: Its value if the scenario gives none. Without a default, the option is required.
+        ge: The value must be at least this.
+        gt: The value must be above this.
+        le: The value must be at most this.
+        lt: The value must be below this.
+
+    Returns:
+        A dataclass field, to be assigned in the body of the class.
+    """
     limits = {"ge": ge, "gt": gt, "le": le, "lt": lt}
     return field(default=default, metadata={"description": description, **limits})
 

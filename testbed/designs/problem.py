@@ -46,12 +46,19 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The window laws of a run, by start, and the quantizer whose levels are to be mapped.
+    """What a mapping is designed from: the law of each window of a run, and the levels to map.
 
-    With `steps` None the mapping must be able to run for ever. The laws then repeat every `period`
-    steps; a log has no period, and its law at start 1 is that of every window. `longer_laws` gives
-    the laws at every start for a longer horizon, and `trials` gives runs of so many steps of the
-    true source, to calibrate on.
+    `make_problem` builds one from a plant. A scenario builds its own, from a plant or a log.
+
+    Attributes:
+        quantizer: The sensors' `Quantizer`, whose levels the mapping reads and releases.
+        laws: A dictionary from a window's first step, counted from 1, to its `WindowLaw`.
+        steps: The length of the run, or None if the mapping must be able to run for ever.
+        longer_laws: A function from a longer horizon to the list of laws at every start, or None.
+        trials: A function from a number of steps to runs of the true source, on which a design can
+            be calibrated, or None.
+        period: The number of steps after which a settled plant's laws repeat, or None. A log has
+            neither `steps` nor a period, and its law at start 1 stands for every window.
     """
 
     quantizer: Quantizer
@@ -63,29 +70,42 @@ class Problem:
 
     @property
     def horizon(self) -> int:
+        """The number of steps in a window."""
         return self.laws[1].horizon
 
     @property
     def windows(self) -> Windows:
+        """The run's `steps`, `horizon` and `period` as one record, without the laws."""
         return Windows(self.steps, self.horizon, self.period)
 
     @property
     def starts(self) -> range:
-        """The starts of the windows that lie within the run."""
+        """The first steps of the windows within the run, or of one period if it has no end."""
         return self.windows.starts
 
     @property
     def step_starts(self) -> range:
-        """A start at every step."""
+        """A start at every step, including those whose windows reach past the end of the run."""
         return self.windows.step_starts
 
     @property
     def block_starts(self) -> range:
-        """The starts of disjoint windows that cover the run."""
+        """The starts of the blocks, which are windows that cover the run without overlapping."""
         return self.windows.block_starts
 
     def mapping(self, channels: list[Channel], repeat_from: int = 1) -> Mapping:
-        """The mapping of these channels, cut to the run, or repeating if the run has no end."""
+        """Make a mapping that fits this run from a channel for each step.
+
+        Args:
+            channels: A `Channel` for each step from 1. Any beyond the end of the run are dropped.
+            repeat_from: If the run has no end, the step whose channel follows the last one.
+
+        Returns:
+            The `Mapping`.
+
+        Raises:
+            InputError: The channels do not make a valid mapping.
+        """
         if self.steps is None:
             return Mapping(self.quantizer, tuple(channels), repeat_from)
         return Mapping(self.quantizer, tuple(channels[: self.steps]))
@@ -94,9 +114,30 @@ class Problem:
 def make_problem(
     system: System, steps: int, horizon: int, tolerance: float | None = None
 ) -> Problem:
-    """Integrate the law of the window that starts at each of a run's steps.
+    """Prepare a plant for design, by computing the law of the window at each step of a run.
 
-    If the plant has a period, the problem has no end, and its laws cover a cycle of blocks too.
+    One problem serves every kind of mapping and every budget. If the plant has a period, the
+    problem has no end, and the mappings that are designed from it run for ever.
+
+    Args:
+        system: The `System`, which is the plant with its quantizers.
+        steps: The length of the run.
+        horizon: The number of steps in a window, over which leakage and distortion are counted.
+        tolerance: The accuracy of each law, as in `integrate_window`.
+
+    Returns:
+        The `Problem`.
+
+    Raises:
+        InputError: `horizon` is not from 1 to `steps`, or a window's law would be too large.
+
+    Example:
+        >>> import scenarios, testbed
+        >>> problem = testbed.make_problem(scenarios.load("reactor").system, steps=4, horizon=2)
+        >>> list(problem.starts)
+        [1, 2, 3]
+        >>> problem.laws[1].pmf.shape  # 2 × 2 private sequences, and 8 × 8 of readings
+        (4, 64)
     """
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
@@ -117,7 +158,17 @@ def plant_problem(system: System, laws: dict[int, WindowLaw], steps: int) -> Pro
 
 @dataclass(frozen=True, eq=False)
 class Promise:
-    """What a design promises for one window. With `bits` NaN, it promises only its distortion."""
+    """What a design says that its mapping will give in one window.
+
+    Attributes:
+        bits: The leakage to someone who sees only this window, or NaN if none is promised.
+        distortion: The expected squared error of the release, summed over the window's steps.
+        gap: A proven bound, in bits, on the distance from the optimum, or NaN if there is none.
+        converged: Whether the gap is within the tolerance that was asked for. For `Stream`, it says
+            whether the budget was met.
+        noise_law: For additive noise, the probability of each noise sequence, and otherwise None.
+        surrogate_bits: An optimiser's own estimate of the leakage, which promises nothing, or NaN.
+    """
 
     bits: float
     distortion: float
@@ -134,7 +185,13 @@ class Promise:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A mapping with its promises, by start. With none, it promises what it deploys."""
+    """A mapping, together with what its designer promises of it.
+
+    Attributes:
+        mapping: The `Mapping`.
+        promises: A dictionary from a window's first step to its `Promise`. With None, the design
+            promises whatever `deploy` computes for the mapping.
+    """
 
     mapping: Mapping
     promises: dict[int, Promise] | None = None

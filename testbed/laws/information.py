@@ -12,7 +12,24 @@ def entropy(pmf: Floats) -> float:
 
 
 def mutual_information(joint: Floats) -> float:
-    """I[secret; observation] in bits."""
+    """Compute how much an observation says about a secret, in bits.
+
+    Args:
+        joint: Their joint probabilities, as a NumPy array `[secret, observation]` that sums to 1.
+            This is not checked, so divide counts by their total first.
+
+    Returns:
+        The mutual information. It is 0 if the two are independent, and it is the secret's entropy
+        if the observation gives the secret away.
+
+    Example:
+        A fair coin that is reported wrongly one time in ten:
+
+        >>> import numpy as np
+        >>> import testbed
+        >>> round(testbed.mutual_information(np.array([[0.45, 0.05], [0.05, 0.45]])), 3)
+        0.531
+    """
     return max(entropy(joint.sum(axis=1)) + entropy(joint.sum(axis=0)) - entropy(joint), 0.0)
 
 

@@ -35,7 +35,19 @@ _MANY_CELLS = 4096
 
 @dataclass(frozen=True, eq=False)
 class WindowLaw:
-    """p(s̃, ỹ) for `horizon` steps. In a sequence's index the first step changes slowest."""
+    """The joint probabilities of the secret and the quantized readings in one window.
+
+    A window is `horizon` consecutive steps, and its secret is the sequence of private cells at
+    those steps. A sequence is numbered as if its cells were digits, with the first step's the most
+    significant. `integrate_window` computes the law of a plant.
+
+    Attributes:
+        pmf: The probabilities, as a read-only array `[private sequence, quantized sequence]`.
+        horizon: The number of steps in the window.
+        levels: The number of cells of the sensors' quantizer, which is the paper's N_Y.
+        error: An estimate of the sum of the absolute errors in `pmf`.
+        bits_error: How far `raw_bits` may be from the true leakage.
+    """
 
     pmf: Floats  # [private sequence, quantized sequence]
     horizon: int
@@ -50,33 +62,33 @@ class WindowLaw:
 
     @property
     def by_step(self) -> Floats:
-        """[private sequence, ỹ at the first step, ..., ỹ at the last step]."""
+        """The `pmf` with an axis for each reading, `[private sequence, first, ..., last]`."""
         return self.pmf.reshape(-1, *[self.levels] * self.horizon)
 
     @property
     def private_levels(self) -> int:
-        """N_S."""
+        """The number of cells of the private quantizer, which is the paper's N_S."""
         return round(float(len(self.pmf) ** (1 / self.horizon)))
 
     @property
     def prior(self) -> Floats:
-        """[private sequence]: p(s̃)."""
+        """The probability of each private sequence, before anything is observed."""
         prior: Floats = self.pmf.sum(axis=1)
         return prior
 
     @cached_property
     def step_marginals(self) -> Floats:
-        """[step, level]: the law of each step's quantized reading."""
+        """The probabilities of each step's quantized reading, as an array `[step, level]`."""
         return step_marginals(self.pmf.sum(axis=0), self.levels, self.horizon)
 
     @cached_property
     def raw_bits(self) -> float:
-        """I[S̃; Ỹ]: the leakage with no mapping."""
+        """The leakage with no mapping, which is what the quantized readings say of the secret."""
         return mutual_information(self.pmf)
 
     @property
     def doubt(self) -> str | None:
-        """A warning if the leakage is not known to within 1% of itself."""
+        """A warning if the leakage is not known to within 1% of itself, and otherwise None."""
         if self.bits_error <= _allowed_bits(self):
             return None
         return (
@@ -85,7 +97,14 @@ class WindowLaw:
         )
 
     def silence_distortion(self, quantizer: Quantizer) -> float:
-        """The least distortion of a fixed sequence, which leaks nothing."""
+        """Compute the cost of sending the best fixed sequence, which leaks nothing.
+
+        Args:
+            quantizer: The sensors' `Quantizer`.
+
+        Returns:
+            That sequence's distortion in the window. No larger budget is needed to hide the secret.
+        """
         return float((self.step_marginals @ quantizer.squared_distances).min(axis=1).sum())
 
 
@@ -123,11 +142,25 @@ def integration_tolerance(cells: int) -> float:
 def integrate_window(
     system: System, start: int, horizon: int, tolerance: float | None = None
 ) -> WindowLaw:
-    """The law of the window that starts at step `start`, counted from 1.
+    """Compute the joint probabilities of the secret and the quantized readings in one window.
 
-    The result's `error` is at most `tolerance`, unless the limit on work was reached first. Its
-    leakage is right to 1% of itself, however rare the secret, or else a warning is logged.
-    The same arguments always give the same law.
+    The plant's Gaussian law is integrated numerically over the quantizers' cells, and the same
+    arguments always give the same result. A warning is logged unless the leakage is right to 1% of
+    itself, however rare the secret.
+
+    Args:
+        system: The `System`, which is the plant with its quantizers.
+        start: The window's first step, counted from 1.
+        horizon: The number of steps in the window.
+        tolerance: The sum of absolute errors to aim for. The default is 2e-4 for a law of up to
+            4,096 entries, and grows slowly beyond that.
+
+    Returns:
+        The `WindowLaw`. Its `error` is within `tolerance`, unless the limit on work came first.
+
+    Raises:
+        InputError: `start` or `horizon` is below 1, or the law is too large. The limits are 2²⁴
+            entries, 24 steps and 256 sensor levels.
     """
     sensors, private = system.sensor_quantizer, system.private_quantizer
     start, horizon = index(start), index(horizon)

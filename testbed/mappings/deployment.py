@@ -19,7 +19,15 @@ _MOST_ENTRIES = 2**26
 
 @dataclass(frozen=True, eq=False)
 class Deployment:
-    """The joint law of the private and released sequences in a window, and its distortion."""
+    """What a running mapping really gives in one window, as `deploy` computes it.
+
+    Attributes:
+        pmf: The joint probabilities, `[private sequence, released sequence]`. Sequences are
+            numbered as in `WindowLaw`.
+        distortion: The expected squared error between the released and the quantized levels, with
+            the sensors' weights, summed over the window's steps.
+        step_distortions: What each step adds to that sum.
+    """
 
     pmf: Floats  # [private sequence, released sequence]
     distortion: float
@@ -27,15 +35,35 @@ class Deployment:
 
     @property
     def bits(self) -> float:
-        """I[S̃; Z]."""
+        """The leakage, in bits, to someone who sees the releases of this window and no others."""
         return mutual_information(self.pmf)
 
 
 def deploy(mapping: Mapping, law: WindowLaw, start: int) -> Deployment | None:
-    """What `mapping` gives in the window at `start`, whose law is `law`.
+    """Compute a mapping's leakage and distortion in one window, without simulation.
 
-    None where the window law does not settle it, because the mapping's memory at `start` depends
-    on earlier readings, and where that memory is too large to enumerate.
+    This is what the running mapping gives, which may differ from what its design promised. Someone
+    who sees the whole stream can learn more, and `adversaries.certify` bounds that.
+
+    Args:
+        mapping: The `Mapping`.
+        law: The `WindowLaw` of the window.
+        start: The window's first step, counted from 1.
+
+    Returns:
+        The `Deployment`. It is None if the mapping's memory at `start` depends on earlier readings,
+        which the window's law does not cover, or is too large to enumerate.
+
+    Raises:
+        InputError: The window begins within the mapping's steps, but reaches past the last.
+
+    Example:
+        >>> import scenarios, testbed
+        >>> problem = testbed.make_problem(scenarios.load("reactor").system, steps=2, horizon=2)
+        >>> mapping = testbed.Baseline("dropout")(problem, budget=0.5).mapping
+        >>> deployed = testbed.deploy(mapping, problem.laws[1], start=1)
+        >>> round(deployed.distortion, 3), deployed.bits < problem.laws[1].raw_bits
+        (0.5, True)
     """
     return deploy_from(mapping, law, start, next(islice(memory_laws(mapping), start - 1, None)))
 

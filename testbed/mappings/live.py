@@ -34,7 +34,7 @@ class _Course(NamedTuple):
 
 
 class LiveMapping:
-    """Releases one stream through a mapping, from its step 1.
+    """Releases one stream of real readings through a mapping, from its step 1.
 
     Every draw comes from the operating system's secure source, unless a test gives a `seed`.
 
@@ -44,11 +44,25 @@ class LiveMapping:
     but is not sent.
 
     Args:
-        mapping: A mapping, or the path of a saved one.
+        mapping: A `Mapping`, or the path of a saved one.
         seed: For tests only, since whoever knows it can undo the noise.
+
+    Attributes:
+        mapping: The `Mapping` that is run.
+        steps: The number of steps taken so far.
 
     Raises:
         InputError: The file is not a saved mapping, or the seed is not a whole number from 0.
+
+    Example:
+        >>> import testbed
+        >>> quantizer = testbed.Quantizer((testbed.make_axis([20], [18, 22]),))
+        >>> swap = testbed.Channel.memoryless([[0.9, 0.1], [0.1, 0.9]])
+        >>> live = testbed.LiveMapping(testbed.Mapping(quantizer, [swap], repeat_from=1))
+        >>> live.step(19.3) in (18, 22)
+        True
+        >>> live.step(None), live.steps
+        (nan, 2)
     """
 
     def __init__(self, mapping: Mapping | str | PathLike[str], seed: int | None = None) -> None:
@@ -70,7 +84,17 @@ class LiveMapping:
 
     @classmethod
     def drawing_from(cls, mapping: Mapping, random: np.random.Generator) -> Self:
-        """One whose noise can be reproduced, for a study's replays. Never release through it."""
+        """Make a live mapping whose noise can be reproduced, to replay a log in a study.
+
+        Never release real readings through it.
+
+        Args:
+            mapping: The `Mapping`.
+            random: The NumPy generator that supplies the noise.
+
+        Returns:
+            A `LiveMapping` that has taken no step.
+        """
         live = cls(mapping)
         live._random = random
         return live
@@ -80,16 +104,36 @@ class LiveMapping:
     @overload
     def step(self, reading: ArrayLike) -> float | Floats: ...
     def step(self, reading: ArrayLike) -> float | Floats:
-        """The level released for a number, or the levels for one value from each sensor."""
+        """Release the next reading.
+
+        Args:
+            reading: A number, or a sequence with one value for each sensor, before quantization.
+
+        Returns:
+            The level to send, or for a sequence an array with a level for each sensor. They are NaN
+            if any value was missing.
+
+        Raises:
+            InputError: The reading is infinite or is not one number for each sensor, or the mapping
+                has ended. No step is then taken.
+        """
         values = _readings(reading)
         (cell,) = self.release_cells(np.atleast_1d(values)[None])
         levels: Floats = np.where(cell == MISSING, np.nan, self.mapping.quantizer.levels[cell])
         return levels if values.ndim else float(levels[0])
 
     def release_cells(self, readings: ArrayLike) -> Indices:
-        """The released cell, or `MISSING`, for each of the next `readings[step, sensor]`.
+        """Release several readings in turn, and give their cells instead of their levels.
 
-        Readings that are refused take no step.
+        Args:
+            readings: The next readings, `[step, sensor]`, before quantization.
+
+        Returns:
+            The released cell at each step, or −1 where a reading was missing.
+
+        Raises:
+            InputError: A reading is infinite or is not one number for each sensor, or the mapping
+                ends within these steps. No step is then taken.
         """
         readings = _readings(readings)
         self._check(readings)

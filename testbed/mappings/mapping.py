@@ -18,14 +18,30 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One step of a mapping: what it may release, and what it then remembers."""
+    """One step of a mapping: what it may release, and what it then remembers.
+
+    The memory is a whole number from 0, which the mapping carries from step to step. A channel is
+    checked when a `Mapping` is made from it.
+
+    Attributes:
+        probability: The chance of each released cell, given the memory and the quantized reading.
+            It is an array `[memory, quantized, released]` that sums to 1 over its last axis.
+        next_memory: The next step's memory after each outcome, as integers of the same shape.
+    """
 
     probability: Floats  # [memory, quantized, released]; each row sums to 1
     next_memory: Indices  # [memory, quantized, released]
 
     @classmethod
     def memoryless(cls, probability: ArrayLike) -> Self:
-        """The channel with this matrix [quantized, released] and no memory."""
+        """Make a channel whose release depends only on the present reading.
+
+        Args:
+            probability: A matrix `[quantized, released]`, each row of which sums to 1.
+
+        Returns:
+            The `Channel`, whose only memory is 0.
+        """
         rows = np.array(probability, dtype=float)[None]
         return cls(rows, np.zeros(rows.shape, dtype=np.int32))
 
@@ -36,7 +52,18 @@ class Channel:
     def release(
         self, memory: Indices, quantized: Indices, uniform: Floats
     ) -> tuple[Indices, Indices]:
-        """The released level and next memory of each trial, given a draw from [0, 1) for each."""
+        """Take this step in many trials at once.
+
+        The arguments are not checked, and must be in range. `Mapping.release` is the checked way.
+
+        Args:
+            memory: Each trial's memory, as integers `[trial]`.
+            quantized: Each trial's quantized cell, as integers `[trial]`.
+            uniform: A uniform random draw from [0, 1) for each trial.
+
+        Returns:
+            The released cells and the next memories, each an array `[trial]`.
+        """
         released, following = np.empty((2, len(memory)), dtype=np.int32)
         _release(self._sampler, memory, quantized, uniform, released, following)
         return released, following
@@ -59,10 +86,33 @@ def _release(
 
 @dataclass(frozen=True, eq=False)
 class Mapping:
-    """A causal random mapping of a quantizer's levels. Its memory is 0 at step 1.
+    """A random rule that replaces each quantized reading by a level to release.
 
-    With `repeat_from`, a step counted from 1, the mapping goes back to that step's channel after
-    the last one, and so runs for ever. One that is not a valid channel cannot be built.
+    Every kind of mapping takes this form. A release depends only on the present reading and on a
+    memory, which is 0 at step 1, so the mapping can run in real time. To release real readings
+    through it, use `LiveMapping`.
+
+    Attributes:
+        quantizer: The sensors' `Quantizer`, whose cells are read and released.
+        channels: A `Channel` for each step from 1.
+        repeat_from: The step, counted from 1, whose channel follows the last one, so that the
+            mapping runs for ever. With None, the mapping ends after its last channel.
+
+    Raises:
+        InputError: There is no channel, `repeat_from` is not one of the steps, a shape does not fit
+            the quantizer, a row is not a probability distribution, or a next memory does not exist.
+
+    Example:
+        A mapping that swaps two levels one time in ten, for ever:
+
+        >>> import numpy as np
+        >>> import testbed
+        >>> quantizer = testbed.Quantizer((testbed.make_axis([0.5], [0, 1]),))
+        >>> swap = testbed.Channel.memoryless([[0.9, 0.1], [0.1, 0.9]])
+        >>> mapping = testbed.Mapping(quantizer, [swap], repeat_from=1)
+        >>> released = mapping.release(np.zeros((5, 2000), dtype=int), np.random.default_rng(1))
+        >>> print(released.shape, released.mean().round(1))
+        (5, 2000) 0.1
     """
 
     quantizer: Quantizer
@@ -89,11 +139,28 @@ class Mapping:
                 _check_memory(channel, memories)
 
     def covers(self, steps: int) -> bool:
-        """Whether the mapping can run for so many steps."""
+        """Say whether the mapping is long enough for a run.
+
+        Args:
+            steps: The length of the run.
+
+        Returns:
+            True if the mapping repeats, or has at least so many channels.
+        """
         return self.repeat_from is not None or steps <= len(self.channels)
 
     def channel(self, step: int) -> Channel:
-        """The channel of a step, counted from 1."""
+        """Find the channel that is used at a step, allowing for repetition.
+
+        Args:
+            step: The step, counted from 1.
+
+        Returns:
+            Its `Channel`.
+
+        Raises:
+            InputError: The mapping ends before that step.
+        """
         if step <= len(self.channels):
             return self.channels[step - 1]
         if self.repeat_from is None:
@@ -105,7 +172,18 @@ class Mapping:
         return cycle[(step - self.repeat_from) % len(cycle)]
 
     def release(self, quantized: Indices, random: np.random.Generator) -> Indices:
-        """The released cells [step, trial] for the quantized cells [step, trial], from step 1."""
+        """Run the mapping from step 1 on many simulated trials at once.
+
+        Args:
+            quantized: The cells of the quantized readings, as integers `[step, trial]`.
+            random: The NumPy generator that supplies the noise.
+
+        Returns:
+            The released cells, `[step, trial]`. `Quantizer.decode` gives their levels.
+
+        Raises:
+            InputError: A cell is not one of the quantizer's, or the mapping ends too soon.
+        """
         if quantized.size and not 0 <= quantized.min() <= quantized.max() < self.quantizer.size:
             raise InputError(f"a quantized cell lies outside 0 to {self.quantizer.size - 1}.")
         released = np.empty(quantized.shape, dtype=np.int32)

@@ -20,7 +20,16 @@ FORMAT = 2
 
 
 def save_mapping(mapping: Mapping, path: str | PathLike[str]) -> None:
-    """Write `mapping`, with its quantizer, to an `.npz` file."""
+    """Write a mapping, with its quantizer, to a file that `load_mapping` and the commands read.
+
+    Args:
+        mapping: The `Mapping`. Of a `Design`, pass its `mapping`.
+        path: The file, whose name by custom ends in `.npz`. It appears whole or not at all, and
+            replaces any file of that name.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
     with whole_file(Path(path)) as file:
         file.write(mapping_bytes(mapping))
 
@@ -44,7 +53,18 @@ def mapping_bytes(mapping: Mapping) -> bytes:
 
 
 def load_mapping(path: str | PathLike[str]) -> Mapping:
-    """Read a saved mapping, and check it as strictly as a new one."""
+    """Read a saved mapping, and check it as strictly as a new one.
+
+    Args:
+        path: A file that `save_mapping` wrote, or one in a result folder's `mappings` folder.
+
+    Returns:
+        The `Mapping`, with its quantizer.
+
+    Raises:
+        InputError: The file cannot be read, is not a valid mapping, or has a newer format than this
+            release knows.
+    """
     arrays = read_arrays(Path(path))
     with located(f"{path}: "):
         try:

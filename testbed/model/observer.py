@@ -26,9 +26,31 @@ class NoObserverError(InputError):
 def observer_sensitivity(
     plant: Plant, gain: Floats, horizon: int, weights: ArrayLike = 1.0
 ) -> float:
-    """The paper's ϑ: the most that a unit of distortion in a window can move the estimates.
+    """Compute the paper's ϑ, which bounds how far distortion can move an observer's estimates.
 
-    `weights` has one entry for each sensor, as in `Quantizer.weights`.
+    Two observers start a window from the same estimate. One is fed the quantized readings, and the
+    other the release. Stack the differences between their next `horizon` estimates. If the
+    distortion in the window is at most ε, the mean of that stack has a norm of at most ϑ√ε.
+
+    Args:
+        plant: The `Plant` that is observed.
+        gain: The observer's gain L, `[state, sensor]`, such as `kalman_gain` returns.
+        horizon: The number of steps in a window.
+        weights: Each sensor's weight in the distortion, as in `Quantizer.weights`.
+
+    Returns:
+        ϑ, the largest singular value of the map from a window's weighted errors to that stack.
+
+    Example:
+        With A − LC = 0, each error moves only the next estimate, and so ϑ is the gain:
+
+        >>> import numpy as np
+        >>> import testbed
+        >>> plant = testbed.make_plant(
+        ...     A=0.5, C=1, private=1, process_covariance=1, sensor_covariance=1, period=1
+        ... )
+        >>> testbed.observer_sensitivity(plant, np.array([[0.5]]), horizon=3)
+        0.5
     """
     closed_loop, per_unit = plant.A - gain @ plant.C, gain / np.sqrt(weights)
     blocks = (
@@ -49,10 +71,20 @@ def run_observer(plant: Plant, gain: Floats, readings: Floats) -> Floats:
 
 
 def kalman_gain(plant: Plant) -> Floats:
-    """[state, sensor]: the steady-state Kalman predictor gain.
+    """Compute the gain of the plant's steady-state Kalman predictor.
 
-    With semidefinite noise the Riccati equation may have no stabilising solution. The gain is
-    then that of the same plant with a trace of noise on every state and sensor.
+    The observer is X̂(k+1) = A X̂(k) + B U(k) + L (Y(k) − C X̂(k)). With semidefinite noise, the
+    Riccati equation may have no stabilising solution. The gain is then that of the same plant with
+    a trace of noise on every state and sensor.
+
+    Args:
+        plant: The `Plant` to observe.
+
+    Returns:
+        The gain L, `[state, sensor]`, for which A − LC is stable.
+
+    Raises:
+        InputError: The plant is not detectable, or the equation gives no stable observer.
     """
     _check_detectable(plant)
     states, sensors = _scales(plant)

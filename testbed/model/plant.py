@@ -16,9 +16,24 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """X(k+1) = A X(k) + B U(k) + M(k), sensors Y = C X + W, and private outputs S = private X.
+    """A discrete-time linear plant with Gaussian noise, its sensors and its private outputs.
 
-    Build one with `make_plant`, which checks the shapes.
+    The state follows X(k+1) = A X(k) + B U(k) + M(k). The sensors read Y(k) = C X(k) + W(k), and
+    the private outputs are S(k) = private X(k). The noises M and W are white and independent, and
+    the input U is known to everyone. Build a plant with `make_plant`, which checks the shapes.
+
+    Attributes:
+        A: The state matrix, `[state, state]`.
+        B: The input matrix, `[state, input]`.
+        C: The sensors' matrix, `[sensor, state]`.
+        private: The matrix of the outputs to hide, `[private output, state]`. It is the paper's D.
+        process_covariance: The covariance of M, `[state, state]`.
+        sensor_covariance: The covariance of W, `[sensor, sensor]`.
+        initial_mean: The mean of X(1), `[state]`.
+        initial_covariance: The covariance of X(1), `[state, state]`.
+        input: The input, `[step, input]`. Row 0 is U(1), and the last row holds from then on.
+        period: If it is not None, the input repeats every so many steps instead, and the plant
+            starts in its steady state.
     """
 
     A: Floats  # [states, states]
@@ -34,14 +49,23 @@ class Plant:
 
     @property
     def states(self) -> int:
+        """The number of states."""
         return len(self.A)
 
     @property
     def sensors(self) -> int:
+        """The number of sensors."""
         return len(self.C)
 
     def drive(self, step: int) -> Floats:
-        """B U(step), with steps counted from 1."""
+        """Give what the input adds to the next state.
+
+        Args:
+            step: The step k, counted from 1.
+
+        Returns:
+            The vector B U(k), `[state]`.
+        """
         row = (step - 1) % self.period if self.period else step - 1
         drive: Floats = self.B @ self.input[min(row, len(self.input) - 1)]
         return drive
@@ -61,13 +85,45 @@ def make_plant(
     sample_time: float | None = None,
     period: int | None = None,
 ) -> Plant:
-    """A checked plant. A covariance is a number, a diagonal or a matrix.
+    """Build a plant from its matrices, and check that they fit together.
 
-    With `sample_time`, A and B are continuous-time and are discretised by zero-order hold. The
-    covariances are always those of one discrete step.
+    The model is X(k+1) = A X(k) + B U(k) + M(k), with readings Y(k) = C X(k) + W(k). Each
+    covariance may be a matrix, a list that is its diagonal, or one variance for every entry.
 
-    With `period`, the input repeats every so many steps, and the plant starts in its steady state.
-    `initial_mean` and `initial_covariance` are then not used, and may be left out.
+    Args:
+        A: The state matrix, `[state, state]`.
+        C: The sensors' matrix, `[sensor, state]`.
+        private: The matrix that gives the outputs to hide, `[private output, state]`.
+        process_covariance: The covariance of the process noise M over one discrete step.
+        sensor_covariance: The covariance of the sensor noise W in one reading.
+        initial_mean: The mean of X(1), as a vector or one number for every state. It is required
+            unless there is a `period`.
+        initial_covariance: The covariance of X(1). It is required unless there is a `period`.
+        B: The input matrix, `[state, input]`. Give it together with `input`, or give neither.
+        input: The known input, `[step, input]`. Its last row holds from then on.
+        sample_time: If it is given, A and B are continuous-time matrices, and are discretised by a
+            zero-order hold of this length. The covariances are not converted.
+        period: If it is given, the input repeats every so many steps, and the plant starts in its
+            steady state. `initial_mean` and `initial_covariance` are then ignored.
+
+    Returns:
+        The discrete-time `Plant`.
+
+    Raises:
+        InputError: A shape does not fit, an entry is not finite, a covariance is not symmetric and
+            positive semidefinite, or a required argument is missing. With a `period`, also if the
+            plant is unstable or the input does not have that period.
+
+    Example:
+        The continuous-time lag dx/dt = −x, sampled every 0.1 seconds:
+
+        >>> import testbed
+        >>> plant = testbed.make_plant(
+        ...     A=-1, C=1, private=1, process_covariance=0.1, sensor_covariance=0.01,
+        ...     initial_mean=0, initial_covariance=1, sample_time=0.1,
+        ... )
+        >>> plant.A.round(3)
+        array([[0.905]])
     """
     dynamics = _matrix("A", A)
     states = len(dynamics)

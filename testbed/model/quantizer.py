@@ -14,7 +14,17 @@ from testbed.errors import InputError, apart, counted
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """The cells (a, b] of one output, and the level that stands for each. See `make_axis`."""
+    """How one output is quantized: its cells, and the level that stands for each.
+
+    The edges cut the real line into cells, and a value on an edge belongs to the cell below it. The
+    first and last cells are unbounded. Build an axis with `make_axis`, which checks it.
+
+    Attributes:
+        edges: The boundaries between the cells, in increasing order.
+        levels: The value that is sent for each cell. There is one more level than there are edges.
+        name: The output's column in a log, or an empty string.
+        weight: The factor on this output's squared error in the distortion.
+    """
 
     edges: Floats  # [cells − 1], increasing
     levels: Floats  # [cells], increasing
@@ -29,7 +39,32 @@ class Axis:
 
 
 def make_axis(edges: ArrayLike, levels: ArrayLike, name: str = "", weight: float = 1.0) -> Axis:
-    """A checked axis."""
+    """Build the quantizer of one output, and check it.
+
+    Args:
+        edges: The boundaries between the cells, in strictly increasing order.
+        levels: The value that is sent for each cell, in strictly increasing order. There must be
+            one more level than there are edges.
+        name: The output's column in a log, by which a release finds it.
+        weight: The factor on this output's squared error in the distortion. It lets sensors with
+            different units share one budget.
+
+    Returns:
+        The `Axis`. A `Quantizer` is made of one for each output.
+
+    Raises:
+        InputError: The edges or levels are not finite and increasing, their numbers do not match,
+            or the weight is not a finite number above 0.
+
+    Example:
+        >>> import numpy as np
+        >>> import testbed
+        >>> axis = testbed.make_axis(edges=[19, 21], levels=[18, 20, 22])
+        >>> quantizer = testbed.Quantizer((axis,))
+        >>> cells = quantizer.encode(np.array([[17.3], [21.0], [21.1]]))
+        >>> cells.tolist(), quantizer.decode(cells).tolist()
+        ([0, 1, 2], [[18.0], [20.0], [22.0]])
+    """
     if not (isinstance(weight, Real) and 1e-100 < weight < 1e100):
         raise InputError(f"weight is {weight!r}, but it must be a finite number above 0.")
     axis = Axis(increasing("edges", edges), increasing("levels", levels), name, float(weight))
@@ -60,38 +95,53 @@ def increasing(name: str, values: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Quantizer:
-    """A product grid, one axis for each output. In its flat index the first changes slowest."""
+    """A grid that turns the values of one or more outputs into a single cell number.
+
+    Cells are numbered from 0, and the first output's position changes slowest. With axes of 2 and 3
+    levels, cells 0 to 2 thus share the first output's lower level.
+
+    Attributes:
+        axes: A tuple with one `Axis` for each output.
+    """
 
     axes: tuple[Axis, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of levels on each axis."""
         return tuple(len(axis.levels) for axis in self.axes)
 
     @property
     def size(self) -> int:
-        """The number of cells: the paper's N_Y or N_S."""
+        """The number of cells in the whole grid, which is the paper's N_Y or N_S."""
         return prod(self.shape)
 
     @cached_property
     def levels(self) -> Floats:
-        """[cell, output]: the level of each cell."""
+        """The level of each cell, as an array `[cell, output]`."""
         grids = np.meshgrid(*(axis.levels for axis in self.axes), indexing="ij")
         return np.stack(grids, axis=-1).reshape(self.size, len(self.axes))
 
     @property
     def weights(self) -> Floats:
-        """[output]: what multiplies its squared error in the distortion."""
+        """The factor on each output's squared error in the distortion, as an array `[output]`."""
         return np.array([axis.weight for axis in self.axes])
 
     @cached_property
     def squared_distances(self) -> Floats:
-        """[cell, cell]: the distortion of sending one level in place of another."""
+        """The distortion of sending one cell in place of another, as an array `[cell, cell]`."""
         distances: Floats = (self.weights * (self.levels[:, None] - self.levels) ** 2).sum(axis=-1)
         return distances
 
     def encode(self, values: Floats) -> Indices:
-        """The cell of each of `values[..., output]`."""
+        """Find the cells in which values fall.
+
+        Args:
+            values: An array `[..., output]`, with no NaN.
+
+        Returns:
+            The cell numbers, in an array that lacks the last axis of `values`.
+        """
         index = np.zeros(values.shape[:-1], dtype=np.int32)
         for output, axis in enumerate(self.axes):
             index *= len(axis.levels)
@@ -99,7 +149,14 @@ class Quantizer:
         return index
 
     def decode(self, index: Indices) -> Floats:
-        """[..., output]: the levels of the cells in `index`."""
+        """Look up the levels that stand for cells.
+
+        Args:
+            index: An array of cell numbers, of any shape.
+
+        Returns:
+            Their levels, `[..., output]`.
+        """
         return self.levels[index]
 
 

@@ -9,7 +9,18 @@ from testbed.model.quantizer import Quantizer
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """A plant, the quantizer of its sensors, and the quantizer of its private outputs."""
+    """A plant with its two quantizers, which is all that a design or a simulation needs.
+
+    Attributes:
+        plant: The `Plant`.
+        sensor_quantizer: The `Quantizer` of the readings, with an axis for each row of `plant.C`. A
+            mapping releases its levels.
+        private_quantizer: The `Quantizer` of the private outputs, with an axis for each row of
+            `plant.private`. The secret is the cell in which they fall.
+
+    Raises:
+        InputError: A quantizer does not have one axis for each of its outputs.
+    """
 
     plant: Plant
     sensor_quantizer: Quantizer

@@ -24,7 +24,20 @@ from testbed.release.output import csv_bytes, kept_texts, level_texts, warn_of_r
 
 @dataclass(frozen=True)
 class Released:
-    """What `release_log` wrote."""
+    """An account of the rows that `release_log` or `release_pipe` wrote.
+
+    Attributes:
+        rows: The number of rows written, not counting the header.
+        missing: How many of them had a missing reading, and so released nothing.
+        unchanged: How many were released as their own quantized level.
+        left_out: The number of input rows that were not written, for each reason.
+        sensors: The names of the released columns, in the mapping's order.
+        kept: The names of the columns that were copied with no protection.
+        time: The names of the columns that were read as the time.
+        interval: The usual time between steps, such as `"5min"`, or None if it is not known.
+        order: `"newest first"` or `"out of order"` if the log was not in time order, and otherwise
+            an empty string.
+    """
 
     rows: int
     missing: int  # of those rows, the ones with a missing reading, which release nothing
@@ -47,12 +60,39 @@ def release_log(
     seed: int | None = None,
     scenario: ScenarioInput | None = None,
 ) -> Released:
-    """Write the released levels of a log's sensor columns, and the columns in `keep`, to `out`.
+    """Release a recorded log through a mapping, into a new CSV file that can be shared.
 
-    `log` is a file or a DataFrame, which is read as the `[log]` keys of `scenario` say. Each row is
-    one step of a `LiveMapping`: the steps are taken in time order, and written in the log's order.
-    A sensor column is released even if it is in `keep`. `out` must be new, and appears whole or
-    not at all. It has a header if the log has one.
+    Each row is one step of a `LiveMapping`. The steps are taken in time order, and written in the
+    log's order. Only the sensors' released levels and the columns in `keep` are written.
+
+    Args:
+        mapping: A `Mapping`, or the path of a saved one.
+        log: The path of a table, or a DataFrame.
+        out: The new file, which appears whole or not at all. It has a header if the log has one.
+        keep: The columns to copy with no protection, by name or by position from 1. A sensor's
+            column is released even if it is listed here.
+        sensors: The sensors' columns, if they are not named as in the design.
+        seed: For tests only, since whoever knows it can undo the noise.
+        scenario: A scenario whose `[log]` keys say how to read the log.
+
+    Returns:
+        A `Released` record, which counts the rows and names the columns.
+
+    Raises:
+        InputError: The mapping or the log cannot be read, a column is not found, the log is longer
+            than the mapping, or `out` exists already or cannot be written.
+
+    Example:
+        >>> import pandas as pd
+        >>> import testbed
+        >>> quantizer = testbed.Quantizer((testbed.make_axis([2], [1, 3], name="power"),))
+        >>> swap = testbed.Channel.memoryless([[0.7, 0.3], [0.3, 0.7]])
+        >>> mapping = testbed.Mapping(quantizer, [swap], repeat_from=1)
+        >>> log = pd.DataFrame({"power": [0.4, 2.9, 3.3], "at_home": [0, 1, 1]})
+        >>> testbed.release_log(mapping, log, "released.csv").rows
+        3
+        >>> list(pd.read_csv("released.csv").columns)
+        ['power']
     """
     if str(out) == "-" or str(out).endswith(("/", os.sep)):
         raise InputError(f"{out}: not a file's name. Name a new CSV file.")

@@ -19,7 +19,21 @@ from testbed.results.table_file import empty_table, read_table_file
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """What a result folder holds. A table that the run did not make has no rows."""
+    """The tables of a result folder, as DataFrames, with its manifest.
+
+    A table that the run did not make has no rows. The manual's page on result folders explains
+    every column. In a notebook, this object shows a summary of the results.
+
+    Attributes:
+        folder: The folder's path.
+        manifest: The content of `manifest.json`, with each scenario's settings and warnings.
+        windows: The leakage and distortion of each mapping, at each budget and in each window.
+        observers: How far the release moves an observer's estimates, beside the bound ϑ√ε.
+        attacks: What each adversary learned.
+        curves: What each learning adversary learned from fewer training examples.
+        certificates: The floor and the ceiling on what the whole stream leaks about each window.
+        comparisons: The difference between the ceilings of each pair of mappings at a budget.
+    """
 
     folder: Path
     manifest: dict[str, Any]
@@ -37,9 +51,10 @@ class Results:
 
     @property
     def promises_hold(self) -> bool:
-        """False if a verdict is `violated`, or `above` on a view that its scenario is held to.
+        """Whether the run found no broken promise, which is what `--strict` requires.
 
-        Also False unless the `limits_hold`.
+        It is False if a budget or the observer's bound is `violated`, if an attack is `above` the
+        promised leakage on a view that its scenario is held to, or if `limits_hold` is False.
         """
         return self.limits_hold and not (
             (self.windows[["budget_verdict", "measured_verdict"]] == "violated").any(axis=None)
@@ -65,7 +80,17 @@ class Results:
         return notebook_html(self.folder, self.manifest, self.windows, self.attacks)
 
     def details(self, scenario: str) -> Arrays:
-        """The arrays behind a scenario's sample paths and pictures of laws, if it has any."""
+        """Read the arrays behind a scenario's sample paths and pictures of laws.
+
+        Args:
+            scenario: The scenario's name.
+
+        Returns:
+            A dictionary of arrays by name. It is empty if the folder has none for that name.
+
+        Raises:
+            InputError: Their file is missing or damaged.
+        """
         names = [
             each.get("details") for each in self.manifest["scenarios"] if each["name"] == scenario
         ]
@@ -74,7 +99,20 @@ class Results:
 
 
 def read_results(folder: str | PathLike[str]) -> Results:
-    """Read a result folder."""
+    """Read the results of an earlier run, from this release or an older one.
+
+    A table that was edited since the run is read with a warning.
+
+    Args:
+        folder: The folder that a command, or a function such as `scenarios.run`, wrote.
+
+    Returns:
+        Its `Results`.
+
+    Raises:
+        InputError: It is not a result folder, its run was interrupted, its format is newer than
+            this release knows, or a table has lost rows or columns.
+    """
     store = ResultFolder(folder)
     manifest = store.manifest()
     if not manifest.get("complete") or not isinstance(manifest.get("scenarios"), list):

@@ -23,7 +23,16 @@ BATCH = 2048
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """A batch of independent runs. Row 0 of each array is step 1."""
+    """A batch of independent simulated runs, from `simulate`. Row 0 of each array is step 1.
+
+    Attributes:
+        states: The plant's state X, `[step, state, trial]`.
+        readings: The noisy readings Y before quantization, `[step, sensor, trial]`.
+        private_outputs: The private outputs S before quantization, `[step, private output, trial]`.
+        quantized: The cell of each reading, `[step, trial]`.
+        private: The cell of the private outputs, `[step, trial]`.
+        released: The cell that the mapping released, `[step, trial]`.
+    """
 
     states: Floats  # [step, state, trial]
     readings: Floats  # [step, sensor, trial]: Y
@@ -36,10 +45,32 @@ class Trials:
 def simulate(
     system: System, mapping: Mapping, steps: int, trials: int, seed: int, purpose: str = "trials"
 ) -> Iterator[Trials]:
-    """Simulate `trials` runs, one batch at a time, so that memory does not grow with them.
+    """Simulate the plant, its quantizers and a mapping over many independent runs.
 
-    Every mapping faces the same plant trajectories for one `seed` and `purpose`. Another
-    `purpose` gives independent trials.
+    The runs come in batches, so that memory does not grow with their number. Every mapping faces
+    the same plant trajectories for one `seed` and `purpose`.
+
+    Args:
+        system: The `System`, which is the plant with its quantizers.
+        mapping: The `Mapping` that releases the readings.
+        steps: The length of each run.
+        trials: The number of runs.
+        seed: A whole number that fixes all the noise.
+        purpose: A label. Another one gives independent runs from the same seed.
+
+    Yields:
+        A `Trials` record for each batch of up to 2,048 runs.
+
+    Raises:
+        InputError: The mapping ends before `steps`, or has no cell for a reading.
+
+    Example:
+        >>> import scenarios, testbed
+        >>> system = scenarios.load("reactor").system
+        >>> mapping = testbed.identity(testbed.make_problem(system, steps=1, horizon=1)).mapping
+        >>> batches = testbed.simulate(system, mapping, steps=5, trials=3000, seed=1)
+        >>> [batch.released.shape for batch in batches]
+        [(5, 2048), (5, 952)]
     """
     plant = system.plant
     means = _mean_states(plant, steps)

@@ -44,7 +44,35 @@ _MOST_CHANNEL_ENTRIES = 2**24
 
 @dataclass(frozen=True)
 class Additive(Kind):
-    """Add noise V to each level's index, modulo N_Y, with the law of V optimised."""
+    """Add noise V to each level's index, modulo N_Y, with the law of V optimised.
+
+    This is the paper's mapping, and N_Y is the number of sensor levels. The noise does not depend
+    on the readings. Its probabilities are chosen so that a window, seen alone, leaks as little as
+    the budget allows. Call an instance with a `Problem` and a budget to get a `Design`.
+
+    Attributes:
+        schedule: How the designs for windows become a stream. `block` designs windows that do not
+            overlap, and promises nothing across two of them. `receding` is the paper's scheme,
+            which designs every window and applies only its first step, and so can break its
+            promises. `sliding` designs all windows together, and keeps the budget in each.
+        noise_levels: The noise takes the values from 0 to one less than this, which is the paper's
+            N_V. By default it is the number of sensor levels.
+        tolerance: The distance from the optimum to prove, in bits. The default is 1e-5, or 1e-4 on
+            the mean over windows if the schedule is `sliding`.
+        solver: `interior-point`, or `cvxpy` for a slow cross-check.
+        longest_spell: For `sliding` only. So many readings in a row get no noise at most one time
+            in a million. The default is 100 on a log, and `inf` on a plant.
+
+    Raises:
+        InputError: The schedule or solver is unknown, or `longest_spell` is not valid for it.
+
+    Example:
+        >>> import scenarios, testbed
+        >>> problem = testbed.make_problem(scenarios.load("reactor").system, steps=2, horizon=2)
+        >>> promise = testbed.Additive("block", noise_levels=5)(problem, budget=2).promises[1]
+        >>> round(promise.distortion, 2), promise.bits < problem.laws[1].raw_bits
+        (2.0, True)
+    """
 
     schedule: Schedule = option("How the designs for windows become a stream.", "block")
     noise_levels: int | None = option("The paper's N_V; by default all levels.", None, ge=1)
@@ -80,7 +108,16 @@ class Additive(Kind):
             )
 
     def check(self, levels: int, private_levels: int, horizon: int) -> None:
-        """Refuse settings that do not fit a problem of this size."""
+        """Refuse settings that do not fit a problem of this size.
+
+        Args:
+            levels: The number of cells of the sensors' quantizer.
+            private_levels: The number of cells of the private quantizer.
+            horizon: The number of steps in a window.
+
+        Raises:
+            InputError: `noise_levels` is not from 1 to `levels`, or a table would be too large.
+        """
         noise_levels = levels if self.noise_levels is None else self.noise_levels
         if not 1 <= noise_levels <= levels:
             raise InputError(
@@ -113,6 +150,18 @@ class Additive(Kind):
         return spell_warnings(program, self._spell(problem), design.mapping)
 
     def __call__(self, problem: Problem, budget: float) -> Design:
+        """Design the noise.
+
+        Args:
+            problem: The `Problem`, which holds the law of each window.
+            budget: The most distortion that a window may have. It may be `inf`.
+
+        Returns:
+            A `Design` with a `Promise` for each window that was optimised.
+
+        Raises:
+            InputError: The budget is negative or NaN, or `check` refuses the problem.
+        """
         levels, horizon = problem.quantizer.size, problem.horizon
         validate_budget(budget)
         self.check(levels, problem.laws[1].private_levels, horizon)

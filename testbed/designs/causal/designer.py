@@ -27,16 +27,35 @@ MOST_ENTRIES = 2**22
 
 @dataclass(frozen=True)
 class Causal(Kind):
-    """The channel p(z_i | ỹ_1..i, z_1..i−1) of least leakage, block by block."""
+    """The channel p(z_i | ỹ_1..i, z_1..i−1) of least leakage, block by block.
+
+    The run is cut into blocks, which are windows that do not overlap. Each release z may depend on
+    the quantized readings ỹ and the releases so far in its block. Among all such mappings, this one
+    leaks least to someone who sees one block. It promises nothing of a window across two blocks.
+    Call an instance with a `Problem` and a budget to get a `Design`.
+
+    Attributes:
+        tolerance: The distance from the optimum to prove, in bits.
+    """
 
     tolerance: float = option("The gap to prove, in bits.", 2e-4, gt=0, lt=inf)
 
     @property
     def schedule(self) -> str:
+        """It is always `block`."""
         return "block"
 
     def check(self, levels: int, private_levels: int, horizon: int) -> None:
-        """Refuse a problem that is too large."""
+        """Refuse a problem that is too large.
+
+        Args:
+            levels: The number of cells of the sensors' quantizer.
+            private_levels: The number of cells of the private quantizer, which plays no part.
+            horizon: The number of steps in a window.
+
+        Raises:
+            InputError: The channel's `levels ** (2 * horizon)` entries are more than 2²².
+        """
         if (entries := levels ** (2 * horizon)) > MOST_ENTRIES:
             raise InputError(
                 f"kind 'causal' needs a channel of {levels}^(2 × {horizon}) = {entries:,} entries, "
@@ -44,6 +63,18 @@ class Causal(Kind):
             )
 
     def __call__(self, problem: Problem, budget: float) -> Design:
+        """Design the channel of each block.
+
+        Args:
+            problem: The `Problem`, which holds the law of each window.
+            budget: The most distortion that a block may have. It may be `inf`.
+
+        Returns:
+            A `Design` with a `Promise` for each block.
+
+        Raises:
+            InputError: The budget is negative or NaN, or `check` refuses the problem.
+        """
         validate_budget(budget)
         self.check(problem.quantizer.size, 1, problem.horizon)
         channels, promises = [], {}

@@ -41,7 +41,13 @@ class Stream(Kind):
     """A mapping that is designed against the whole stream, with every window within the budget.
 
     It lowers the mean over windows of what the whole release says about a window's secret. No
-    optimum is proven, and it promises only its budget: judge it by `adversaries.certify`.
+    optimum is proven, and it promises only its budget, so judge it by `adversaries.certify`. Call
+    an instance with a `Problem` and a budget to get a `Design`.
+
+    Attributes:
+        memory: The number of past steps that a release may depend on, from 0 to 4. By default it is
+            2 where that is cheap, and otherwise 1.
+        iterations: The number of steps that the optimiser takes.
     """
 
     memory: int | None = option(
@@ -62,6 +68,22 @@ class Stream(Kind):
         return [] if problem.trials else [_UNCALIBRATED]
 
     def __call__(self, problem: Problem, budget: float) -> Design:
+        """Optimise the mapping, and calibrate its distortion on runs of the true source.
+
+        If a simple mapping with no memory does as well, that one is returned instead.
+
+        Args:
+            problem: The `Problem`. If it has no `trials`, a warning says that the mapping may
+                overspend.
+            budget: The most distortion that a window may have. It may be `inf`.
+
+        Returns:
+            A `Design` with a `Promise` of distortion for every window. Their `bits` are NaN.
+
+        Raises:
+            InputError: The budget is negative or NaN, `memory` is negative, `iterations` is below
+                1, or the problem is too large.
+        """
         validate_budget(budget)
         levels, windows = problem.quantizer.size, problem.windows
         size = self._size(levels, problem.laws[1].private_levels, windows)
