@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := build/lowest
 
-.PHONY: run test test-wheel test-lowest lint bench install repair
+.PHONY: run test test-wheel test-lowest lint docs bench install repair
 
 run: install
 	$(BIN)/testbed run reactor
@@ -26,6 +26,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A warning, such as that of a broken link or anchor, is an error. Every page is read afresh.
+docs: install
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
 
 bench: install
 	$(BIN)/python -m benchmarks
