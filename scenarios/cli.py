@@ -299,5 +299,7 @@ def main(arguments: list[str] | None = None) -> int:
             if isinstance(abort.__cause__, EOFError):  # Click takes any for Ctrl-D at a prompt.
                 click.echo(f"error: {described(abort.__cause__)}", err=True)
                 return 2
-            click.echo("Interrupted. Run the same command again to go on.", err=True)
+            resumes = {"run", "design", "attack"} & {*(arguments or sys.argv[1:])[:1]}
+            advice = " Run the same command again to go on." * bool(resumes)
+            click.echo(f"Interrupted.{advice}", err=True)
             return 130

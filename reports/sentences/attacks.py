@@ -27,7 +27,7 @@ def failure_findings(outcome: Outcome) -> list[Finding]:
     failed = (
         "did no better than its control"
         if outcome.from_table
-        else ("did not clearly beat its control even against no mapping")
+        else "did not clearly learn anything even against no mapping"
     )
     endings = {
         "failed": f"failed{{}}: it {failed}. Its scores are no evidence of privacy, and are left "

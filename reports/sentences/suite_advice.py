@@ -28,7 +28,9 @@ def suite_advice(
     total = counted(len(scenarios), "scenario")
     verdict = f"Use {listed(counts)} of {total}." if uses else f"No mapping qualifies in {total}."
     outcome, leakiest = max(chosen.items(), key=lambda pair: (pair[1].met, _bits(pair[1])))
-    text = f"Most leaks in {outcome.name}. {learned(outcome, leakiest)} {_costs(chosen)}"
+    text = (
+        f"The highest figure is for {outcome.name}. {learned(outcome, leakiest)} {_costs(chosen)}"
+    )
     purpose, command = deployment(outcome, leakiest, folder) if leakiest.met else ("", "")
     rules = {each.rule for each in chosen.values()}
     return Advice(

@@ -51,7 +51,7 @@ def failed_attacks(attacks: list[dict[str, Any]]) -> list[str]:
             failed.setdefault(row["adversary"], {})[row["view"]] = None
     return [
         f"adversary {name!r} failed on view {', '.join(views)}: even with no mapping it did not "
-        "clearly beat its control, so its low scores are no evidence of privacy."
+        "clearly learn anything, so its low scores are no evidence of privacy."
         for name, views in failed.items()
     ]
 
