@@ -39,7 +39,7 @@ def test_a_new_file_runs_as_it_is_and_is_never_overwritten(command):
     path = Path('my "room".toml')
     checked = command("check", path)
     assert (checked.returncode, checked.stderr) == (0, "")
-    assert "1,728 cells" in checked.stdout
+    assert "64 cells" in checked.stdout
     assert scenarios.load(path).name == 'my "room"'
     path.write_text("mine")
     assert command("new", path).returncode == 2
