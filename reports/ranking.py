@@ -61,7 +61,16 @@ class Standing:
 
     @property
     def overspends_across(self) -> bool:
-        """Whether it breaks its budget in more windows than its own rows show."""
+        """Whether it breaks its budget in windows across two blocks."""
+        return self.skips_windows and self._overspends_elsewhere
+
+    @property
+    def overspends_later(self) -> bool:
+        """Whether a stream with no end breaks its budget after the run of its own rows."""
+        return not self.skips_windows and self._overspends_elsewhere
+
+    @property
+    def _overspends_elsewhere(self) -> bool:
         own = (self.windows["budget_verdict"] == "violated").sum()
         return self.all_windows is not None and bool(self.all_windows.violated > own)
 
@@ -75,7 +84,8 @@ class Standing:
     @property
     def overspends(self) -> bool:
         """Whether it breaks its budget in a window of its own, as computed or as measured."""
-        return "violated" in {*self.windows["budget_verdict"], *self.windows["measured_verdict"]}
+        verdicts = {*self.windows["budget_verdict"], *self.windows["measured_verdict"]}
+        return "violated" in verdicts or self.overspends_later
 
     @property
     def keeps_budget(self) -> bool:

@@ -71,12 +71,12 @@ def scenario_page(results: Results, outcome: Outcome, ranking: Ranking | None) -
 
 def _sections(results: Results, outcome: Outcome, ranking: Ranking) -> list[Section]:
     # With no certificates, this figure is the one that shows leakage window by window.
-    deployed = [*pictured(outcome), leakage_chart(outcome)] if len(outcome.certificates) else []
+    deployed: list[Part] = [*pictured(outcome), leakage_chart(outcome)]
     contents: dict[tuple[str, str], Sequence[Part]] = {
         ("tradeoff", "The whole trade-off"): [tradeoff_chart(outcome, ranking)],
         ("stream", "What the stream mapping does"): _stream(results, outcome),
         ("adversaries", "The adversaries"): _adversaries(outcome),
-        ("promises", "Designed and deployed leakage"): deployed,
+        ("promises", "Designed and deployed leakage"): deployed * bool(len(outcome.certificates)),
         ("paper", "The paper's figures"): _paper(results, outcome),
     }
     return [Section(*names, [*parts], folded=True) for names, parts in contents.items()]

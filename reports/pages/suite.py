@@ -191,6 +191,9 @@ def _promises(done: dict[Outcome, Ranking]) -> list[Finding]:
     found = []
     across = _scenarios_with(done, lambda each: each.overspends_across)
     unchecked = _scenarios_with(done, lambda each: each.unchecked_across)
+    if later := _scenarios_with(done, lambda each: each.overspends_later):
+        text = f"After the simulated run, the budget is violated by {_counts(later)}."
+        found.append(Finding(text, "broken"))
     for subject, tables in checks.items():
         broken, unjudged = (
             Counter(
@@ -206,7 +209,7 @@ def _promises(done: dict[Outcome, Ranking]) -> list[Finding]:
         if unjudged:
             text = f"{subject} could not be judged for {_counts(unjudged)}."
             found.append(Finding(text, "caution"))
-        partly = subject != "The observer bound" and (across or unchecked)
+        partly = subject != "The observer bound" and (across or unchecked or later)
         if judged and not (broken or unjudged or partly):
             found.append(Finding(f"{subject} holds wherever it was checked.", "held"))
     for labels, words in ((across, "is overspent by"), (unchecked, "was not checked for")):

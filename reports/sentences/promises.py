@@ -145,6 +145,8 @@ def _budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
 
 
 def _overspent(outcome: Outcome, standing: Standing) -> str:
+    if standing.overspends_later:
+        return _overspent_anywhere(standing)
     rows = standing.windows
     violated, judged = tally(rows["budget_verdict"])
     if not violated:
@@ -156,14 +158,18 @@ def _overspent(outcome: Outcome, standing: Standing) -> str:
     return f"at budget {budget}{share}, with a distortion of up to {distortion}"
 
 
-def _overspent_across(standing: Standing) -> str:
-    every, (violated, judged) = standing.all_windows, tally(standing.windows["budget_verdict"])
+def _overspent_anywhere(standing: Standing) -> str:
+    every = standing.all_windows
     assert every is not None
     return (
         f"at budget {budget_text(standing.budget)} in {every.violated:,} of "
-        f"{counted(every.judged, 'window')}{every.by and f', {every.by}'} ({violated:,} of "
-        f"{counted(judged, 'block')})"
+        f"{counted(every.judged, 'window')}{every.by and f', {every.by}'}"
     )
+
+
+def _overspent_across(standing: Standing) -> str:
+    violated, judged = tally(standing.windows["budget_verdict"])
+    return f"{_overspent_anywhere(standing)} ({violated:,} of {counted(judged, 'block')})"
 
 
 def _measured_budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:

@@ -27,7 +27,7 @@ def suite_advice(
     counts = [f"{label} in {count:,}" for label, count in uses.most_common(3)]
     total = counted(len(scenarios), "scenario")
     verdict = f"Use {listed(counts)} of {total}." if uses else f"No mapping qualifies in {total}."
-    outcome, leakiest = max(chosen.items(), key=lambda pair: (pair[1].met, _bits(pair[1])))
+    outcome, leakiest = max(chosen.items(), key=lambda pair: _bits(pair[1]))
     text = (
         f"The highest figure is for {outcome.name}. {learned(outcome, leakiest)} {_costs(chosen)}"
     )

@@ -91,11 +91,14 @@ def budget_cell(standings: list[Standing]) -> Cell:
     """The verdict on the mappings' own windows, with what is known of those across two blocks."""
     verdicts = pd.concat(each.windows["budget_verdict"] for each in standings)
     own = verdict_cell(verdicts)
-    if any(each.overspends_across for each in standings):
+    later = any(each.overspends_later for each in standings)
+    if later or any(each.overspends_across for each in standings):
         counts = [each.all_windows for each in standings if each.all_windows]
         note = f"{sum(e.violated for e in counts):,} of all {sum(e.judged for e in counts):,} over"
         if by := max(counts, key=lambda each: each.excess if each.by else 0).by:
             note += f", {by}"
+        if later:
+            return Cell("violated", note, "broken")
         if own.text != "holds":
             return own._replace(note="; ".join(filter(None, [own.note, note])))
         noun = "block" if len(standings) == 1 else "promised window"

@@ -32,7 +32,7 @@ def summary(results: Results) -> str:
     table.columns = pd.Index(["raw", "designed", "deployed", "distortion"])
     table["overspent"] = windows.groupby(_VARIANT)["budget_verdict"].agg(_violations)
     standings = [each for ranking in rankings.values() for each in ranking.standings]
-    if any(each.skips_windows for each in standings):
+    if any(each.skips_windows or each.overspends_later for each in standings):
         counts = {_key(each): _all_windows(each) for each in standings}
         table["of all windows"] = [counts.get(key, "-") for key in table.index]
     if windows["measured_distortion"].notna().any():
@@ -54,7 +54,7 @@ def summary(results: Results) -> str:
         note += " It is a lower bound."
     if "of all windows" in shown:
         note += "\nOverspent counts a mapping's own windows. "
-        note += "The next column adds those across two blocks."
+        note += "The next column adds those across two blocks, and any later ones."
     profiles = dict.fromkeys(map(source_profile, results.manifest["scenarios"]))
     note += "".join(f"\n{each.summary_note}" for each in profiles if each.summary_note)
     note += "".join(f"\n{each.no_ceiling}" for each in profiles if each.no_ceiling)

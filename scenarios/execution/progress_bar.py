@@ -49,7 +49,11 @@ def progress_bar(title: str, shown: bool, total: int | None = None) -> Iterator[
     """It appears only once the work proves long, and in a log file it is drawn seldom."""
     shown = shown and sys.stderr is not None
     interval = 0.2 if shown and sys.stderr.isatty() else 5
-    style = {"bar_format": _SHARE if total else _COUNT, "mininterval": interval, "miniters": 0}
+    style: dict[str, Any] = {
+        "bar_format": _SHARE if total else _COUNT,
+        "mininterval": interval,
+        "miniters": 0,
+    }
     with ProgressBar(desc=title, total=total, delay=1, disable=not shown, **style) as bar:
         if not shown:
             yield bar

@@ -5,12 +5,12 @@ from itertools import permutations
 from math import nan
 
 from adversaries.certificates.certificate import Certificate
+from scenarios.study.certifying import Distortions
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.rows import Row, row_keys
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.numerics.intervals import interval_columns, margin, standard_error
-from testbed.simulation.measurement import Spending
 
 _ROUNDING = 1e-9
 
@@ -20,7 +20,7 @@ def certificate_rows(
     problem: Problem,
     designed: dict[Variant, Designed],
     certified: dict[Variant, Certificate],
-    measured: dict[Variant, Spending],
+    distortions: dict[Variant, Distortions],
 ) -> Iterator[Row]:
     # A window across two blocks rests on two laws, and so on the error of each. A saved mapping
     # was designed on other laws than these in every window.
@@ -30,14 +30,15 @@ def certificate_rows(
     for variant, certificate in certified.items():
         each, rows = designed[variant], certificate.rows(scenario.settings.leakage_limit)
         designed_starts = range(0) if variant.choice.saved else each.starts
-        spent = measured[variant].with_mean(certificate.subject.start_up)
+        measured, deployed = distortions[variant]
+        spent = measured.with_mean(certificate.subject.start_up)
         for row, (distortion, error) in zip(rows, spent, strict=True):
             yield (
                 row_keys(scenario, variant, row["start"])
                 | row
                 | interval_columns("distortion", distortion, error, least=0)
                 | {
-                    "deployed_distortion": each.distortions.get(row["start"], nan),
+                    "deployed_distortion": deployed.get(row["start"], nan),
                     "slack": 0.0 if row["start"] in designed_starts else slack,
                 }
             )

@@ -2,6 +2,7 @@
 
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.certifying import spending
@@ -10,8 +11,15 @@ from adversaries.certificates.tightening import choose_effort
 from scenarios.execution.tasks import Rounds, Task, required
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
+from testbed.designs.problem import Problem, Windows
 from testbed.errors import located
+from testbed.mappings.deployed_values import deployed_values
 from testbed.simulation.measurement import Spending
+
+
+class Distortions(NamedTuple):
+    measured: Spending
+    deployed: dict[int, float]  # by start, wherever the laws give it
 
 
 def certificates(
@@ -49,14 +57,22 @@ def certificates(
     }
 
 
-def certified_spending(
-    scenario: Scenario, certified: dict[Variant, Certificate], measured: dict[Variant, Spending]
-) -> Rounds[dict[Variant, Spending]]:
-    """The distortion in each certified window. A stream with no end has more than the study ran."""
-    sampling = (scenario.settings.trials, scenario.settings.seed)
-    tasks = {
-        variant: Task(variant.label, spending, (each.subject, *sampling))
-        for variant, each in certified.items()
-        if each.subject.endless
-    }
-    return measured | (yield from required(tasks))
+def certified_distortions(
+    scenario: Scenario,
+    problem: Problem,
+    certified: dict[Variant, Certificate],
+    known: dict[Variant, Distortions],
+) -> Rounds[dict[Variant, Distortions]]:
+    """Those of every certified window. A stream with no end has more than are `known`."""
+    sampling, period = (scenario.settings.trials, scenario.settings.seed), problem.period or 1
+    by_phase = {(start - 1) % period: law for start, law in problem.laws.items()}
+    endless = {variant: each.subject for variant, each in certified.items() if each.subject.endless}
+    tasks = {}
+    for variant, subject in endless.items():
+        # One block more, on which the last windows across two blocks rest.
+        run = Windows(len(subject.priors) + 2 * problem.horizon, problem.horizon)
+        laws = {k: by_phase[(k - 1) % period] for k in variant.choice.judged_starts(run)}
+        tasks[variant, 0] = Task(variant.label, spending, (subject, *sampling))
+        tasks[variant, 1] = Task(variant.label, deployed_values, (subject.mapping, laws, 0))
+    found = yield from required(tasks)
+    return known | {v: Distortions(found[v, 0], found[v, 1].distortions) for v in endless}

@@ -5,7 +5,7 @@ from typing import Any
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.study import rows
 from scenarios.study.certificate_rows import certificate_rows, comparison_rows
-from scenarios.study.certifying import certificates, certified_spending
+from scenarios.study.certifying import Distortions, certificates, certified_distortions
 from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.designing import Variant, designs, variants, window_laws
 from scenarios.study.details import details
@@ -45,7 +45,8 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         certified = (yield from certificates(scenario, designed)) if wanted else {}
         warnings += _announced(scenario, certificate_warnings(scenario, certified))
         measured = simulated.measurements if simulated else {}
-        spent = yield from certified_spending(scenario, certified, measured)
+        known = {v: Distortions(each, designed[v].distortions) for v, each in measured.items()}
+        spent = yield from certified_distortions(scenario, problem, certified, known)
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
     files = {

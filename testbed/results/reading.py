@@ -56,8 +56,11 @@ class Results:
         It is False if a budget or the observer's bound is `violated`, if an attack is `above` the
         promised leakage on a view that its scenario is held to, or if `limits_hold` is False.
         """
+        # A stream with no end goes on past the rows of `windows`.
+        later = self.certificates.dropna(subset="start_up").query("schedule != 'block'")
         return self.limits_hold and not (
             (self.windows[["budget_verdict", "measured_verdict"]] == "violated").any(axis=None)
+            or (later["budget_verdict"] == "violated").any()
             or (self.observers["verdict"] == "violated").any()
             or ((self.attacks["verdict"] == "above") & self.attacks["held"]).any()
         )

@@ -5,7 +5,7 @@ import pytest
 from examples import SMALL, log_scenario, recording, small
 
 import scenarios
-from testbed import InputError, LiveMapping, load_mapping
+from testbed import Channel, InputError, LiveMapping, Mapping, load_mapping
 
 PLANT = {key: value for key, value in SMALL["plant"].items() if not key.startswith("initial")}
 KINDS = [
@@ -95,3 +95,23 @@ def test_the_end_of_a_finite_mapping_points_to_period(tmp_path):
     folder = scenarios.design(small(), tmp_path, jobs=1).folder
     with pytest.raises(InputError, match="give the scenario a period"):
         LiveMapping(next(folder.glob("mappings/*"))).release_cells(np.zeros((7, 1)))
+
+
+def test_every_certified_window_has_the_deployed_distortion_of_its_phase(results):
+    for mapping, cycle in (("additive", 3), ("causal", 6)):
+        rows = results.certificates.dropna(subset="start").set_index("mapping").loc[mapping]
+        spent = rows.deployed_distortion.to_numpy()
+        assert spent[cycle:] == pytest.approx(spent[:-cycle])
+
+
+def test_overspending_that_begins_after_the_simulated_run_breaks_the_promise(tmp_path):
+    def late(problem, budget):
+        same, fixed = (Channel.memoryless(np.eye(4)[each]) for each in (range(4), [0] * 4))
+        return Mapping(problem.quantizer, [same] * 12 + [fixed], 13)
+
+    document = settled(mapping=[{"kind": "identity"}], adversaries=[], certify=True)
+    scenario = scenarios.load(document | {"certificate_trials": 20, "certificate_particles": 8})
+    results = scenarios.run(scenario.with_mapping("late", late), tmp_path, jobs=1)
+    assert set(results.windows.budget_verdict) == {"holds"}
+    assert not results.promises_hold
+    assert "late overspends its budget" in (tmp_path / "report.html").read_text("utf-8")
