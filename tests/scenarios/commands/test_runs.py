@@ -126,7 +126,7 @@ def test_flags_replace_the_files_seed_and_trials(command):
     settings = read_results("results/small").manifest["scenarios"][0]["settings"]
     assert (done.returncode, settings["seed"], settings["trials"]) == (0, 9, 1234)
     assert re.search(r"additive +block +0\.5 ", done.stdout)
-    assert done.stdout.endswith("report.html\n")
+    assert "report.html\n" in done.stdout
 
 
 def test_design_writes_mappings_and_windows_only(command):

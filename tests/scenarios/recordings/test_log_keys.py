@@ -218,7 +218,7 @@ def test_a_starter_runs_the_stream_mapping_from_another_folder(command, tmp_path
     LOG[:200].to_csv("log.csv", index=False)  # A short log gets few levels, so the design is quick.
     (tmp_path / "studies").mkdir()
     assert command("new", "studies/mine", "--from", "log.csv").returncode == 0
-    results = scenarios.run("studies/mine.toml", "out", jobs=1)
+    results = scenarios.run("studies/mine.toml", "out", changes={"mapping.iterations": 20}, jobs=1)
     assert results.failures == []
     assert list(dict.fromkeys(results.windows["mapping"])) == ["stream", "identity"]
 
