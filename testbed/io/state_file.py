@@ -6,6 +6,7 @@ It is one JSON object with a checksum. `FILE.lock` beside it keeps a second proc
 import json
 import os
 import zlib
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -27,6 +28,13 @@ class Timing(NamedTuple):
     origin: float  # the time of the step from which the others are counted
     origin_step: int
     interval: float | None  # between steps
+    previous: float | None = None  # no row was released between this time and `latest`
+    widest: float = 0.0  # the longest gap between two rows that was believed
+    doubted: float | None = None  # the time of the row before, if the next must bear it out
+    strays: Sequence[
+        float
+    ] = ()  # the times after `latest` that were released, as they were garbled
+    owed: int = 0  # the steps of rows with no time, to be taken unless they prove to be repeats
 
 
 class State(NamedTuple):

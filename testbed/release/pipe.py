@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from os import PathLike
 from typing import BinaryIO
@@ -13,7 +13,7 @@ from testbed.errors import InputError, counted, located, logger
 from testbed.io.logs.cells import selected, without_missing
 from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
 from testbed.io.state_file import StateFile
-from testbed.io.tables import Column
+from testbed.io.tables import Column, Table
 from testbed.io.text import spreadsheet_text
 from testbed.mappings.live import MISSING, LiveMapping, resume, state_of
 from testbed.mappings.mapping import Mapping
@@ -80,15 +80,21 @@ def release_pipe(
             return Released(0, 0, 0, {}, (), ())
         form, data = opening
         keys = release_keys(form.head(), keys, quantizer, sensors, keep)
-        form.check_header(keys.sensors, wanted)
+        form.check_header(keys.sensors, wanted, "--sensor")
+        form.check_header(
+            [form.head().index(each) + 1 for each in keep], [*keep, *wanted], "--keep"
+        )
         pace = Pace(form.head(), keys, interval, earlier.timing if earlier else None, bool(file))
         rows = _Rows(live, form, keys, keep, pace)
         if form.has_header:
             _send(out, rows.header())
+        saved = earlier
         for cells in rows.released(data):
-            if file:
-                file.write(state_of(live, pace.timing))
-            _send(out, cells)
+            if file and ((reached := state_of(live, pace.timing)) != saved or cells):
+                file.write(saved := reached)
+            if cells:
+                _send(out, cells)
+        pace.finish()
         return rows.account()
 
 
@@ -130,19 +136,14 @@ class _Rows:
     def header(self) -> list[str]:
         return [spreadsheet_text(self._head.name(position)) for position in self._order]
 
-    def released(self, data: Iterator[Line]) -> Iterator[list[str]]:
-        """Each row to send. Its step has been taken, and the next line has not been read."""
+    def released(self, data: Iterator[Line]) -> Iterator[list[str] | None]:
+        """Each line's row to send, if any. Its step is taken, and the next line is unread."""
         for line in data:
             try:
                 cells = self._release(line)
             except LeftOut as why:
                 self._left_out[str(why)] += 1
-                continue
-            except Malformed as cause:
-                logger.warning("%s: row %d %s. It is sent as missing.", INPUT, line.number, cause)
-                with located(f"{INPUT}: row {line.number}: "):
-                    self._live.skip(int(self._pace.counts_rows))
-                cells, self._missing = [""] * len(self._order), self._missing + 1
+                cells = None
             yield cells
         if self._present < _JUDGED_AFTER:
             warn_of_release(INPUT, self._visits, self._unchanged)
@@ -160,16 +161,23 @@ class _Rows:
         )
 
     def _release(self, line: Line) -> list[str]:
-        live, keys = self._live, self._keys
-        if not len(row := selected(self._form.row(line), keys)):
-            raise LeftOut("not kept by where")
-        row = without_missing(row, (*keys.sensors, *keys.private), keys)
-        readings = self._form.readings(row, self._sensors, self._kept)
+        live, keys, form, row = self._live, self._keys, self._form, None
         try:
-            columns = {position: kept_texts(row, position)[0] for position in self._kept}
-        except InputError:
-            raise Malformed("has an ambiguous number in a kept column") from None
-        missed = self._pace.place(row, live.steps)
+            if not len(row := selected(form.row(line), keys)):
+                raise LeftOut("not kept by where")
+            row = without_missing(row, (*keys.sensors, *keys.private), keys)
+            readings = form.readings(row, self._sensors, self._kept)
+            columns = self._kept_cells(row)
+        except Malformed as cause:
+            return self._as_missing(line, cause, self._steps_of_broken(line, row))
+        lacking = bool(np.isnan(readings).any())
+        try:
+            missed = self._pace.place(row, live.steps, shifted=lacking and not form.is_keyed)
+        except Malformed as cause:
+            return self._as_missing(line, cause, self._pace.untimed_steps())
+        for position in self._kept if lacking else ():
+            if position not in self._pace.vouched and form.may_hold_a_reading(row, position):
+                columns[position] = ""
         with located(f"{INPUT}: row {line.number}: "):
             if missed:
                 live.skip(missed)
@@ -183,6 +191,29 @@ class _Rows:
             self._count(live.mapping.quantizer.encode(readings)[0], cell)
         columns.update(zip(self._sensors, self._levels[cell], strict=True))
         return [columns[position] for position in self._order]
+
+    def _kept_cells(self, row: Table) -> dict[int, str]:
+        try:
+            return {position: kept_texts(row, position)[0] for position in self._kept}
+        except InputError:
+            raise Malformed("has an ambiguous number in a kept column") from None
+
+    def _steps_of_broken(self, line: Line, row: Table | None) -> int:
+        """The steps up to and with a malformed row, by its time if that can still be read."""
+        shifted = row is None or not all(row.text(each)[0] for each in self._sensors)
+        if row is None and not self._keys.where:  # With `where`, it may be another stream's.
+            row = self._form.remains(line)
+        if row is not None:
+            with suppress(Malformed):
+                return 1 + self._pace.place(row, self._live.steps, broken=True, shifted=shifted)
+        return self._pace.untimed_steps()
+
+    def _as_missing(self, line: Line, cause: Malformed, steps: int) -> list[str]:
+        logger.warning("%s: row %d %s. It is sent as missing.", INPUT, line.number, cause)
+        with located(f"{INPUT}: row {line.number}: "):
+            self._live.skip(steps)
+        self._missing += 1
+        return [""] * len(self._order)
 
     def _count(self, quantized: int, cell: int) -> None:
         self._present += 1

@@ -12,7 +12,6 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
-from testbed.io.logs.time_columns import suggests_time
 from testbed.io.tables import Column, Table
 from testbed.io.tables.forms.json_lines import is_json, json_body
 from testbed.io.tables.layout import are_units, find_layout
@@ -48,6 +47,7 @@ class RowFormat:
         self._header: list[str] | None = None
         self._first = number
         self._numeric: set[int] = set()  # the kept columns that held a number beside a reading
+        self._beside: dict[int, str] = {}  # the kept cells of the last row that had its readings
         if separator == _JSON:
             with located(f"{INPUT}: row {number} cannot fix the format: "):
                 self.names = json_body(lambda: [text], INPUT, Counter()).names
@@ -69,19 +69,24 @@ class RowFormat:
     def has_header(self) -> bool:
         return self._header is not None or self._separator == _JSON
 
+    @property
+    def is_keyed(self) -> bool:
+        """Whether each cell comes with its column's name, so that none can shift."""
+        return self._separator == _JSON
+
     def head(self) -> Table:
         """The table with no rows."""
         return self._table([], [])
 
-    def check_header(self, sensors: Sequence[Column], wanted: Sequence[Column]) -> None:
+    def check_header(self, echoed: Sequence[Column], wanted: Sequence[Column], option: str) -> None:
         """Refuse a first line such as `450ppm`, whose echo would give a reading away."""
         named = {str(each).strip().casefold() for each in wanted}
-        for position in sensors if self._header else ():
+        for position in echoed if self._header else ():
             name = self.head().name(position)
             if name.casefold() not in named and _LIKE_A_READING.search(name):
                 raise InputError(
                     f"{INPUT}: row {self._first} may be a header or a broken reading. If it is a "
-                    f"header, pass the name of column {position} to --sensor."
+                    f"header, pass the name of column {position} to {option}."
                 )
 
     def row(self, line: Line) -> Table:
@@ -125,14 +130,32 @@ class RowFormat:
         numeric = {position for position in kept if is_number(row.text(position)[0])}
         if not np.isnan(values).any():
             self._numeric |= numeric
+            self._beside = {position: row.text(position)[0] for position in kept}
             if self._separator != _JSON:
                 self._widths = {self._width}
                 self._marks = self._marks or decimal_marks(row.text(each)[0] for each in sensors)
-        elif self._separator != _JSON and not all(
-            suggests_time(row.name(each)) for each in numeric - self._numeric
-        ):
+        elif self._separator != _JSON and numeric - self._numeric:
             raise Malformed("lacks a reading, which may have shifted into a kept column")
         return np.array([values])
+
+    def may_hold_a_reading(self, row: Table, position: int) -> bool:
+        """Whether a reading that this row lacks may have shifted into a kept cell."""
+        cell = row.text(position)[0]
+        if self._separator == _JSON or cell == self._beside.get(position):
+            return False
+        return any(map(str.isdigit, cell)) and (is_number(cell) or not row.time_kind(position))
+
+    def remains(self, line: Line) -> Table | None:
+        """The whole cells of a line that `row` refused, in which only a time may be looked for."""
+        if line.content is None or self._separator == _JSON:
+            return None
+        text = line.content.decode(errors="replace").replace("\0", "\ufffd").replace('"', "")
+        try:
+            _, cells = next(split_rows([text], self._separator, INPUT, line.number))
+        except (InputError, StopIteration):
+            return None
+        whole = [cell.strip() for cell in cells[:-1]]  # The last may have been cut short.
+        return self._table([line.number], (whole + [""] * self._columns.stop)[self._columns])
 
     def _text(self, line: Line) -> str:
         if line.content is None:

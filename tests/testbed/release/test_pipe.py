@@ -32,7 +32,7 @@ class Trickle:
     ("content", "options"),
     [
         ('who,co2,note\nann,450.25,a\nbob,,=b\n\ncy,950.75,"c,d"\n', {"keep": ["note", "who"]}),
-        (f"\ufefftime;co2;x\r\n{T}0;450,5;1,5\r\n{T}1;NA;2\r\n{T}2;950,125;3", {"keep": [1, 3]}),
+        (f"\ufefftime;co2;x\r\n{T}0;450,5;1,5\r\n{T}1;NA;1,5\r\n{T}2;950,125;3", {"keep": [1, 3]}),
         ("t\tCO2\r0\t450\r1\t950\r", {"keep": ["t"]}),
         ("1,450\n2,950\n3,600\n", {"sensors": [2], "keep": [1]}),
         ('450\n""\n#N/A\n950\n', {}),
@@ -170,6 +170,7 @@ def test_a_broken_json_line_and_a_changed_decimal_mark_are_sent_as_missing():
         ("co2\n1\n", {"time": "x"}, "has no column 'x'"),
         ("co2\n1\n", {"time": "co2"}, "both time and sensor"),
         ("612ppm\n1\n", {"sensors": [1]}, "a header or a broken reading"),
+        ("ok,612ppm\n1,a\n", {"sensors": [1], "keep": [2]}, "column 2 to --keep"),
         ("co2\n1\n".encode("utf-16"), {}, "not UTF-8"),
         ('{"co2": \n', {}, "cannot fix the format"),
         ("co2\n1\n", {"scenario": {"log": {"names": "a", "values": "b"}}}, "a long table"),
@@ -266,7 +267,7 @@ def test_a_restart_keeps_the_phase_and_never_releases_a_time_again(tmp_path):
     with pytest.raises(InputError, match="interval of 1"):
         timed("t", [6], state=state, interval=2)
     with pytest.raises(InputError, match="only one of them is a date"):
-        timed("t", [f"{T}0"], state=state)
+        timed("t", [f"{T}0", f"{T}1"], state=state)
     assert timed("t", [6], state=state) == [6]
 
 
@@ -274,3 +275,61 @@ def test_a_counter_that_grows_to_look_like_a_date_stays_a_counter(tmp_path):
     options = {"state": tmp_path / "state", "interval": "1s"}
     assert timed("time_ms", [599_999_000], **options) == [0]
     assert timed("time_ms", [600_002_000], **options) == [3]
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": 1}, {"time": ""}])
+@pytest.mark.parametrize("row", ["613.7,,0", "613,NA,0", "3,,613.7", "3,,613 ppm"])
+def test_a_reading_that_shifts_into_a_kept_column_is_not_sent(row, options):
+    sent = piped(counting(), f"t,co2,n\n1,1,0\n2,1,0\n{row}\n4,1,0\n", keep=["t", "n"], **options)
+    assert "613" not in "".join(sent)
+    assert sent[-1] == "4,3.0,0"
+
+
+def test_a_missing_reading_keeps_only_a_time_that_was_due():
+    sent = piped(counting(), "t,co2\n613.7,\n2,1\n3,1\n4,\n613,5\n6,1\n", keep="t")
+    assert sent[1:] == [",", "2,1.0", "3,2.0", "4,", ",", "6,5.0"]
+
+
+@pytest.mark.parametrize("name", ["when", "time"])
+@pytest.mark.parametrize("first", ["", ":00Z", "0", "14:00:00", "5-05-16 14:00"])
+def test_a_bad_first_time_does_not_switch_the_time_off(tmp_path, name, first):
+    times = [first, f"{T}1", f"{T}1", f"{T}2"]
+    assert timed(name, times)[1:] == [1, 2]
+    assert timed(name, times, interval="1min")[1:] == [1, 2]
+    assert timed(name, times, state=tmp_path / "state")[1:] == [1, 2]
+    assert timed(name, [*times, f"{T}3"], state=tmp_path / "state") == [None, 3]
+
+
+@pytest.mark.parametrize("first", [f"{T}0,4#7", f"{T}0,4,7", f'{T}0,"4', f"{T}0,"])
+def test_a_malformed_row_takes_the_step_of_its_time_once(tmp_path, first):
+    state, start = tmp_path / "state", f"time,co2\n{first}\n"
+    assert piped(counting(), f"{start}{T}3,1\n", interval="1min") == ["co2", '""', "3.0"]
+    piped(counting(), start, state=state)
+    assert piped(counting(), f"{start}{T}1,1\n", state=state) == ["co2", "1.0"]
+
+
+def test_a_row_with_no_time_takes_one_step_whether_or_not_it_is_repeated(tmp_path):
+    runs = [["?", 1], ["?", 1, "?", 3], ["?"], [5]]
+    last = [timed("t", times, state=tmp_path / "state")[-1] for times in runs]
+    assert last == [1, 3, None, 5]
+
+
+@pytest.mark.parametrize("first", ["", "0", "14:01:00", "5-05-16 14:01", "00Z"])
+def test_a_bad_first_time_after_a_restart_is_a_missing_row(tmp_path, first):
+    options = {"state": tmp_path / "state", "interval": "1min"}
+    timed("time", [f"{T}0"], **options)
+    assert timed("time", [first, f"{T}2"], **options) == [None, 2]
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": 1}])
+@pytest.mark.parametrize("wild", [2e15, 613])
+@pytest.mark.parametrize("place", range(3))
+def test_rows_go_on_after_a_garbled_time_and_none_goes_twice(tmp_path, options, wild, place):
+    times = [wild if step == place else step for step in range(6)]
+    options = options | {"state": tmp_path / "state"}
+    assert [timed("t", [time], **options) for time in times][-2:] == [[4], [5]]
+    assert [each for each in timed("t", [*times, 6], **options) if each is not None] == [6]
+
+
+def test_a_garbled_first_year_costs_one_more_row():
+    assert timed("time", ["2924-05-16 14:00", f"{T}1", f"{T}2"], interval="1min") == [0, 2]
