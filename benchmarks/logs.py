@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import scenarios
 from benchmarks.timing import Row, testbed
-from scenarios.study.verdicts import judged_table
+from scenarios.study.output.verdicts import judged_table
 from testbed import Additive, Baseline, Causal, Problem, Quantizer, make_axis
 from testbed.laws.counting import Recording, count_window_law
 from testbed.simulation.replay import replayed_spending

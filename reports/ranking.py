@@ -123,6 +123,13 @@ class Ranking:
     contests: list[Contest]
 
     @property
+    def by_mapping(self) -> dict[str, list[Standing]]:
+        groups: dict[str, list[Standing]] = {}
+        for each in self.standings:
+            groups.setdefault(each.label, []).append(each)
+        return groups
+
+    @property
     def in_order(self) -> list[Standing]:
         """By rising budget, and within one by rising ceiling where there are ceilings."""
         places = {

@@ -12,9 +12,9 @@ from reports.pages.opening import suite_opening
 from reports.pages.page import FRONT_PAGE, Link, Page, Part, Section
 from reports.pages.scenario import scenario_page
 from reports.ranking import Contest, Ranking, Standing
+from reports.sentences.budgets import tally
 from reports.sentences.certificates import MEANING
 from reports.sentences.leakage import JUDGES
-from reports.sentences.promises import tally
 from reports.sentences.reproduction import reproduction
 from reports.tables.certificates import bound_cells, limit_cell
 from reports.tables.headline import budget_cell, score_cell, verdict_cell

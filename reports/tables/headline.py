@@ -7,9 +7,10 @@ import pandas as pd
 
 from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
+from reports.sentences.budgets import tally
 from reports.sentences.closeness import undecided
 from reports.sentences.leakage import scope
-from reports.sentences.promises import saved_note, tally
+from reports.sentences.promises import saved_note
 from reports.tables.certificates import certificate_cells
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, listed, number

@@ -22,8 +22,8 @@ from scenarios.recordings.column_warnings import column_advice, counts_rows, shi
 from scenarios.recordings.copies import doubtful_rows
 from scenarios.recordings.labels import holds_numbers, label_codes
 from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
-from scenarios.study.contribution import Contribution, manifest_entry
-from scenarios.study.rows import curve_columns, score_columns
+from scenarios.study.output.contribution import Contribution, manifest_entry
+from scenarios.study.output.rows import curve_columns, score_columns
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, logger, suggestion
 from testbed.io.logs.keys import ScenarioInput, scenario_keys

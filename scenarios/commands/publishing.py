@@ -8,8 +8,8 @@ from typing import Any
 from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Task, required
 from scenarios.execution.versions import code_version, versions
-from scenarios.study.contribution import Contribution
-from scenarios.study.verdicts import judged_table
+from scenarios.study.output.contribution import Contribution
+from scenarios.study.output.verdicts import judged_table
 from testbed.errors import InputError, logger
 from testbed.results.columns import TABLES
 from testbed.results.folder import MANIFEST, ResultFolder

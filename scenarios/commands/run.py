@@ -9,7 +9,7 @@ from scenarios.execution.cache import Cache
 from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Failure
 from scenarios.execution.workers import open_workers
-from scenarios.study.contribution import Contribution, as_json, manifest_entry
+from scenarios.study.output.contribution import Contribution, as_json, manifest_entry
 from scenarios.study.rounds import round_count, study
 from scenarios.study.scenario import Scenario
 from scenarios.study.suite import Refused, Runnable, load_suite

@@ -3,12 +3,12 @@
 from typing import Any
 
 from scenarios.execution.tasks import Failure, Rounds
-from scenarios.study import rows
-from scenarios.study.certificate_rows import certificate_rows, comparison_rows
 from scenarios.study.certifying import Distortions, certificates, certified_distortions
-from scenarios.study.contribution import Contribution, manifest_entry
 from scenarios.study.designing import Variant, designs, variants, window_laws
-from scenarios.study.details import details
+from scenarios.study.output import rows
+from scenarios.study.output.certificate_rows import certificate_rows, comparison_rows
+from scenarios.study.output.contribution import Contribution, manifest_entry
+from scenarios.study.output.details import details
 from scenarios.study.result_warnings import (
     certificate_warnings,
     design_warnings,

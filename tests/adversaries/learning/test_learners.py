@@ -15,7 +15,7 @@ from adversaries.learning.features import stream_features
 from adversaries.registry import LEARNERS
 from adversaries.scoring import trial_bits
 from adversaries.stream_attack import draw_examples
-from scenarios.study.verdicts import judged_table
+from scenarios.study.output.verdicts import judged_table
 from testbed import Additive, deploy, identity, make_problem
 
 

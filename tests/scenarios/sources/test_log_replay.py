@@ -11,7 +11,7 @@ import scenarios
 from reports.outcome import outcomes
 from reports.ranking import rank
 from scenarios.commands.printing import summary
-from scenarios.study.verdicts import judged_table
+from scenarios.study.output.verdicts import judged_table
 from testbed import Channel, InputError, LiveMapping, Mapping, Quantizer, make_axis
 from testbed.laws.counting import Recording
 from testbed.mappings.live import MISSING

@@ -10,8 +10,8 @@ from examples import log_scenario, recording, scalar_system, small, write_toml
 import scenarios
 from adversaries import Bayes, Kalman, Target, attack_stream
 from adversaries.registry import LEARNERS
-from scenarios.study.rows import score_columns
-from scenarios.study.verdicts import judged_table
+from scenarios.study.output.rows import score_columns
+from scenarios.study.output.verdicts import judged_table
 from testbed import (
     Additive,
     InputError,

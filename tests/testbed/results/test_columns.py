@@ -12,7 +12,7 @@ from examples import small
 
 import reports
 import scenarios
-from scenarios.study.verdicts import judged_table
+from scenarios.study.output.verdicts import judged_table
 from testbed import InputError, Results, read_results
 from testbed.results import reading
 from testbed.results.columns import COUNT, FLAG, NUMBER, TABLES, TEXT, Columns

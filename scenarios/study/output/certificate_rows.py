@@ -7,7 +7,7 @@ from math import nan
 from adversaries.certificates.certificate import Certificate
 from scenarios.study.certifying import Distortions
 from scenarios.study.designing import Designed, Variant
-from scenarios.study.rows import Row, row_keys
+from scenarios.study.output.rows import Row, row_keys
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.numerics.intervals import interval_columns, margin, standard_error

@@ -1,0 +1,1 @@
+"""What a study puts into its result folder: rows, verdicts, details and its manifest entry."""
