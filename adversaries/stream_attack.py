@@ -8,6 +8,7 @@ import numpy as np
 from adversaries.protocol import Examples, Target
 from adversaries.registry import as_adversary
 from adversaries.scoring import Samples, Score, score
+from testbed.errors import check_count
 from testbed.model.quantizer import sequence_index
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
@@ -31,7 +32,7 @@ def attack_stream(adversary: Any, target: Target, trials: int, seed: int) -> Sco
 
     Raises:
         InputError: The target has no model, its mapping ends too soon, or the adversary is of
-            neither kind or does not return probabilities.
+            neither kind or does not return probabilities. Or `trials` is not a whole number from 1.
 
     Example:
         With no mapping, the best attack on one window finds the leakage that was computed:
@@ -45,6 +46,7 @@ def attack_stream(adversary: Any, target: Target, trials: int, seed: int) -> Sco
         >>> abs(score.bits - law.raw_bits) < 4 * score.standard_error
         True
     """
+    check_count("trials", trials)
     adversary = as_adversary(adversary)
     learns = getattr(adversary, "learns", True)
     tuning = draw_examples(target, max(trials // 4, 8), seed, "tuning")

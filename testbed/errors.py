@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral
 from pathlib import Path
 from traceback import extract_tb
 
@@ -36,6 +37,14 @@ def users_code(prefix: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{prefix}{described(error)}") from None
+
+
+def check_count(name: str, number: object, least: int = 1) -> None:
+    """Refuse a count or a step that is not a whole number from `least`."""
+    if getattr(number, "shape", None) == ():
+        number = number.item()  # type: ignore[attr-defined]
+    if not isinstance(number, int | Integral) or int(number) < least:
+        raise InputError(f"{name} is {number!r}, but it must be a whole number from {least}.")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -4,7 +4,10 @@ Entries are multiples of a quarter, so that the awkward cases come up often: sin
 outputs that coincide, constant secrets, and cells of probability zero.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from logging import LogRecord
 from math import inf
 
 import numpy as np
@@ -13,6 +16,7 @@ from hypothesis.extra.numpy import arrays
 
 from testbed.arrays import Floats
 from testbed.designs.problem import Problem, make_problem
+from testbed.errors import check_count, logger
 from testbed.model.plant import Plant, make_plant
 from testbed.model.quantizer import Quantizer, make_axis
 from testbed.model.system import System
@@ -39,6 +43,20 @@ class Case:
     steps: int
     budget: float
     seed: int
+
+
+@contextmanager
+def _without_doubts() -> Iterator[None]:
+    """A case's laws are coarse on purpose, and the checks allow for their error."""
+
+    def wanted(record: LogRecord) -> bool:
+        return "known only to within" not in record.getMessage()
+
+    logger.addFilter(wanted)
+    try:
+        yield
+    finally:
+        logger.removeFilter(wanted)
 
 
 def _matrices(*shape: int, reach: int = 4) -> st.SearchStrategy[Floats]:
@@ -85,6 +103,8 @@ def quantizers(draw: st.DrawFn, outputs: int = 1, most_levels: int = 4) -> Quant
     Returns:
         A Hypothesis strategy that gives a `Quantizer`.
     """
+    check_count("outputs", outputs)
+    check_count("most_levels", most_levels, least=2)
     axes = []
     for _ in range(outputs):
         quarters = draw(st.sets(st.integers(-4, 4), min_size=1, max_size=most_levels - 1))
@@ -120,6 +140,8 @@ def noise_laws(draw: st.DrawFn, noise_levels: int, horizon: int) -> Floats:
     Returns:
         A Hypothesis strategy that gives a vector of `noise_levels ** horizon` probabilities.
     """
+    check_count("noise_levels", noise_levels)
+    check_count("horizon", horizon)
     weights = draw(
         arrays(np.float64, noise_levels**horizon, elements=st.integers(0, 9)).filter(np.any)
     )
@@ -142,5 +164,6 @@ def cases(draw: st.DrawFn) -> Case:
     horizon = draw(st.sampled_from([k for k in (2, 1, 3) if per_step**k <= _MOST_CELLS]))
     steps = horizon + draw(st.integers(0, 3))
     budget = draw(st.sampled_from([0.25, 0.05, 1.0, 0.001, 3.0, 0.0, inf]))
-    problem = make_problem(system, steps, horizon, tolerance=6e-3)
+    with _without_doubts():
+        problem = make_problem(system, steps, horizon, tolerance=6e-3)
     return Case(system, problem, steps, budget, draw(st.integers(0, 2**16)))

@@ -17,7 +17,7 @@ from adversaries.certificates.tally import (
 )
 from adversaries.certificates.tightening import MOST_PARTICLES, choose_effort
 from testbed.designs.problem import Design, Designer, run_designer
-from testbed.errors import InputError, logger
+from testbed.errors import InputError, check_count, logger
 from testbed.laws.window_law import check_size
 from testbed.mappings.deployment import deploy
 from testbed.mappings.mapping import Mapping
@@ -84,6 +84,15 @@ def certify(
         >>> len(table), table["verdict"].iloc[-1]  # three windows, and then their mean
         (4, 'certified')
     """
+    counts = {
+        "steps": steps,
+        "horizon": horizon,
+        "trials": trials,
+        "most_particles": most_particles,
+    }
+    for name, number in counts.items():
+        if number >= 1:  # The checks below state each one's range.
+            check_count(name, number)
     steps, horizon, trials, most_particles = map(index, (steps, horizon, trials, most_particles))
     _check_effort(trials, most_particles, gap)
     _check_limit(leakage_limit)

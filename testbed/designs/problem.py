@@ -9,7 +9,7 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.designs.trials import PlantLaws, PlantTrials, Sample
-from testbed.errors import InputError
+from testbed.errors import InputError, check_count
 from testbed.laws.information import entropy
 from testbed.laws.window_law import WindowLaw, integrate_window
 from testbed.mappings.mapping import Channel, Mapping
@@ -139,6 +139,7 @@ def make_problem(
         >>> problem.laws[1].pmf.shape  # 2 × 2 private sequences, and 8 × 8 of readings
         (4, 64)
     """
+    check_count("steps", steps)
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
     period = system.plant.period or steps

@@ -1,9 +1,12 @@
 """What an observation reveals about a secret, from their joint pmf [secret, observation]."""
 
+from math import inf, isfinite
+
 import numpy as np
 from scipy.special import entr
 
 from testbed.arrays import Floats
+from testbed.errors import InputError
 
 
 def entropy(pmf: Floats) -> float:
@@ -15,12 +18,16 @@ def mutual_information(joint: Floats) -> float:
     """Compute how much an observation says about a secret, in bits.
 
     Args:
-        joint: Their joint probabilities, as a NumPy array `[secret, observation]` that sums to 1.
-            This is not checked, so divide counts by their total first.
+        joint: Their joint probabilities, as a NumPy array `[secret, observation]`. A table of
+            counts, or any other that does not sum to 1, is divided by its total.
 
     Returns:
         The mutual information. It is 0 if the two are independent, and it is the secret's entropy
         if the observation gives the secret away.
+
+    Raises:
+        InputError: The table does not have two axes, is all zeros, or has an entry that is negative
+            or not finite.
 
     Example:
         A fair coin that is reported wrongly one time in ten:
@@ -30,7 +37,16 @@ def mutual_information(joint: Floats) -> float:
         >>> round(testbed.mutual_information(np.array([[0.45, 0.05], [0.05, 0.45]])), 3)
         0.531
     """
-    return max(entropy(joint.sum(axis=1)) + entropy(joint.sum(axis=0)) - entropy(joint), 0.0)
+    joint = np.asarray(joint)
+    if joint.ndim != 2:
+        raise InputError(f"joint has shape {joint.shape}, but must be [secret, observation].")
+    prior = joint.sum(axis=1)
+    if 0 < (total := sum(prior.tolist())) < inf:
+        if abs(total - 1) > 1e-6:
+            joint, prior = joint / total, prior / total
+        if isfinite(bits := entropy(prior) + entropy(joint.sum(axis=0)) - entropy(joint)):
+            return max(bits, 0.0)
+    raise InputError("joint must hold finite probabilities or counts from 0, and not only zeros.")
 
 
 def bayes_risk(joint: Floats) -> float:

@@ -8,7 +8,7 @@ from operator import index
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, logger
+from testbed.errors import InputError, check_count, logger
 from testbed.laws.cell_tree import cell_tree
 from testbed.laws.information import entropy, mutual_information
 from testbed.laws.integration import Integral, cell_masses
@@ -163,10 +163,12 @@ def integrate_window(
             entries, 24 steps and 256 sensor levels.
     """
     sensors, private = system.sensor_quantizer, system.private_quantizer
-    start, horizon = index(start), index(horizon)
-    check_size(sensors.size, private.size, horizon)
     if start < 1 or horizon < 1:
         raise InputError(f"start and horizon count from 1, but they are {start} and {horizon}.")
+    check_count("start", start)
+    check_count("horizon", horizon)
+    start, horizon = index(start), index(horizon)
+    check_size(sensors.size, private.size, horizon)
     outputs = lifted_outputs(system.plant, [start], horizon)[start]
     law = integrate_outputs(outputs, sensors, private, horizon, tolerance)
     if law.doubt:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from testbed.arrays import Floats, Indices
+from testbed.errors import check_count
 from testbed.laws.information import mutual_information
 from testbed.laws.window_law import WindowLaw, step_marginals
 from testbed.mappings.convolution import Convolution, noise_costs, shifted, step_costs
@@ -55,7 +56,7 @@ def deploy(mapping: Mapping, law: WindowLaw, start: int) -> Deployment | None:
         which the window's law does not cover, or is too large to enumerate.
 
     Raises:
-        InputError: The window begins within the mapping's steps, but reaches past the last.
+        InputError: `start` is not a whole number from 1, or the mapping ends before the window.
 
     Example:
         >>> import scenarios, testbed
@@ -65,6 +66,8 @@ def deploy(mapping: Mapping, law: WindowLaw, start: int) -> Deployment | None:
         >>> round(deployed.distortion, 3), deployed.bits < problem.laws[1].raw_bits
         (0.5, True)
     """
+    check_count("start", start)
+    mapping.channel(start + law.horizon - 1)
     return deploy_from(mapping, law, start, next(islice(memory_laws(mapping), start - 1, None)))
 
 

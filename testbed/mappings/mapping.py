@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, counted, located
+from testbed.errors import InputError, check_count, counted, located
 from testbed.mappings.sampling import Sampler, draw, make_sampler
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.compiled import compiled
@@ -146,7 +146,11 @@ class Mapping:
 
         Returns:
             True if the mapping repeats, or has at least so many channels.
+
+        Raises:
+            InputError: `steps` is not a whole number from 0.
         """
+        check_count("steps", steps, least=0)
         return self.repeat_from is not None or steps <= len(self.channels)
 
     def channel(self, step: int) -> Channel:
@@ -159,8 +163,9 @@ class Mapping:
             Its `Channel`.
 
         Raises:
-            InputError: The mapping ends before that step.
+            InputError: The mapping ends before that step, or `step` is not a whole number from 1.
         """
+        check_count("step", step)
         if step <= len(self.channels):
             return self.channels[step - 1]
         if self.repeat_from is None:

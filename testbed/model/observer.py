@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
 from testbed.arrays import Floats
-from testbed.errors import InputError, apart, counted
+from testbed.errors import InputError, apart, check_count, counted
 from testbed.model.placement import Poles, deflated_gain, observable_split
 from testbed.model.plant import Plant
 from testbed.numerics.recursion import recur
@@ -41,6 +41,9 @@ def observer_sensitivity(
     Returns:
         ϑ, the largest singular value of the map from a window's weighted errors to that stack.
 
+    Raises:
+        InputError: `horizon` is not a whole number from 1.
+
     Example:
         With A − LC = 0, each error moves only the next estimate, and so ϑ is the gain:
 
@@ -52,6 +55,7 @@ def observer_sensitivity(
         >>> testbed.observer_sensitivity(plant, np.array([[0.5]]), horizon=3)
         0.5
     """
+    check_count("horizon", horizon)
     closed_loop, per_unit = plant.A - gain @ plant.C, gain / np.sqrt(weights)
     blocks = (
         np.kron(np.eye(horizon, k=-lag), matrix_power(closed_loop, lag) @ per_unit)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted
+from testbed.errors import InputError, check_count, counted
 from testbed.model.steady_state import MOST_PERIOD, one_period, steady_state
 
 _ROUNDING = 1e-10
@@ -65,7 +65,11 @@ class Plant:
 
         Returns:
             The vector B U(k), `[state]`.
+
+        Raises:
+            InputError: `step` is not a whole number from 1.
         """
+        check_count("step", step)
         row = (step - 1) % self.period if self.period else step - 1
         drive: Floats = self.B @ self.input[min(row, len(self.input) - 1)]
         return drive
@@ -111,8 +115,8 @@ def make_plant(
 
     Raises:
         InputError: A shape does not fit, an entry is not finite, a covariance is not symmetric and
-            positive semidefinite, or a required argument is missing. With a `period`, also if the
-            plant is unstable or the input does not have that period.
+            positive semidefinite, `sample_time` is not above 0, or a required argument is missing.
+            With a `period`, also if the plant is unstable or the input does not have that period.
 
     Example:
         The continuous-time lag dx/dt = −x, sampled every 0.1 seconds:
@@ -239,6 +243,11 @@ def _actuation(B: ArrayLike | None, input: ArrayLike | None, states: int) -> tup
 
 
 def _zero_order_hold(A: Floats, B: Floats, sample_time: float) -> tuple[Floats, Floats]:
+    given = np.asarray(sample_time)
+    if given.size != 1 or given.dtype.kind not in "iuf" or not 0 < given.item() < np.inf:
+        raise InputError(
+            f"plant.sample_time is {sample_time!r}, but it must be a finite number above 0."
+        )
     states, inputs = B.shape
     with np.errstate(all="ignore"):
         held = expm(np.block([[A, B], [np.zeros((inputs, states + inputs))]]) * sample_time)

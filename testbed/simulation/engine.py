@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.arrays import Floats, Indices
+from testbed.errors import check_count
 from testbed.mappings.mapping import Mapping
 from testbed.model.gaussian import varying_outputs
 from testbed.model.plant import Plant, covariance_root
@@ -62,7 +63,8 @@ def simulate(
         A `Trials` record for each batch of up to 2,048 runs.
 
     Raises:
-        InputError: The mapping ends before `steps`, or has no cell for a reading.
+        InputError: The mapping ends before `steps`, or has no cell for a reading. Or `steps` or
+            `trials` is not a whole number from 1.
 
     Example:
         >>> import scenarios, testbed
@@ -72,6 +74,8 @@ def simulate(
         >>> [batch.released.shape for batch in batches]
         [(5, 2048), (5, 952)]
     """
+    check_count("steps", steps)
+    check_count("trials", trials)
     plant = system.plant
     means = _mean_states(plant, steps)
     # Means are kept apart from noise, and an output without noise gets no rounding error either.
