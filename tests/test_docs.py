@@ -85,18 +85,20 @@ def test_the_readmes_table_is_that_of_make_run():
     if not (ROOT / "results/reactor").exists() and "CI" not in os.environ:
         pytest.skip("make run has not been run")
     results = testbed.read_results(ROOT / "results/reactor")
-    windows = results.windows.query("start % 3 == 1")
-    attacks = results.attacks.query("start == 13")
-    rows = re.findall(r"^\| `(\w+)` \| (\d+) \|(.*)\|$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    readme = PAGES[0].read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| (\d+) \|(.*)\|$", readme, re.MULTILINE)
     assert len(rows) >= 5
     for mapping, budget, cells in rows:
         chosen = f"mapping == '{mapping}' and budget == {budget}"
-        designed, deployed, overspent, attack = cells.split("|")[:4]
-        means = windows.query(chosen)[["designed_bits", "deployed_bits"]].mean().tolist()
-        assert [float(designed), float(deployed)] == pytest.approx(means, abs=0.001)
-        assert (
-            int(overspent.split()[0])
-            == (results.windows.query(chosen)["budget_verdict"] == "violated").sum()
-        )
-        bits, half_width = map(float, attack.split("±"))
-        assert abs(attacks.query(chosen)["bits"].max() - bits) <= half_width + 0.001
+        designed, floor, ceiling, overspent = cells.replace("none", "nan").split("|")
+        promised = results.windows.query(chosen).designed_bits.mean()
+        assert float(designed) == pytest.approx(promised, abs=0.001, nan_ok=True)
+        certificate = results.certificates.query(chosen)
+        mean = certificate.iloc[-1]
+        assert mean.floor_bits_low <= float(floor) <= mean.floor_bits_high
+        assert mean.ceiling_bits_low <= float(ceiling) <= mean.ceiling_bits_high
+        assert mean.ceiling_bits_high - mean.ceiling_bits <= 0.01
+        assert int(overspent.split()[0]) == (certificate.budget_verdict == "violated").sum()
+    (claim,) = re.findall(r"learns at most ([\d.]+) bits", readme)
+    certified = results.certificates.query("mapping == 'stream' and budget == 2")
+    assert certified.ceiling_bits_high.iloc[-1] <= float(claim)

@@ -26,7 +26,7 @@ from testbed.errors import counted
 _HALF = "at the budget (allowed distortion) nearest half of silence"
 _KEPT = "among mappings that keep it in every window"
 _SILENCE = "Silence is the distortion of sending fixed values."
-RULES = {
+_RULES = {
     "limit": "Rule: the least budget (allowed distortion) whose ceiling is certified to be within "
     "the leakage limit in every window.",
     "ceiling": f"Rule: the lowest ceiling, {_HALF}, {_KEPT}. {_SILENCE}",
@@ -50,7 +50,7 @@ def advice(outcome: Outcome, chosen: Recommendation, folder: str = "") -> Advice
     findings = [Finding(f"{learned(outcome, chosen)} {_cost(chosen.standing)}".strip())]
     findings += _wrong(outcome, chosen)
     purpose, command = deployment(outcome, chosen, folder) if chosen.met else _remedy(chosen)
-    return Advice(_verdict(outcome, chosen), findings, purpose, command, RULES[chosen.rule])
+    return Advice(_verdict(outcome, chosen), findings, purpose, command, _RULES[chosen.rule])
 
 
 def _verdict(outcome: Outcome, chosen: Recommendation) -> str:

@@ -6,7 +6,6 @@ from math import isnan
 from reports.outcome import Outcome
 from reports.recommendation import Recommendation
 from reports.sentences.advice import (
-    RULES,
     Advice,
     deployment,
     faults,
@@ -17,6 +16,12 @@ from reports.sentences.advice import (
 from reports.wording import Finding, listed
 from testbed.errors import counted
 
+_RULES = {
+    "limit": "Rule: the least certified budget.",
+    "ceiling": "Rule: the lowest ceiling that keeps the budget nearest half of silence.",
+    "attack": "Rule: the least attack score that keeps the budget nearest half of silence.",
+    "deployed": "Rule: the least one-window leakage that keeps the budget nearest half of silence.",
+}
 _MIXED = "Rule: each scenario's own, which its page states."
 
 
@@ -38,7 +43,7 @@ def suite_advice(
         [Finding(text.strip()), *_wrong(chosen, scenarios)],
         purpose.replace("Deploy it", "Deploy that one"),
         command,
-        RULES[leakiest.rule] if len(rules) == 1 else _MIXED,
+        _RULES[leakiest.rule] if len(rules) == 1 else _MIXED,
     )
 
 
@@ -52,7 +57,7 @@ def _bits(chosen: Recommendation) -> float:
 def _costs(chosen: dict[Outcome, Recommendation]) -> str:
     changes = [observer_change(each.standing) for each in chosen.values() if each.met]
     known = [each for each in changes if not isnan(each)]
-    return f"No state observer's error grows by over {max(*known, 0):.1%}." if known else ""
+    return f"Observers' errors grow by up to {max(*known, 0):.1%}." if known else ""
 
 
 def _wrong(chosen: dict[Outcome, Recommendation], scenarios: list[Outcome]) -> list[Finding]:

@@ -10,7 +10,7 @@ from reports.tables.certificates import limit_cell
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, percent, upper_bits, upper_percent
 
-_MOST_MAPPINGS, _MOST_SCENARIOS = 6, 10
+_MOST_MAPPINGS, _MOST_SCENARIOS = 6, 9
 
 
 def summary_table(outcome: Outcome, chosen: Recommendation) -> TextTable:
@@ -41,16 +41,16 @@ def suite_summary_table(
         use = Cell(standing.label, colour=outcome.looks[standing.label].colour)
         guess, leaked = _plain(standing, best.contest.basis)
         warned = relevant_warnings(outcome, best) or outcome.entry["failures"]
-        checks = Cell("warning", tone="caution") if warned else Cell("pass")
+        checks = Cell("warning" * bool(warned), tone="caution")
         rows.append(
             {
                 Cell("Scenario"): Cell(outcome.name, link=links[outcome]),
                 Cell("Use"): use if best.met else Cell("none", f"nearest: {use.text}", "caution"),
                 Cell("Budget"): Cell(budget_text(standing.budget)),
-                Cell("Guessed"): guess,
+                Cell("Guessed/blind"): guess,
                 Cell("Bits"): leaked,
                 **_observer(standing),
-                Cell("Checks"): Cell(wrong[0].text.split(":")[0], tone=wrong[0].tone)
+                Cell("Problem"): Cell(wrong[0].text.split(":")[0], tone=wrong[0].tone)
                 if wrong
                 else checks,
             }
@@ -87,8 +87,7 @@ def _plain(standing: Standing, basis: str) -> tuple[Cell, Cell]:
         guess, leaked = percent(found.accuracy), Cell(bits(found.bits), "attack")
     else:
         return Cell(MISSING), Cell(bits(standing.deployed_bits), "one window")
-    blind = found.prior_accuracy
-    return Cell(MISSING) if MISSING in guess else Cell(guess, f"blind {percent(blind)}"), leaked
+    return Cell(MISSING if MISSING in guess else f"{guess}/{percent(found.prior_accuracy)}"), leaked
 
 
 def _observer(standing: Standing) -> dict[Cell, Cell]:
