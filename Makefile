@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := build/lowest
 
-.PHONY: run test test-wheel test-lowest lint docs bench install repair
+.PHONY: run test test-end-to-end test-wheel test-lowest lint docs bench install repair
 
 run: install
 	$(BIN)/testbed run reactor
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not end_to_end"
+
+test-end-to-end: install
+	$(BIN)/pytest -n 2 --dist loadfile -m end_to_end
 
 test-wheel:
 	$(PYTHON) .ci/plain_install.py

@@ -31,6 +31,7 @@ def examples(page):
     return [b for b in blocks if b[0].startswith("file") or (not b[0] and b[1] in {"sh", "python"})]
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )

@@ -12,6 +12,7 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.end_to_end
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     build = [
         sys.executable,

@@ -23,6 +23,8 @@ from scenarios.execution.tasks import Task
 from scenarios.execution.workers import open_workers
 from scenarios.study.rounds import study as study_rounds
 
+pytestmark = pytest.mark.end_to_end
+
 TABLES = ["windows", "observers", "attacks", "curves", "certificates", "comparisons"]
 
 
