@@ -30,6 +30,7 @@ class Outcome:
     curves: pd.DataFrame
     certificates: pd.DataFrame
     comparisons: pd.DataFrame
+    origin: str = "SCENARIO.toml"  # its file, if the run was of that file alone
     focus: float | None = None  # the one budget to picture, if not several
 
     @property
@@ -221,7 +222,10 @@ def outcomes(results: Results) -> list[Outcome]:
         rows = {
             key: each[(each["scenario"] == entry["name"]) & ran] for key, each in tables.items()
         }
-        found.append(Outcome(entry, own, {e["label"]: looks[e["label"]] for e in own}, **rows))
+        alone = results.manifest.get("name") == entry["name"] and len(entries) == 1
+        origin = (results.manifest.get("source") if alone else None) or Outcome.origin
+        own_looks = {each["label"]: looks[each["label"]] for each in own}
+        found.append(Outcome(entry, own, own_looks, **rows, origin=origin, focus=None))
     return found
 
 

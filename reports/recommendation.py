@@ -18,6 +18,18 @@ class Recommendation:
     bare: Standing | None  # the identity, if it was run
 
     @property
+    def left_out(self) -> list[Standing]:
+        """Those that may be better, but have no value or were not checked in every window."""
+        ahead = self.contest.ranked[: self.contest.ranked.index(self.standing)]
+        unchecked = [each for each in ahead if not (each.overspends or each.overspends_across)]
+        return [] if self.rule == "limit" else unchecked + self.contest.unranked
+
+    @property
+    def provisional(self) -> bool:
+        """Whether it rests on designs alone, which could not judge some of its rivals."""
+        return self.rule == "deployed" and bool(self.left_out)
+
+    @property
     def tied(self) -> list[Standing]:
         """The others that would do as well, for all that the trials can tell."""
         leaders = self.contest.leaders if self.standing in self.contest.leaders else []

@@ -49,20 +49,21 @@ def advice(outcome: Outcome, chosen: Recommendation, folder: str = "") -> Advice
     """`folder` is the path to the results, as the command should give it."""
     findings = [Finding(f"{learned(outcome, chosen)} {_cost(chosen.standing)}".strip())]
     findings += _wrong(outcome, chosen)
-    purpose, command = deployment(outcome, chosen, folder) if chosen.met else _remedy(chosen)
+    purpose, command = next_step(outcome, chosen, folder)
     return Advice(_verdict(outcome, chosen), findings, purpose, command, _RULES[chosen.rule])
 
 
 def _verdict(outcome: Outcome, chosen: Recommendation) -> str:
     label, budget = chosen.standing.label, budget_text(chosen.standing.budget)
+    within = f"certified within {number(outcome.leakage_limit or 0, 6)} bits"
+    if chosen.provisional:
+        return f"It is too early to choose. So far, {label} is best at budget {budget}."
     if chosen.met:
         tied = listed((each.label for each in chosen.tied), most=2)
-        return f"Use {label} at budget {budget}." + f" It ties with {tied}." * bool(tied)
-    if outcome.leakage_limit is not None and chosen.rule == "limit":
-        return (
-            f"No mapping is certified within {number(outcome.leakage_limit, 6)} bits. The nearest "
-            f"is {label} at budget {budget}."
-        )
+        text = f"Use {label} at budget {budget}" + f", {within}" * (chosen.rule == "limit")
+        return f"{text}." + f" It ties with {tied}." * bool(tied)
+    if chosen.rule == "limit":
+        return f"No mapping is {within}. The nearest is {label} at budget {budget}."
     return f"No mapping is shown to keep budget {budget} in every window. The best is {label}."
 
 
@@ -95,10 +96,13 @@ def learned(outcome: Outcome, chosen: Recommendation) -> str:
             f"{bits(attack.bits)} bits. {outcome.source.why_no_ceiling}. A better attack may "
             "learn more."
         )
+    attacks = (
+        "No attack was run" if outcome.attacks.empty else "Attacks could not rank the mappings"
+    )
     return (
         f"Someone who sees one window learns {bits(standing.deployed_bits)} bits about its secret, "
-        f"against {bits(outcome.mean_raw_bits)} with no mapping. Attacks could not rank the "
-        "mappings, and the whole stream may leak more."
+        f"against {bits(outcome.mean_raw_bits)} with no mapping. {attacks}, and the whole stream "
+        "may leak more."
     )
 
 
@@ -107,16 +111,22 @@ def _against(blind: float, unprotected: str) -> str:
     return text if unprotected == MISSING else f"{text} and {unprotected} with no mapping"
 
 
-def observer_change(standing: Standing) -> float:
-    """The share by which the observer's error grows; NaN if there is none."""
-    before = standing.error_quantized
-    return standing.error_released / before - 1 if before > 0 else nan
+def observer_changes(standing: Standing) -> tuple[float, float]:
+    """The share by which the observer's error grows, over all windows and in the worst one.
+
+    Both are NaN if there is no observer.
+    """
+    rows = standing.observers[standing.observers["error_quantized"] > 0]
+    if rows.empty:
+        return nan, nan
+    before, after = rows["error_quantized"], rows["error_released"]
+    return float(after.mean() / before.mean() - 1), float((after / before).max() - 1)
 
 
 def _cost(standing: Standing) -> str:
-    if not isnan(change := observer_change(standing)):
-        verb = "grows" if change >= 0 else "shrinks"
-        return f"A state observer's error {verb} by {abs(change):.1%}."
+    mean, worst = observer_changes(standing)
+    if not isnan(mean):
+        return f"A state observer's error changes by {mean:+z.1%}, and {worst:+z.1%} at worst."
     if isnan(standing.distortion):
         return ""
     return f"It costs a squared error of {number(standing.distortion)} per window."
@@ -163,6 +173,8 @@ def _wrong(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
     found = []
     if own := faults(outcome, chosen):
         found.append(Finding(" ".join(f"It {each.text}." for each in own), own[0].tone))
+    if labels := listed((each.label for each in chosen.left_out), most=3):
+        found.append(Finding(f"Not fully judged, and so left out: {labels}.", "caution"))
     if failures := outcome.entry["failures"]:
         found.append(Finding(f"{counted(len(failures), 'task')} failed.", "broken"))
     warnings = relevant_warnings(outcome, chosen)
@@ -194,26 +206,40 @@ def _gist(warning: str) -> str:
     return clause + "." * (not clause.endswith("…"))
 
 
-def deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
+def next_step(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
+    """What to do now, and the command for it."""
+    if chosen.rule == "limit" and not chosen.met:
+        words = ["least-distortion", _path(outcome.origin), "--view", "whole", "--bits"]
+        return "Find a budget", shlex.join(["testbed", *words, str(outcome.leakage_limit)])
+    overspends = chosen.standing.overspends or chosen.standing.overspends_across
+    unjudged = chosen.provisional or not (chosen.met or overspends)
+    if unjudged and outcome.windows["measured_distortion"].isna().all():
+        return "Test them all", shlex.join(["testbed", "run", _path(outcome.origin)])
+    if unjudged and outcome.certificates.empty and not outcome.source.no_ceiling:
+        return "To judge them all, add to the scenario", "certify = true"
+    if chosen.met:
+        return _deployment(outcome, chosen, folder)
+    return "Add a mapping that keeps its budget", '[[mapping]]\nkind = "stream"'
+
+
+def _path(text: str) -> str:
+    return f"./{text}" if text.startswith("-") else text
+
+
+def _deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
     """What the command that deploys it is for, and the command; both empty if it has no file."""
     key = (chosen.standing.label, chosen.standing.budget)
     files = [e.get("file") for e in outcome.variants if (e["label"], e["budget"]) == key]
     if not files or not files[0]:
         return "", ""
     settings, path = outcome.settings, str(PurePath(folder, files[0]))
-    words = ["testbed", "apply", f"./{path}" if path.startswith("-") else path]
+    words = ["testbed", "apply", _path(path)]
     if "period" in settings:
         words += ["-", "--out", "-", "--state", "release.state"]
     else:
         words += ["readings.csv", "--out", "released.csv"]
     if _READING_KEYS & set(settings.get(outcome.source.key, {})):
-        words += ["--scenario", "SCENARIO.toml"]
+        words += ["--scenario", _path(outcome.origin)]
     ends = "steps" in settings and "period" not in settings
     purpose = "Deploy it" + f" for {counted(settings.get('steps', 0), 'step')}" * ends
     return purpose + ", from this folder" * (not folder), shlex.join(words)
-
-
-def _remedy(chosen: Recommendation) -> tuple[str, str]:
-    if chosen.rule == "limit":
-        return "Find a budget", "testbed least-distortion SCENARIO.toml --view whole --bits LIMIT"
-    return "Add a mapping that keeps its budget", '[[mapping]]\nkind = "stream"'

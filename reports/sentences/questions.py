@@ -4,11 +4,9 @@ from collections.abc import Iterable
 from math import inf, isnan
 
 from reports.outcome import Outcome, records
-from reports.ranking import Standing
+from reports.ranking import VISIBLE_BITS, Standing
 from reports.sentences.closeness import undecided
 from reports.wording import Finding, bits, budget_text, listed, number
-
-_VISIBLY_MORE = 1.1
 
 
 def budget_verdict(field: list[Standing]) -> list[Finding]:
@@ -98,13 +96,13 @@ def _from_the_stream(designed: list[Standing]) -> list[Finding]:
     """Where a lower bound on the stream's leakage is clearly above the designed value."""
     cases = []
     for each in designed:
-        least = promised = low = 0.0
+        least = promised = 0.0
         if (found := each.certificate) is not None:
-            least, low = found.floor_bits, found.floor_bits_low
+            least = found.floor_bits_low
             promised = each.windows["designed_bits"].mean()
         elif (found := each.attack) is not None and found.view != "window":
-            least, low, promised = found.bits, found.bits_low, found.designed_bits
-        if low > promised and least > _VISIBLY_MORE * promised:
+            least, promised = found.bits_low, found.designed_bits
+        if least > promised + VISIBLE_BITS:
             cases.append(f"{each.label} at least {bits(least)} bits against {bits(promised)}")
     text = f"The whole stream leaks more than the designed value: {listed(cases)}."
     return [Finding(text, "caution")] * bool(cases)

@@ -7,10 +7,10 @@ from reports.outcome import Outcome
 from reports.recommendation import Recommendation
 from reports.sentences.advice import (
     Advice,
-    deployment,
     faults,
     learned,
-    observer_change,
+    next_step,
+    observer_changes,
     relevant_warnings,
 )
 from reports.wording import Finding, listed
@@ -28,20 +28,20 @@ _MIXED = "Rule: each scenario's own, which its page states."
 def suite_advice(
     chosen: dict[Outcome, Recommendation], scenarios: list[Outcome], folder: str = ""
 ) -> Advice:
-    uses = Counter(each.standing.label for each in chosen.values() if each.met)
+    uses = Counter(
+        each.standing.label for each in chosen.values() if each.met and not each.provisional
+    )
     counts = [f"{label} in {count:,}" for label, count in uses.most_common(3)]
     total = counted(len(scenarios), "scenario")
-    verdict = f"Use {listed(counts)} of {total}." if uses else f"No mapping qualifies in {total}."
+    verdict = f"Use {listed(counts)} of {total}." if uses else f"No choice is made in {total}."
     outcome, leakiest = max(chosen.items(), key=lambda pair: _bits(pair[1]))
-    text = (
-        f"The highest figure is for {outcome.name}. {learned(outcome, leakiest)} {_costs(chosen)}"
-    )
-    purpose, command = deployment(outcome, leakiest, folder) if leakiest.met else ("", "")
+    text = f"The most bits are in {outcome.name}. {learned(outcome, leakiest)} {_costs(chosen)}"
+    purpose, command = next_step(outcome, leakiest, folder)
     rules = {each.rule for each in chosen.values()}
     return Advice(
         verdict,
         [Finding(text.strip()), *_wrong(chosen, scenarios)],
-        purpose.replace("Deploy it", "Deploy that one"),
+        f"{purpose} ({outcome.name})",
         command,
         _RULES[leakiest.rule] if len(rules) == 1 else _MIXED,
     )
@@ -55,7 +55,7 @@ def _bits(chosen: Recommendation) -> float:
 
 
 def _costs(chosen: dict[Outcome, Recommendation]) -> str:
-    changes = [observer_change(each.standing) for each in chosen.values() if each.met]
+    changes = [observer_changes(each.standing)[1] for each in chosen.values() if each.met]
     known = [each for each in changes if not isnan(each)]
     return f"Observers' errors grow by up to {max(*known, 0):.1%}." if known else ""
 
@@ -75,7 +75,7 @@ def _wrong(chosen: dict[Outcome, Recommendation], scenarios: list[Outcome]) -> l
         ("There are doubts or warnings in {}.", "caution"): [
             each
             for each, best in chosen.items()
-            if best.met and ("caution" in tones[each] or relevant_warnings(each, best))
+            if "caution" in tones[each] or relevant_warnings(each, best)
         ],
     }
     found = [

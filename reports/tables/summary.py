@@ -5,10 +5,10 @@ from math import inf, isnan
 from reports.outcome import Outcome
 from reports.ranking import Standing
 from reports.recommendation import Recommendation
-from reports.sentences.advice import faults, observer_change, relevant_warnings
+from reports.sentences.advice import faults, observer_changes, relevant_warnings
 from reports.tables.certificates import limit_cell
 from reports.tables.table import Cell, TextTable, tabulate
-from reports.wording import MISSING, bits, budget_text, percent, upper_bits, upper_percent
+from reports.wording import MISSING, Finding, bits, budget_text, percent, upper_bits, upper_percent
 
 _MOST_MAPPINGS, _MOST_SCENARIOS = 6, 9
 
@@ -42,6 +42,10 @@ def suite_summary_table(
         guess, leaked = _plain(standing, best.contest.basis)
         warned = relevant_warnings(outcome, best) or outcome.entry["failures"]
         checks = Cell("warning" * bool(warned), tone="caution")
+        if best.rule == "limit" and not best.met:
+            wrong = [Finding("limit not met", "broken")]
+        if best.provisional:
+            use = use._replace(note="so far")
         rows.append(
             {
                 Cell("Scenario"): Cell(outcome.name, link=links[outcome]),
@@ -91,7 +95,7 @@ def _plain(standing: Standing, basis: str) -> tuple[Cell, Cell]:
 
 
 def _observer(standing: Standing) -> dict[Cell, Cell]:
-    change = observer_change(standing)
+    change, _ = observer_changes(standing)
     return {Cell("Observer", "error"): Cell(MISSING if isnan(change) else f"{change:+z.1%}")}
 
 

@@ -1,7 +1,7 @@
 """The first screen and the three questions, against tables whose answer is known."""
 
 import shlex
-from math import inf
+from math import inf, nan
 
 import pytest
 from report_folders import (
@@ -62,8 +62,8 @@ def test_the_lowest_ceiling_that_keeps_the_budget_nearest_half_of_silence_is_cho
         "Use sound at budget 2. An eavesdropper on the whole stream guesses the secret of a 2-step "
         "window at most 71.1% of the time, against 60.0% blind and 90.0% with no mapping. It "
         "learns at most 0.400 bits on average, and 0.480 in the worst window. These ceilings are "
-        "95% bounds, under the model. A state observer's error grows by 25.0%. No check on it "
-        "failed."
+        "95% bounds, under the model. A state observer's error changes by +25.0%, and +25.0% at "
+        "worst. No check on it failed."
     )
     advice, table = page.opening.advice, page.opening.table
     assert shlex.split(advice.command)[:3] == ["testbed", "apply", "mappings/sound.2.npz"]
@@ -74,7 +74,7 @@ def test_the_lowest_ceiling_that_keeps_the_budget_nearest_half_of_silence_is_cho
 def test_with_a_limit_the_least_certified_budget_is_chosen(tmp_path):
     passed = dict.fromkeys([("greedy", 4.0), ("sound", 4.0), ("weak", inf)], "certified")
     page = front_page(tmp_path, **study(passed, {"leakage_limit": 0.35}))
-    assert words(page).startswith("Use sound at budget 4. An")
+    assert words(page).startswith("Use sound at budget 4, certified within 0.35 bits. An")
     assert "least budget" in page.opening.advice.rule
     assert len(page.opening.table.header) == 7
 
@@ -87,7 +87,23 @@ def test_a_certified_mapping_that_overspends_is_marked(tmp_path):
 def test_if_none_is_certified_nothing_is_offered_for_deployment(tmp_path):
     advice = front_page(tmp_path, **study({}, {"leakage_limit": 0.01})).opening.advice
     assert advice.verdict.startswith("No mapping is certified within 0.01 bits.")
-    assert "apply" not in advice.command
+    assert advice.command.endswith("--view whole --bits 0.01")
+
+
+def test_the_observers_cost_counts_every_window_and_names_the_worst(tmp_path):
+    windows = [window("a", 0.1, k) for k in (1, 2, 3)]
+    windows += [window("b", 0.5, k, schedule="block") for k in (1, 3)]
+    observers = [observer("a", k, error_released=e) for k, e in ((1, 1.0), (2, 1.5), (3, 1.1))]
+    page = front_page(tmp_path, windows, observers=observers)
+    assert "changes by +20.0%, and +50.0% at worst" in words(page)
+
+
+def test_a_design_that_cannot_rank_every_mapping_recommends_a_run(tmp_path):
+    windows = [window("dropout", 0.4), window("stream", nan)]
+    page = front_page(tmp_path, windows, heading={"name": "tank", "command": "design"})
+    assert words(page).startswith("It is too early to choose.")
+    assert "left out: stream." in words(page)
+    assert page.opening.advice.command == "testbed run tank.toml"
 
 
 def test_a_block_mapping_that_was_not_checked_across_blocks_is_not_recommended(tmp_path):
@@ -136,7 +152,7 @@ def test_a_suite_counts_its_choices_and_describes_the_leakiest(tmp_path):
     entries = [entry(name, windows) for name in leaks] + [entry("lost", failures=["no file."])]
     page = front_page(tmp_path, windows, entries=entries)
     assert words(page).startswith("Use a in 2 and b in 1 of 4 scenarios.")
-    assert "The highest figure is for three." in words(page)
+    assert "The most bits are in three." in words(page)
     assert words(page).endswith("Something failed in 1 scenario.")
     assert [cell.text for cell in column(page.opening.table, "Use")] == ["a", "a", "b"]
 
