@@ -88,10 +88,15 @@ class Standing:
         return "violated" in verdicts or self.overspends_later
 
     @property
+    def breaks_budget(self) -> bool:
+        """Whether it overspends in its own windows or in those across two blocks."""
+        return self.overspends or self.overspends_across
+
+    @property
     def keeps_budget(self) -> bool:
         """Whether every window was checked, across two blocks too, and none overspends."""
         unjudged = self.unchecked_across or (self.windows["budget_verdict"] == "").any()
-        return not (self.overspends or self.overspends_across or unjudged)
+        return not (self.breaks_budget or unjudged)
 
     @property
     def leaks_more(self) -> bool:

@@ -21,7 +21,7 @@ class Recommendation:
     def left_out(self) -> list[Standing]:
         """Those that may be better, but have no value or were not checked in every window."""
         ahead = self.contest.ranked[: self.contest.ranked.index(self.standing)]
-        unchecked = [each for each in ahead if not (each.overspends or each.overspends_across)]
+        unchecked = [each for each in ahead if not each.breaks_budget]
         return [] if self.rule == "limit" else unchecked + self.contest.unranked
 
     @property

@@ -21,6 +21,7 @@ from testbed.errors import InputError, check_count, logger
 from testbed.laws.window_law import check_size
 from testbed.mappings.deployment import deploy
 from testbed.mappings.mapping import Mapping
+from testbed.model.quantizer import same_cells
 from testbed.model.system import System
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.results.columns import KEYS, TABLES
@@ -157,11 +158,7 @@ def make_subject(system: System, mapping: Mapping, steps: int, horizon: int) -> 
         raise InputError(f"a Mapping is needed, not a {type(mapping).__name__}.")
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
-    ours, theirs = (
-        [(axis.edges.tolist(), axis.levels.tolist()) for axis in quantizer.axes]
-        for quantizer in (system.sensor_quantizer, mapping.quantizer)
-    )
-    if ours != theirs:
+    if not same_cells(system.sensor_quantizer, mapping.quantizer):
         raise InputError("the mapping's edges or levels are not those of the system's sensors.")
     check_size(1, system.private_quantizer.size, horizon)
     mapping.channel(steps)

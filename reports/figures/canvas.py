@@ -20,6 +20,8 @@ from reports.palette import INK, Look
 
 WIDTH = 8.0
 DOTS_PER_INCH = 150
+LIMIT_LINE: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
+SILENCE_LINE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 Key: TypeAlias = tuple[str, dict[str, Any]]
 """A legend's entry: its text, and the properties of its line."""
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.figures.canvas import (
+    LIMIT_LINE,
     Chart,
     Key,
     count_along,
@@ -20,14 +21,13 @@ from reports.figures.canvas import (
     whiskers,
 )
 from reports.outcome import Outcome
-from reports.palette import INK, Look
+from reports.palette import Look
 from reports.wording import budget_text
 
 BOUNDS = ["floor_bits", "ceiling_bits", "ceiling_bits_low", "ceiling_bits_high"]
 _MOST_MARKED_WINDOWS = 40
 _FLOOR: dict[str, Any] = {"linestyle": "-.", "linewidth": 0.8, "marker": ""}
 _LOOSE: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 10, "mfc": "none"}
-_LIMIT: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 
 
 def certificate_chart(outcome: Outcome) -> Chart:
@@ -82,10 +82,10 @@ def _paint(
             draw = axes.fill_between if windows > 1 else axes.vlines
             draw(*band, color=looks[str(label)].colour, alpha=0.15, linewidth=6 * (windows == 1))
         if limit is not None:
-            axes.axhline(limit, **_LIMIT)
+            axes.axhline(limit, **LIMIT_LINE)
         count_along(axes)
         include_zero(axes, "y")
         title = f"Budget {budget_text(budget)}"
         title_axes(axes, title, "Window start (step)", "" if index % 2 else "Whole view (bits)")
     keys = mapping_keys(looks, pd.concat(groups.values())["label"]) + bound_keys()
-    legend(figure, keys + [("leakage limit", _LIMIT)] * (limit is not None))
+    legend(figure, keys + [("leakage limit", LIMIT_LINE)] * (limit is not None))

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.figures.canvas import (
+    LIMIT_LINE,
     Chart,
     Key,
     count_along,
@@ -23,12 +24,11 @@ from reports.figures.canvas import (
 )
 from reports.figures.lettering import legible
 from reports.outcome import Outcome
-from reports.palette import INK, Look
+from reports.palette import Look
 from reports.sentences.promises import saved_note
 from reports.wording import budget_text
 
 _MOST_MARKED_WINDOWS = 40
-_LIMIT: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 _LINES: list[dict[str, Any]] = [
     {"linestyle": "--", "linewidth": 1, "marker": ""},
     {"linestyle": "-", "linewidth": 1.2, "marker": ""},
@@ -183,7 +183,7 @@ def _paint(
     keys: list[Key] = list(zip(quantity.lines.values(), styles, strict=False))
     if everything[quantity.measured[0]].notna().any():
         keys.append((quantity.measured[1], {"marker": "o", "linestyle": ""}))
-    keys.append((quantity.limit[1], _LIMIT))
+    keys.append((quantity.limit[1], LIMIT_LINE))
     legend(figure, keys if single else mapping_keys(looks, everything["label"]) + keys)
 
 
@@ -200,7 +200,7 @@ def _over_time(axes: Axes, rows: pd.DataFrame, quantity: _Quantity, looks: dict[
         whiskers(axes, starts, marked, measured, looks[str(label)], markersize=3.5)
     limit = rows.groupby("start")[quantity.limit[0]].max()
     if (limit < inf).all():
-        axes.plot(limit.index, limit.to_numpy(), **_LIMIT)
+        axes.plot(limit.index, limit.to_numpy(), **LIMIT_LINE)
     count_along(axes)
 
 
@@ -214,7 +214,7 @@ def _side_by_side(
     for label, own in rows.groupby("label", sort=False):
         whiskers(axes, own["place"] + 0.2, own, quantity.measured[0], looks[str(label)], marker="o")
     if (limit := rows[quantity.limit[0]].max()) < inf:
-        axes.axhline(limit, **_LIMIT)
+        axes.axhline(limit, **LIMIT_LINE)
     crowded: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(rows) > 3 else {}
     names = [legible(label, 24 if crowded else 14) for label in rows["label"]]
     axes.set_xticks(rows["place"], names, **crowded)

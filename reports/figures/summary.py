@@ -7,7 +7,16 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.figures.canvas import Chart, Key, include_zero, legend, mapping_keys, title_axes, trace
+from reports.figures.canvas import (
+    SILENCE_LINE,
+    Chart,
+    Key,
+    include_zero,
+    legend,
+    mapping_keys,
+    title_axes,
+    trace,
+)
 from reports.outcome import Outcome
 from reports.palette import INK, Look, look
 from reports.ranking import Ranking, Standing
@@ -20,7 +29,6 @@ _RING: dict[str, Any] = {
     **{"marker": "o", "linestyle": "", "markersize": 13},
     **{"color": INK, "mfc": "none", "mew": 1.5},
 }
-_SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 _AXES = {
     "ceiling": "Leakage (bits per window)",
     "attack": "Strongest attack (bits)",
@@ -96,7 +104,7 @@ def _paint(
         axes.vlines(*band, color=colour, alpha=0.35, linewidth=5)
     marked = points[points["chosen"]]
     axes.plot(marked["distortion"], marked["bits"], **_RING)
-    axes.axvline(silence, **_SILENCE)
+    axes.axvline(silence, **SILENCE_LINE)
     # Nothing is gained past silence, and an unlimited budget would squeeze the rest into a corner.
     reach = max([silence, *marked["distortion"]])
     if 0 < 2.5 * reach < points["distortion"].max():
@@ -106,5 +114,7 @@ def _paint(
     title_axes(axes, x=titles[0], y=titles[1])
     guides: list[Key] = [("chosen", _RING | {"markersize": 9})] * bool(len(marked))
     legend(
-        figure, [*mapping_keys(looks, points["label"]), *guides, ("silence", _SILENCE)], _SIZE[0]
+        figure,
+        [*mapping_keys(looks, points["label"]), *guides, ("silence", SILENCE_LINE)],
+        _SIZE[0],
     )

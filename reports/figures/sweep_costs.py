@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.figures.canvas import (
+    LIMIT_LINE,
     Chart,
     count_along,
     include_zero,
@@ -21,12 +22,11 @@ from reports.figures.canvas import (
 )
 from reports.figures.certificates import BOUNDS, bound_keys, paint_means
 from reports.outcome import Outcome
-from reports.palette import INK, Look
+from reports.palette import Look
 from reports.ranking import Contest, Standing
 
 _MOST_ROWS = 8
 _SCORES = ("bits", "bits_low", "bits_high")
-_BUDGET: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 
 
 def cost_chart(
@@ -106,7 +106,7 @@ def _paint(
     keys = mapping_keys(looks, points["label"])
     if points["ceiling_bits"].notna().any():
         keys += bound_keys(bool(points["loose"].any()))
-    legend(figure, keys + [("budget", _BUDGET)] * bool(points["budget"].notna().any()))
+    legend(figure, keys + [("budget", LIMIT_LINE)] * bool(points["budget"].notna().any()))
 
 
 def _paint_leakage(axes: Axes, rows: pd.DataFrame, looks: dict[str, Look]) -> str:
@@ -126,4 +126,4 @@ def _paint_distortion(axes: Axes, rows: pd.DataFrame, looks: dict[str, Look]) ->
         band = own["value"], own["least_spent"], own["most_spent"]
         axes.fill_between(*band, color=looks[str(label)].colour, alpha=0.25, linewidth=0)
     budgets = rows.drop_duplicates("value")
-    axes.plot(budgets["value"], budgets["budget"], **_BUDGET)
+    axes.plot(budgets["value"], budgets["budget"], **LIMIT_LINE)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from reports.figures.canvas import (
+    SILENCE_LINE,
     Chart,
     Key,
     include_zero,
@@ -20,13 +21,12 @@ from reports.figures.canvas import (
 )
 from reports.figures.certificates import BOUNDS, bound_keys, paint_means
 from reports.outcome import Outcome
-from reports.palette import GREY, INK, Look
+from reports.palette import GREY, Look
 from reports.ranking import Ranking
 from reports.sentences.leakage import scope
 from reports.wording import number
 from testbed.simulation.views import VIEWS
 
-_SILENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 _RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}
 
 
@@ -106,10 +106,10 @@ def _paint(
             trace(axes, points, cost, leak, looks)
             axes.axhline(raw, **_RAW)
         if cost == "distortion":
-            axes.axvline(silence, **_SILENCE)
+            axes.axvline(silence, **SILENCE_LINE)
         include_zero(axes, "y")
         title_axes(axes, x=costs[cost], y=leaks[leak] if cost == "distortion" else "")
-    guides: list[Key] = [("raw leakage", _RAW), ("silence", _SILENCE)]
+    guides: list[Key] = [("raw leakage", _RAW), ("silence", SILENCE_LINE)]
     if certified:
         guides += bound_keys(bool(points["loose"].any()))
     legend(figure, mapping_keys(looks, points["label"]) + guides)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from reports.outcome import Outcome, records
 from reports.ranking import VISIBLE_EXCESS, Standing, exceeds
 from reports.recommendation import Recommendation
+from reports.sentences.reproduction import path_argument
 from reports.wording import (
     MISSING,
     Finding,
@@ -143,7 +144,7 @@ def faults(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
     stopped = outcome.unsolved.index.union(outcome.uncalibrated.index)
     unprotected = bare.attack if bare and chosen.rule == "attack" else None
     broken = {
-        "overspends": standing.overspends or standing.overspends_across,
+        "overspends": standing.breaks_budget,
         "breaks the observer bound": (standing.observers["verdict"] == "violated").any(),
         "leaks more than promised": standing.leaks_more
         or any(each.held or outcome.held_to_ceiling(each) for each in above),
@@ -209,21 +210,17 @@ def _gist(warning: str) -> str:
 def next_step(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
     """What to do now, and the command for it."""
     if chosen.rule == "limit" and not chosen.met:
-        words = ["least-distortion", _path(outcome.origin), "--view", "whole", "--bits"]
+        words = ["least-distortion", path_argument(outcome.origin), "--view", "whole", "--bits"]
         return "Find a budget", shlex.join(["testbed", *words, str(outcome.leakage_limit)])
-    overspends = chosen.standing.overspends or chosen.standing.overspends_across
+    overspends = chosen.standing.breaks_budget
     unjudged = chosen.provisional or not (chosen.met or overspends)
     if unjudged and outcome.windows["measured_distortion"].isna().all():
-        return "Test them all", shlex.join(["testbed", "run", _path(outcome.origin)])
+        return "Test them all", shlex.join(["testbed", "run", path_argument(outcome.origin)])
     if unjudged and outcome.certificates.empty and not outcome.source.no_ceiling:
         return "To judge them all, add to the scenario", "certify = true"
     if chosen.met:
         return _deployment(outcome, chosen, folder)
     return "Add a mapping that keeps its budget", '[[mapping]]\nkind = "stream"'
-
-
-def _path(text: str) -> str:
-    return f"./{text}" if text.startswith("-") else text
 
 
 def _deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
@@ -233,13 +230,13 @@ def _deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[
     if not files or not files[0]:
         return "", ""
     settings, path = outcome.settings, str(PurePath(folder, files[0]))
-    words = ["testbed", "apply", _path(path)]
+    words = ["testbed", "apply", path_argument(path)]
     if "period" in settings:
         words += ["-", "--out", "-", "--state", "release.state"]
     else:
         words += ["readings.csv", "--out", "released.csv"]
     if _READING_KEYS & set(settings.get(outcome.source.key, {})):
-        words += ["--scenario", _path(outcome.origin)]
+        words += ["--scenario", path_argument(outcome.origin)]
     ends = "steps" in settings and "period" not in settings
     purpose = "Deploy it" + f" for {counted(settings.get('steps', 0), 'step')}" * ends
     return purpose + ", from this folder" * (not folder), shlex.join(words)

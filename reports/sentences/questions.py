@@ -11,7 +11,7 @@ from reports.wording import Finding, bits, budget_text, listed, number
 
 def budget_verdict(field: list[Standing]) -> list[Finding]:
     """Does each mapping keep its budget?"""
-    over = [each for each in field if each.overspends or each.overspends_across]
+    over = [each for each in field if each.breaks_budget]
     kept = [each for each in field if each.keeps_budget]
     unknown = [each for each in field if each not in over + kept]
     where = f"At budget {budget_text(field[0].budget)}"

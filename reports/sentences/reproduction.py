@@ -90,5 +90,9 @@ def _command(manifest: dict[str, Any]) -> Finding | Listing:
         call = f"import scenarios; scenarios.{command}({origin!r}, changes={changes!r})"
         return Listing(f"{title}, in Python", call)
     flags = [word for key, value in changes.items() for word in (f"--{key}", str(value))]
-    path = f"./{origin}" if origin.startswith("-") else origin
-    return Listing(title, shlex.join(["testbed", command, path, *flags]))
+    return Listing(title, shlex.join(["testbed", command, path_argument(origin), *flags]))
+
+
+def path_argument(path: str) -> str:
+    """A path in a form that a command cannot take for a flag."""
+    return f"./{path}" if path.startswith("-") else path

@@ -100,7 +100,7 @@ def _observer(standing: Standing) -> dict[Cell, Cell]:
 
 
 def _kept(standing: Standing) -> Cell:
-    if standing.overspends or standing.overspends_across:
+    if standing.breaks_budget:
         return Cell("no", tone="broken")
     if standing.budget == inf:
         return Cell(MISSING)

@@ -10,8 +10,6 @@ from pathlib import Path
 from testbed.errors import InputError, logger, reason, suggestion
 from testbed.io.toml_file import read_toml
 
-__all__ = ["CATALOGUE", "CatalogueEntry", "list_catalogue", "locate", "read_toml"]
-
 CATALOGUE = Path(__file__).parents[1] / "catalogue"
 
 

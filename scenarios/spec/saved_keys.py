@@ -7,9 +7,9 @@ import numpy as np
 
 from scenarios.spec.options import make_kind
 from scenarios.spec.schema import QuantizerTable, ScenarioFile, path_text
-from testbed.designs.saved import Opened, Saved, same_cells
+from testbed.designs.saved import Opened, Saved
 from testbed.errors import InputError, apart, counted, located
-from testbed.model.quantizer import Axis, increasing
+from testbed.model.quantizer import Axis, increasing, same_cells
 
 _ROUNDING = 1e-12
 

@@ -35,9 +35,7 @@ class Designed:
     distortions: dict[int, float]  # by start, wherever the laws give it, across two blocks too
     further: range = range(0)  # the source's further starts, which have the law of start 1
     in_blocks: bool = False
-    cycle: int | None = (
-        None  # if it was designed for ever: the steps after which its promises repeat
-    )
+    cycle: int | None = None  # if designed for ever: the steps after which its promises repeat
 
     def law(self, problem: Problem, start: int) -> WindowLaw:
         return problem.laws[1 if start in self.further else start]

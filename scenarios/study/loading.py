@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.sources.protocol import Source
 from scenarios.sources.registry import open_source
 from scenarios.spec.changes import changed
-from scenarios.spec.documents import locate, read_toml
+from scenarios.spec.documents import locate
 from scenarios.spec.model_keys import with_model
 from scenarios.spec.saved_keys import open_saved, with_saved_quantizer
 from scenarios.spec.schema import QuantizerTable, ScenarioFile
@@ -19,6 +19,7 @@ from scenarios.study.choices import adversary_choice, mapping_choice
 from scenarios.study.saved_mappings import check_names, covering_steps
 from scenarios.study.scenario import Scenario
 from testbed.errors import InputError, counted, located
+from testbed.io.toml_file import read_toml
 from testbed.laws.window_law import check_size
 
 MOST_CELLS_IN_ALL = 2**28

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from scenarios.spec.changes import changed, parts
-from scenarios.spec.documents import locate, read_toml
+from scenarios.spec.documents import locate
 from scenarios.spec.saved_keys import saved_files
 from scenarios.spec.schema import SuiteFile
 from scenarios.spec.validation import validated
@@ -18,6 +18,7 @@ from scenarios.study.loading import build
 from scenarios.study.scenario import Scenario
 from testbed.designs.saved import Opened
 from testbed.errors import InputError, located
+from testbed.io.toml_file import read_toml
 
 MOST_SCENARIOS = 1000
 

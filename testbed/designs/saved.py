@@ -3,14 +3,12 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from testbed.designs.kind import Kind, option
 from testbed.designs.problem import Design, Problem, Windows
 from testbed.errors import InputError, counted
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping
-from testbed.model.quantizer import Quantizer
+from testbed.model.quantizer import Quantizer, same_cells
 
 
 @dataclass(frozen=True)
@@ -63,14 +61,6 @@ class Opened(Kind):
             raise InputError(f"{self.path} has other edges or levels than the problem's quantizer.")
         axes = (replace(a, weight=b.weight) for a, b in zip(own.axes, wanted.axes, strict=True))
         return Design(replace(self.mapping, quantizer=Quantizer(tuple(axes))))
-
-
-def same_cells(first: Quantizer, second: Quantizer) -> bool:
-    """Whether two quantizers have the same edges and levels, whatever their names and weights."""
-    return first.shape == second.shape and all(
-        np.array_equal(a.edges, b.edges) and np.array_equal(a.levels, b.levels)
-        for a, b in zip(first.axes, second.axes, strict=True)
-    )
 
 
 KINDS: dict[str, type[Kind]] = {"saved": Saved}

@@ -14,7 +14,7 @@ from testbed.errors import InputError, logger, reason
 from testbed.export.c_text import c_type, identifier, initializer, quoted
 from testbed.export.readings import in_precision
 from testbed.export.tables import Tables, make_tables
-from testbed.io.files import whole_file
+from testbed.io.files import same_file, whole_file
 from testbed.mappings.live import stand_in
 from testbed.mappings.mapping import Mapping
 from testbed.mappings.mapping_file import load_mapping
@@ -133,7 +133,7 @@ def _advice(exported: Exported, tables: Tables) -> str:
 
 def _check_out(path: Path, mapping: Mapping | str | PathLike[str]) -> None:
     try:
-        if not isinstance(mapping, Mapping) and _is_same(path, mapping):
+        if not isinstance(mapping, Mapping) and same_file(path, mapping):
             raise InputError(
                 f"{path}: is the mapping itself, and is never overwritten. Name a new file."
             )
@@ -146,13 +146,6 @@ def _check_out(path: Path, mapping: Mapping | str | PathLike[str]) -> None:
             )
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {reason(error)}.") from None
-
-
-def _is_same(path: Path, other: str | PathLike[str]) -> bool:
-    try:
-        return path.samefile(other)
-    except OSError:
-        return False
 
 
 def _was_exported(path: Path) -> bool:

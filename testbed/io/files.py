@@ -37,6 +37,14 @@ def whole_file(path: Path, staging: Path | None = None) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
+def same_file(path: Path, other: str | os.PathLike[str]) -> bool:
+    """Whether both paths lead to one existing file, through links too."""
+    try:
+        return path.samefile(other)
+    except OSError:
+        return False
+
+
 def pack_arrays(arrays: Arrays, compress: bool = True) -> bytes:
     """The bytes of an `.npz` archive. The same arrays always give the same bytes."""
     buffer = io.BytesIO()

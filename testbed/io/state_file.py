@@ -31,9 +31,7 @@ class Timing(NamedTuple):
     previous: float | None = None  # no row was released between this time and `latest`
     widest: float = 0.0  # the longest gap between two rows that was believed
     doubted: float | None = None  # the time of the row before, if the next must bear it out
-    strays: Sequence[
-        float
-    ] = ()  # the times after `latest` that were released, as they were garbled
+    strays: Sequence[float] = ()  # the times after `latest` that were released, being garbled
     owed: int = 0  # the steps of rows with no time, to be taken unless they prove to be repeats
 
 

@@ -160,6 +160,14 @@ class Quantizer:
         return self.levels[index]
 
 
+def same_cells(first: Quantizer, second: Quantizer) -> bool:
+    """Whether two quantizers have the same edges and levels, whatever their names and weights."""
+    return first.shape == second.shape and all(
+        np.array_equal(a.edges, b.edges) and np.array_equal(a.levels, b.levels)
+        for a, b in zip(first.axes, second.axes, strict=True)
+    )
+
+
 def _cell(edges: Floats, values: Floats) -> Indices:
     if len(edges) > 64:
         return np.searchsorted(edges, values)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from testbed.errors import InputError, located, logger
-from testbed.io.files import whole_file
+from testbed.io.files import same_file, whole_file
 from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
 from testbed.io.logs.parts import log_parts
 from testbed.io.tables import Column, TableInput, read_chunks, table_path
@@ -147,15 +147,8 @@ def release_log(
 def _check_out(out: Path, log: str | PathLike[str], mapping: Mapping | str | PathLike[str]) -> None:
     if os.path.lexists(out):
         inputs = {"log": log} if isinstance(mapping, Mapping) else {"log": log, "mapping": mapping}
-        same = [name for name, path in inputs.items() if _same_file(out, path)]
+        same = [name for name, path in inputs.items() if same_file(out, path)]
         cause = f"is the {same[0]} itself" if same else "already exists"
         raise InputError(f"{out}: {cause}, and is never overwritten. Name a new file.")
     if out.suffix.lower() in {".xlsx", ".xls"}:
         raise InputError(f"{out}: a released log is written as CSV. End its name in .csv.")
-
-
-def _same_file(path: Path, other: str | PathLike[str]) -> bool:
-    try:
-        return path.samefile(other)
-    except OSError:
-        return False

@@ -18,7 +18,6 @@ from reports.ranking import rank
 from scenarios.commands.printing import summary
 from scenarios.execution.tasks import perform
 from scenarios.spec.changes import changed
-from scenarios.spec.documents import read_toml
 from scenarios.study.designing import designs, variants
 from testbed import (
     Channel,
@@ -30,6 +29,7 @@ from testbed import (
     make_problem,
     save_mapping,
 )
+from testbed.io.toml_file import read_toml
 
 RELEASED = Path(__file__).parents[2] / "formats/1"
 CAUSAL = RELEASED / "results/mappings/sample.causal.block.1.00403.npz"
