@@ -23,6 +23,7 @@ from testbed.release.output import csv_bytes, kept_texts, level_texts, warn_of_r
 from testbed.release.pacing import Pace
 from testbed.release.releasing import Released
 from testbed.release.row_format import LeftOut, Malformed, RowFormat, fix_format
+from testbed.release.time_search import TimeSearch
 
 _JUDGED_AFTER = 1000
 """A pipe may never end, so it is after this many readings that a mistaken release is warned of."""
@@ -84,7 +85,8 @@ def release_pipe(
         form.check_header(
             [form.head().index(each) + 1 for each in keep], [*keep, *wanted], "--keep"
         )
-        pace = Pace(form.head(), keys, interval, earlier.timing if earlier else None, bool(file))
+        timing = earlier.timing if earlier else None
+        pace = Pace(TimeSearch(form.head(), keys, interval, timing, bool(file)), timing)
         rows = _Rows(live, form, keys, keep, pace)
         if form.has_header:
             _send(out, rows.header())

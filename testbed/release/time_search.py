@@ -1,0 +1,214 @@
+"""Which columns of a pipe hold the time, as its first rows show, and how long a step is."""
+
+import re
+from dataclasses import replace
+from math import isfinite
+
+from testbed.errors import InputError, located, logger
+from testbed.io.logs.keys import LogKeys, duration_seconds, duration_text
+from testbed.io.logs.stamps import Form
+from testbed.io.logs.time_columns import TimeColumns, find_time, suggests_time
+from testbed.io.state_file import Timing
+from testbed.io.tables import Table
+from testbed.io.tables.numbers import is_number
+from testbed.release.lines import INPUT
+from testbed.release.row_format import Malformed
+
+NUMBERS = {"number", "epoch", "serial", "compact"}
+"""The forms of time that could be taken for a reading."""
+SHIFTED = "lacks a reading, which may have shifted into the time's column"
+NEVER = -1e300  # the time before a release's first
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/] ?\d\d?[-/]")
+_MOST_FLAWED = 100
+
+
+class TimeSearch:
+    """What the rows so far have shown of the time. A `timing` is that of the release so far."""
+
+    def __init__(
+        self,
+        head: Table,
+        keys: LogKeys,
+        interval: str | float | None,
+        timing: Timing | None,
+        lasting: bool,
+    ) -> None:
+        """`lasting` says whether a state file is kept."""
+        self.time: TimeColumns | None = None
+        self.names = tuple[str, ...]()
+        self.off = keys.time == ()  # whether the stream does without a time
+        self.unfit: InputError | None = None  # why the row before could not settle the time
+        self.interval = timing.interval if timing and not self.off else None
+        self._keys, self._lasting = keys, lasting
+        self._flawed = 0  # the rows whose time was of no use, where none was needed
+        self._free = [each for each in range(1, len(head.names) + 1) if each not in keys.sensors]
+        self._named = [each for each in self._free if suggests_time(head.name(each))]
+        length, self._plain = (keys.interval, False) if interval is None else _length(interval)
+        self._length: float | None = length
+        for column in keys.time or ():
+            if head.index(column) + 1 in keys.sensors:
+                raise InputError(f"{INPUT}: column {head.name(column)!r} is both time and sensor.")
+        if self.off and self._length:
+            raise InputError("an interval needs a time column, but the time is switched off.")
+
+    @property
+    def paced(self) -> bool:
+        """Whether the length of a step is given, now or by an earlier run."""
+        return bool(self._length or self.interval)
+
+    def read(self, time: TimeColumns, row: Table) -> float:
+        """Raises `Malformed` if the row has no such time."""
+        if not isfinite(now := float(time.read(row, strict=False)[0])):
+            name = self.names[0] if time is self.time else time.names(row)[0]
+            raise Malformed(f"has no time that can be read in column {name!r}")
+        return now
+
+    def settle(
+        self, row: Table, timing: Timing | None, broken: bool, shifted: bool
+    ) -> Timing | None:
+        """Look for the time. One bad row neither switches it off nor stops the pipe.
+
+        Returns `timing`, or None if this row shows that it rested on a fragment of the time.
+        """
+        try:
+            time = self._usable(row, timing)
+            if time is None or not self._improves(time, timing):
+                return timing
+            first = self.time is None and timing is None
+            if first and shifted and time.form.kind in NUMBERS and not time.dated:
+                raise Malformed(SHIFTED)
+            kept = None if self._outdates(time, timing) else timing
+            time = _as_before(time, row, kept)
+            names = tuple(time.names(row))
+            if kept is None:
+                self.interval = self._step_length(time, names[0])
+        except (Malformed, InputError) as error:
+            if self.time is not None:
+                return timing
+            if isinstance(error, Malformed):
+                raise
+            if not broken and self.unfit and all(row.text(each)[0] for each in self._free):
+                raise
+            self.unfit = self.unfit if broken else error
+            raise Malformed("has no time that can be used") from None
+        self.interval = self._step_length(time, names[0])
+        self.time, self.names, self.unfit = time, names, None
+        return kept
+
+    def _usable(self, row: Table, timing: Timing | None) -> TimeColumns | None:
+        """This row's time. None if it has none, and the stream can do without."""
+        time = self._find(row)
+        needed = self._length or self._keys.time or timing
+        if time is None and timing:
+            raise Malformed('has no time, but the state has one. To do without, pass --time ""')
+        if time is None and needed:
+            raise InputError(f"{INPUT}: an interval needs a time column. Name it with --time.")
+        if time is None:
+            return None
+        if flaw := self._flaw(time, row):
+            place = row.place(0, time.positions[0])
+            advice = 'Write it as 2024-05-16 14:10:00, or pass --time "" to do without.'
+            if needed or self._lasting:
+                raise InputError(f"{place}: {flaw}. {advice}")
+            if not self._flawed:
+                logger.warning("%s: %s, so it is not used.", place, flaw)
+            self._flawed += 1
+            self.off = self._flawed >= _MOST_FLAWED
+            return None
+        self.read(time, row)
+        return time
+
+    def _improves(self, time: TimeColumns, timing: Timing | None) -> bool:
+        if self.time is None or self._outdates(time, timing):
+            return True
+        return set(time.positions) > set(self.time.positions)
+
+    def _outdates(self, time: TimeColumns, timing: Timing | None) -> bool:
+        """Whether this date shows that the release's only time so far was a fragment of one."""
+        if timing is None or timing.previous != NEVER or time.form.kind != "date":
+            return False
+        halved = self.time is not None and set(time.positions) > set(self.time.positions)
+        return halved or timing.kind in {"number", "clock"}
+
+    def _find(self, row: Table) -> TimeColumns | None:
+        """One row shows a date, but cannot show that numbers run like a time. Their name must."""
+        keys = self._keys
+        if keys.time is None:
+            written = any(_is_written_time(row, each) for each in self._free)
+            if written and (time := find_time(row, keys)):
+                return time
+            if not self._named:
+                return None
+            keys = replace(keys, time=(self._named[0],))
+            if not (self._lasting or self._length or is_number(row.text(self._named[0])[0])):
+                return None  # It may be a label, such as "time of week", and nothing rests on it.
+        try:
+            return find_time(row, keys)
+        except InputError:
+            names = " and ".join(repr(row.name(each)) for each in keys.time or ())
+            raise Malformed(f"has no time that can be read in column {names}") from None
+
+    def _flaw(self, time: TimeColumns, row: Table) -> str | None:
+        if time.form.kind == "date" and _DAY_OR_MONTH_FIRST.match(row.text(time.positions[0])[0]):
+            return "a pipe cannot tell whether such dates have the day or the month first"
+        if time.form.kind == "clock" and self._lasting:
+            return "a time of day alone cannot show how long a restart took"
+        return None
+
+    def _step_length(self, time: TimeColumns, name: str) -> float | None:
+        length, before = self._length, self.interval
+        if length and self._plain and time.form.kind in {"number", "epoch"}:
+            length *= time.form.unit or 1
+        if length and not self._plain and not in_seconds(time):
+            raise InputError(
+                f"{INPUT}: column {name!r} has no unit. Give --interval as a plain "
+                "number, by which that column rises in one step."
+            )
+        if length and before and abs(length - before) > 1e-9 * before:
+            shown = step_text(time, before)
+            raise InputError(
+                f"the state was written with an interval of {shown}. Give that one, or name a new "
+                "state file to begin a new release."
+            )
+        return before or length
+
+
+def _as_before(time: TimeColumns, row: Table, timing: Timing | None) -> TimeColumns:
+    """A counter stays a counter, even if it has grown to look like seconds since 1970."""
+    if timing is None:
+        return time
+    before = Form(timing.kind, timing.unit)
+    if len(time.parts) == 1 and {before.kind, time.form.kind} <= NUMBERS:
+        return TimeColumns(((time.positions[0], before),))
+    if time.dated != TimeColumns(((1, before),)).dated:
+        raise InputError(
+            f"{row.place(0, time.positions[0])}: the time cannot be compared with that of the "
+            "state, since only one of them is a date."
+        )
+    return time
+
+
+def _is_written_time(row: Table, position: int) -> bool:
+    """A quick test, since a stream with no time is searched for one in every row."""
+    cell = row.text(position)[0]
+    return any(map(str.isdigit, cell)) and not is_number(cell) and bool(row.time_kind(position))
+
+
+def in_seconds(time: TimeColumns) -> bool:
+    return time.form != Form("number", None)
+
+
+def step_text(time: TimeColumns, length: float) -> str:
+    return duration_text(length) if in_seconds(time) else f"{length:g}"
+
+
+def _length(interval: str | float) -> tuple[float, bool]:
+    """A step's length, and whether it is a plain number in place of seconds."""
+    try:
+        length = float(interval)
+    except (TypeError, ValueError):
+        with located("--interval "):
+            return duration_seconds(interval), False
+    if not 1e-12 < length < 1e18:
+        raise InputError(f"--interval is {interval!r}, but must be a finite number above 0.")
+    return length, True
