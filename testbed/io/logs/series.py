@@ -98,6 +98,8 @@ def likely_series(table: Table, times: Floats, taken: Collection[int]) -> int | 
     def evidence(position: int) -> int:
         if _run_in_turn(table, position, times):
             return _BY_TIMES
+        if _names_source(table, position) and _follow_one_another(codes(table, position)):
+            return _BY_VALUES
         return max(_interleaves(part, position, own) for part, own in parts)
 
     found = {position: strength for position in free if (strength := evidence(position))}
@@ -173,3 +175,8 @@ def _run_in_turn(table: Table, position: int, times: Floats) -> bool:
     if not (back := np.diff(times) < 0).any():
         return False
     return bool(np.array_equal(back, np.diff(codes(table, position)) != 0))
+
+
+def _follow_one_another(groups: Indices) -> bool:
+    """Whether each of a few labels has one run of rows, and never comes back, as a state would."""
+    return bool(0 < groups.max() < len(groups) / 10 and (np.diff(groups) >= 0).all())

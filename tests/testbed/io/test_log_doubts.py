@@ -109,6 +109,15 @@ def test_interleaved_devices_are_found_under_any_name(kind, labels):
     assert "where = { x = " in said(understood(frame, interval="10min"))
 
 
+@pytest.mark.parametrize("labels", [("hall", "lab", "attic"), (17, 4, 230)])
+def test_devices_that_follow_one_another_are_found_by_their_columns_name(labels):
+    frame, turns = logged(EVEN), np.repeat(labels, 200)
+    assert "where = { device_id = " in said(understood(frame.assign(device_id=turns)))
+    assert "several series" not in said(understood(frame.assign(firmware=turns)))
+    moving = np.resize(np.repeat(labels, 50), 600)
+    assert "several series" not in said(understood(frame.assign(room=moving)))
+
+
 @pytest.mark.parametrize("seconds", [EVEN, np.cumsum(PAUSES["jitter"])])
 def test_states_and_noise_are_no_devices(seconds):
     frame, random = logged(seconds), np.random.default_rng(3)
