@@ -1,7 +1,8 @@
 """The manual's examples are run as written, page by page.
 
 A block after `<!-- file: NAME -->` is saved under that name, and one after `<!-- not run -->` is
-left to another test or to the CI script.
+left to another test or to the CI script. One after `<!-- output -->` must be part of what the block
+before it printed, with nearly the same numbers.
 """
 
 import os
@@ -23,12 +24,25 @@ from testbed.results.columns import TABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"(?:<!-- (not run|file: \S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(?:<!-- (not run|output|file: \S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 def examples(page):
-    blocks = BLOCK.findall(page.read_text("utf-8"))
-    return [b for b in blocks if b[0].startswith("file") or (not b[0] and b[1] in {"sh", "python"})]
+    return [
+        (note, language, text)
+        for note, language, text in BLOCK.findall(page.read_text("utf-8"))
+        if (note != "not run" if note else language in {"sh", "python"})
+    ]
+
+
+def assert_shows(printed, quoted):
+    """The last digits of a study differ between processors."""
+    between = (re.escape(words) for words in NUMBER.split(" ".join(quoted.split())))
+    found = re.search(f"({NUMBER.pattern})".join(between), " ".join(printed.split()))
+    assert found, f"{quoted}\nis not in\n{printed}"
+    expected = [float(each) for each in NUMBER.findall(quoted)]
+    assert [float(each) for each in found.groups()] == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.end_to_end
@@ -39,7 +53,11 @@ def test_the_examples_run(page, tmp_path):
     if any(re.search(r"^cc ", text, re.MULTILINE) for _, _, text in examples(page)):
         compiler("cc")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    printed = ""
     for note, language, text in examples(page):
+        if note == "output":
+            assert_shows(printed, text)
+            continue
         if note:
             (tmp_path / note.removeprefix("file: ")).write_text(text, "utf-8")
             continue
@@ -52,6 +70,7 @@ def test_the_examples_run(page, tmp_path):
             text=True,
         )
         assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+        printed = done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
