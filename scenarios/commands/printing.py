@@ -39,8 +39,10 @@ def summary(results: Results) -> str:
         table.insert(4, "measured", shared.groupby(_VARIANT)["measured_distortion"].mean())
     if len(results.observers):
         table["past bound"] = results.observers.groupby(_VARIANT)["verdict"].agg(_violations)
-    if best := {_key(each): each.attack.bits for each in standings if each.attack is not None}:
-        table["best attack"] = [best.get(key, nan) for key in table.index]
+    if best := {_key(each): each.attack for each in standings if each.attack is not None}:
+        found = [best.get(key) for key in table.index]
+        table["best attack"] = [each.bits if each else nan for each in found]
+        table["95%"] = [_span(each.bits_low, each.bits_high) if each else "-" for each in found]
     shown = table.reset_index()
     if shown["scenario"].nunique() == 1:
         shown = shown.drop(columns="scenario")
@@ -199,9 +201,9 @@ def _ceiling_row(outcome: Outcome, standing: Standing, leads: bool) -> dict[str,
         row |= {
             "floor": found.floor_bits,
             "ceiling": "loose " * standing.loose + bits(found.ceiling_bits),
-            "95%": f"{bits(found.ceiling_bits_low)}-{bits(found.ceiling_bits_high)}",
+            "95%": _span(found.ceiling_bits_low, found.ceiling_bits_high),
             "worst": found.worst_bits,
-            "worst 95%": f"{bits(found.worst_bits_low)}-{bits(found.worst_bits_high)}",
+            "worst 95%": _span(found.worst_bits_low, found.worst_bits_high),
             "start": str(found.worst_start),
             "guess": percent(found.ceiling_accuracy),
             "blind": percent(found.prior_accuracy),
@@ -210,6 +212,11 @@ def _ceiling_row(outcome: Outcome, standing: Standing, leads: bool) -> dict[str,
         exempt = standing.label in outcome.identities
         row["limit"] = "-" if exempt else standing.limit_verdict or "not judged"
     return row
+
+
+def _span(low: float, high: float) -> str:
+    """An interval of leakage, which cannot be below 0."""
+    return f"{bits(max(low, 0))}-{bits(max(high, 0))}"
 
 
 def _key(standing: Standing) -> tuple[object, ...]:
