@@ -50,7 +50,7 @@ def _without_doubts() -> Iterator[None]:
     """A case's laws are coarse on purpose, and the checks allow for their error."""
 
     def wanted(record: LogRecord) -> bool:
-        return "known only to within" not in record.getMessage()
+        return not hasattr(record, "coarse_law")
 
     logger.addFilter(wanted)
     try:

@@ -5,7 +5,7 @@ import shlex
 from math import isnan, nan
 from pathlib import PurePath
 from textwrap import shorten
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from reports.outcome import Outcome, records
 from reports.ranking import VISIBLE_EXCESS, Standing, exceeds
@@ -157,7 +157,6 @@ def faults(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
             and standing.windows["measured_distortion"].max() > VISIBLE_EXCESS * standing.budget
         ),
         "did not converge": stopped.isin(standing.windows.index).any(),
-        "has a loose certificate": standing.loose,
         "is not clearly better than no mapping": (
             unprotected is not None and not exceeds(unprotected, standing.attack)
         ),
@@ -188,17 +187,15 @@ def _wrong(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
 
 
 def relevant_warnings(outcome: Outcome, chosen: Recommendation) -> list[str]:
-    """The run's warnings, but for those on other mappings and on budgets that were not chosen."""
-    standing = chosen.standing
-    name = re.escape(repr(standing.windows["mapping"].iloc[0]))
-    own = re.compile(rf"mapping {name}.*? at budget {re.escape(f'{standing.budget:g}')}\b(?!\.\d)")
+    """The warnings about the chosen mapping at its budget, and then those about the whole run."""
+    own: list[str] = _variant(outcome, chosen).get("warnings", [])
+    particular = {text for each in outcome.variants for text in each.get("warnings", [])}
+    return own + [text for text in outcome.entry["warnings"] if text not in particular]
 
-    def bears(text: str) -> bool:
-        if re.search(r"mapping ['\"].* at budget ", text):
-            return bool(own.search(text)) and "true but loose" not in text
-        return standing.budget > outcome.silence or not re.match(r"budgets? ", text)
 
-    return list(filter(bears, outcome.entry["warnings"]))
+def _variant(outcome: Outcome, chosen: Recommendation) -> dict[str, Any]:
+    key = (chosen.standing.label, chosen.standing.budget)
+    return next((each for each in outcome.variants if (each["label"], each["budget"]) == key), {})
 
 
 def _gist(warning: str) -> str:
@@ -225,11 +222,9 @@ def next_step(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[st
 
 def _deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
     """What the command that deploys it is for, and the command; both empty if it has no file."""
-    key = (chosen.standing.label, chosen.standing.budget)
-    files = [e.get("file") for e in outcome.variants if (e["label"], e["budget"]) == key]
-    if not files or not files[0]:
+    if not (file := _variant(outcome, chosen).get("file")):
         return "", ""
-    settings, path = outcome.settings, str(PurePath(folder, files[0]))
+    settings, path = outcome.settings, str(PurePath(folder, file))
     words = ["testbed", "apply", path_argument(path)]
     if "period" in settings:
         words += ["-", "--out", "-", "--state", "release.state"]

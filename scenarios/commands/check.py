@@ -5,8 +5,8 @@ from typing import Any
 
 from scenarios.study.designing import variants
 from scenarios.study.scenario import Scenario
-from scenarios.study.scenario_warnings import scenario_warnings
 from scenarios.study.suite import Runnable, load_suite
+from scenarios.study.warnings.beforehand import scenario_warnings
 from testbed.errors import InputError
 
 
@@ -78,6 +78,6 @@ def _checked(scenario: Scenario) -> Checked:
         attacks=designs * len(scenario.adversaries) * len(scenario.attack_windows) * views,
         silence_distortion=scenario.silence,
         budgets=scenario.budgets,
-        warnings=scenario_warnings(scenario),
+        warnings=list(scenario_warnings(scenario)),
         log=scenario.source.provenance().get("log", {}),
     )

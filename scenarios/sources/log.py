@@ -142,18 +142,18 @@ class LogSource(Source):
             )
         if "trials" in self.settings.model_fields_set:
             found.append("trials has no effect on a log, whose own windows are the trials.")
-        secrets = self.private_quantizer.encode(self.logs.test.private_outputs)
-        changes = int(np.count_nonzero(np.diff(secrets)))
-        if not changes:
-            found.append(
-                "the secret never changes in the held-back log, so the attacks mean nothing."
-            )
-        elif changes < _FEW_CHANGES:
-            found.append(
-                f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
-                "attacks rest on few independent stretches and their intervals are only rough."
-            )
         return found + self._slowness()
+
+    def trial_warnings(self) -> list[str]:
+        secrets = self.private_quantizer.encode(self.logs.test.private_outputs)
+        if not (changes := int(np.count_nonzero(np.diff(secrets)))):
+            return ["the secret never changes in the held-back log, so the attacks mean nothing."]
+        if changes >= _FEW_CHANGES:
+            return []
+        return [
+            f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
+            "attacks rest on few independent stretches and their intervals are only rough."
+        ]
 
     def _slowness(self) -> list[str]:
         train, horizon = self.logs.train, self.settings.horizon

@@ -133,12 +133,15 @@ class PlantSource(Source):
                 f"with a period the plant starts in its steady state, so {' and '.join(unused)} "
                 f"{'are' if len(unused) > 1 else 'is'} not used."
             )
-        if (trials := min(self.settings.trials, self.attack_trials)) < _FEW_TRIALS:
-            found.append(
-                f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only "
-                "rough."
-            )
         return found
+
+    def trial_warnings(self) -> list[str]:
+        if (trials := min(self.settings.trials, self.attack_trials)) >= _FEW_TRIALS:
+            return []
+        return [
+            f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only "
+            "rough."
+        ]
 
     def resolved(self) -> dict[str, Any]:
         arrays = vars(self.system.plant).items()

@@ -133,6 +133,10 @@ class Source(Protocol):
         """What is worth a warning before any work is done."""
         return []
 
+    def trial_warnings(self) -> list[str]:
+        """The same, for what matters only if trials and attacks are run."""
+        return []
+
     def resolved(self) -> dict[str, Any]:
         """What was worked out from the settings, for the manifest."""
         return {}

@@ -9,15 +9,16 @@ from scenarios.study.output import rows
 from scenarios.study.output.certificate_rows import certificate_rows, comparison_rows
 from scenarios.study.output.contribution import Contribution, manifest_entry
 from scenarios.study.output.details import details
-from scenarios.study.result_warnings import (
+from scenarios.study.scenario import Scenario
+from scenarios.study.simulating import simulations
+from scenarios.study.warnings import Warnings
+from scenarios.study.warnings.afterwards import (
     certificate_warnings,
     design_warnings,
     failed_attacks,
-    shortfalls,
+    law_warnings,
 )
-from scenarios.study.scenario import Scenario
-from scenarios.study.scenario_warnings import scenario_warnings
-from scenarios.study.simulating import simulations
+from scenarios.study.warnings.beforehand import scenario_warnings
 from testbed.errors import located, logger
 from testbed.io.files import pack_arrays
 from testbed.io.text import file_stem
@@ -31,19 +32,19 @@ def round_count(scenario: Scenario, simulate: bool) -> int:
 
 def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
-    warnings = _announced(scenario, scenario_warnings(scenario))
+    warnings = _announced(scenario, scenario_warnings(scenario, simulate))
     attacked = scenario.attack_windows if simulate and scenario.adversaries else []
     attacked = [start for start in attacked if start in scenario.starts]
     with located(f"{scenario.origin}: "):
         problem = yield from window_laws(scenario, attacked)
         designed = yield from designs(scenario, problem, variants(scenario), attacked)
-        warnings += _announced(scenario, shortfalls(scenario, problem, designed))
-        warnings += _announced(scenario, design_warnings(problem, designed))
+        warnings |= _announced(scenario, law_warnings(scenario, problem))
+        warnings |= _announced(scenario, design_warnings(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
-        warnings += _announced(scenario, simulated.declined if simulated else [])
+        warnings |= _announced(scenario, simulated.declined if simulated else {})
         wanted = simulate and scenario.certifies
         certified = (yield from certificates(scenario, designed)) if wanted else {}
-        warnings += _announced(scenario, certificate_warnings(scenario, certified))
+        warnings |= _announced(scenario, certificate_warnings(scenario, certified))
         measured = simulated.measurements if simulated else {}
         known = {v: Distortions(each, designed[v].distortions) for v, each in measured.items()}
         spent = yield from certified_distortions(scenario, problem, certified, known)
@@ -75,14 +76,14 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         swept=scenario.swept,
         settings=scenario.settings.model_dump(exclude_none=True),
         resolved=_resolved(scenario),
-        variants=[_variant_entry(variant, names[variant]) for variant in designed],
-        warnings=warnings,
+        variants=[_variant_entry(variant, names[variant], warnings) for variant in designed],
+        warnings=list(warnings),
         **extra,
     )
     return Contribution(entry, tables, files)
 
 
-def _announced(scenario: Scenario, warnings: list[str]) -> list[str]:
+def _announced(scenario: Scenario, warnings: Warnings) -> Warnings:
     for text in warnings:
         logger.warning("%s: %s", scenario.name, text)
     return warnings
@@ -99,10 +100,11 @@ def _mapping_file(scenario: Scenario, variant: Variant) -> str:
     return f"mappings/{'.'.join(filter(None, parts))}.npz"
 
 
-def _variant_entry(variant: Variant, file: str) -> dict[str, Any]:
+def _variant_entry(variant: Variant, file: str, warnings: Warnings) -> dict[str, Any]:
     choice = variant.choice
     keys = {"mapping": choice.name, "kind": choice.kind, "schedule": choice.schedule}
-    return keys | {"budget": variant.budget, "file": file}
+    own = [text for text, about in warnings.items() if variant in about]
+    return keys | {"budget": variant.budget, "file": file, "warnings": own}
 
 
 def _resolved(scenario: Scenario) -> dict[str, Any]:

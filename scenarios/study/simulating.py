@@ -11,6 +11,7 @@ from scenarios.sources.protocol import AttackRequest, Declined
 from scenarios.study.choices import IDENTITY
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
+from scenarios.study.warnings import Warnings
 from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
 from testbed.mappings.deployed_values import Deployed
@@ -38,7 +39,7 @@ class Simulated:
 
     measurements: dict[Variant, Spending]
     scores: dict[Attack, Score | Failure]
-    declined: list[str] = field(default_factory=list)  # a warning for attacks that were not made
+    declined: Warnings = field(default_factory=dict)  # of attacks that were not made
 
 
 def simulations(
@@ -74,13 +75,13 @@ def simulations(
     measurements = {variant: results[variant] for variant in measuring}
     raise_failures(measurements)
     scores = {each: results[each] for each in attacking if not isinstance(results[each], Declined)}
-    declined = (
+    declined = {
         f"adversary {each.adversary!r} left out attacks on {each.variant.label}: "
-        f"{results[each].reason}."
+        f"{results[each].reason}.": [each.variant]
         for each in attacking
         if each not in scores and each.variant in designed
-    )
-    return Simulated(measurements, scores, list(dict.fromkeys(declined)))
+    }
+    return Simulated(measurements, scores, declined)
 
 
 def _attacked_starts(scenario: Scenario, mapping: Mapping) -> list[int]:

@@ -172,7 +172,7 @@ def integrate_window(
     outputs = lifted_outputs(system.plant, [start], horizon)[start]
     law = integrate_outputs(outputs, sensors, private, horizon, tolerance)
     if law.doubt:
-        logger.warning("window %d: %s", start, law.doubt)
+        logger.warning("window %d: %s", start, law.doubt, extra={"coarse_law": True})
     return law
 
 

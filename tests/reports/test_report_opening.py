@@ -114,16 +114,20 @@ def test_a_block_mapping_that_was_not_checked_across_blocks_is_not_recommended(t
 
 
 def test_only_the_warnings_that_bear_on_the_choice_are_shown(tmp_path):
-    warnings = [
-        "budget inf exceeds the mean silence distortion of 5: for less, nothing leaks.",
-        "mapping 'weak' at budget 2 has long spells.",
-        "mapping 'sound' at budget 2.5 has long spells.",
-        "the certificate of mapping 'sound' at budget 2 covers only 9 windows. Later ones may not.",
-        "sensor_quantizer[1] is saturated: widen the edges.",
-    ]
-    advice = front_page(tmp_path, **study(warnings=warnings)).opening.advice
+    about = {
+        ("weak", 2): "mapping 'weak' at budget 2 has long spells.",
+        ("sound", 4): "mapping 'sound' at budget 4 has long spells.",
+        ("sound", 2): "its certificate covers only 9 windows. Later ones may leak more.",
+    }
+    tables = study(warnings=["sensor_quantizer[1] is saturated: widen the edges.", *about.values()])
+    variants = entry("tank", tables["windows"])["variants"]
+    for each in variants:
+        if text := about.get((each["mapping"], float(each["budget"]))):
+            each["warnings"] = [text]
+    tables["known"]["variants"] = variants
+    advice = front_page(tmp_path, **tables).opening.advice
     assert [each.text for each in advice.findings[1:]] == [
-        "Warning: the certificate of mapping 'sound' at budget 2 covers only 9 windows.",
+        "Warning: its certificate covers only 9 windows.",
         "Warning: sensor_quantizer[1] is saturated.",
     ]
 

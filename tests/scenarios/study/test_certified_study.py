@@ -105,6 +105,29 @@ def test_the_cap_on_particles_is_named_when_it_stops_the_tightening(command):
     assert not pd.read_csv("out/certificates.csv").tight.any()
 
 
+def test_a_warning_is_recorded_with_the_variants_that_it_is_about(tmp_path):
+    noise = [{"kind": "additive", "schedule": each} for each in ("block", "sliding")]
+    keys = {"mapping": noise, "budgets": ["50%", "200%"], "certificate_particles": 2}
+    results = scenarios.run(document(**keys, certificate_gap=1e-4), tmp_path, jobs=1)
+    (entry,) = results.manifest["scenarios"]
+    tight = results.certificates.query("start.isna()").tight.tolist()
+    assert not all(tight)
+    for variant, is_tight in zip(entry["variants"], tight, strict=True):
+        loose = [text for text in variant["warnings"] if "but loose" in text]
+        assert [variant["schedule"] in text for text in loose] == [True] * (not is_tight)
+        lavish = variant["budget"] > entry["resolved"]["silence_distortion"]
+        assert any("mean silence" in text for text in variant["warnings"]) == lavish
+        assert set(variant["warnings"]) <= set(entry["warnings"])
+
+
+def test_a_design_runs_no_trials_and_so_does_not_warn_that_they_are_few(tmp_path):
+    def warns(verb):
+        results = verb(small(trials=200, adversaries=[]), tmp_path / verb.__name__, jobs=1)
+        return "trials are few" in " ".join(results.manifest["scenarios"][0]["warnings"])
+
+    assert (warns(scenarios.design), warns(scenarios.run)) == (False, True)
+
+
 def test_strict_passes_only_if_every_window_of_every_mapping_but_identity_is_certified(command):
     def gate(limit, *options):
         done = run(command, document(mapping=MAPPINGS[:2], leakage_limit=limit), *options)

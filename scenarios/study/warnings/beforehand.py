@@ -1,8 +1,10 @@
 """Warnings about a scenario that would run, but whose results would mean little."""
 
 from scenarios.sources.protocol import silence_by_sensor
+from scenarios.study.designing import variants
 from scenarios.study.saved_mappings import saved_warnings
 from scenarios.study.scenario import Scenario
+from scenarios.study.warnings import Warnings
 from testbed.arrays import Floats
 from testbed.errors import apart
 from testbed.model.precision import Scales
@@ -12,21 +14,21 @@ _CONSTANT = 0.98
 _NEARLY_ALL = 0.95
 
 
-def scenario_warnings(scenario: Scenario) -> list[str]:
+def scenario_warnings(scenario: Scenario, simulate: bool = True) -> Warnings:
     """Everything that is worth a warning before any work is done."""
     source = scenario.source
     private, sensors = source.cell_shares()
     found = [
         *(_saturation(position, shares) for position, shares in enumerate(sensors, start=1)),
         *(_constancy(position, shares) for position, shares in enumerate(private, start=1)),
-        _beyond_silence(scenario),
         _one_sided(scenario),
         _idle_limit(scenario),
         _vanishing(scenario),
         *saved_warnings(scenario),
         *source.warnings(),
+        *(source.trial_warnings() if simulate else ()),
     ]
-    return [text for text in found if text]
+    return _beyond_silence(scenario) | {text: [] for text in found if text}
 
 
 def _saturation(position: int, shares: Floats) -> str | None:
@@ -60,20 +62,21 @@ def _constancy(position: int, shares: Floats) -> str | None:
     )
 
 
-def _beyond_silence(scenario: Scenario) -> str | None:
+def _beyond_silence(scenario: Scenario) -> Warnings:
     silence = scenario.silence
-    budgets = [each for each in scenario.budgets if each > silence * (1 + 1e-5)]
-    if not budgets or not any(each.designer.spends for each in scenario.mappings):
-        return None
+    lavish = [each for each in variants(scenario) if each.budget > silence * (1 + 1e-5)]
+    if not (budgets := list(dict.fromkeys(each.budget for each in lavish))):
+        return {}
     beyond = [apart(each, silence)[0] for each in budgets]
     _, limit = apart(min(budgets), silence, 3)
     subject = (
         f"budget {beyond[0]} exceeds" if len(beyond) == 1 else f"budgets {', '.join(beyond)} exceed"
     )
-    return (
+    text = (
         f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
         "fixed sequence leaks nothing."
     )
+    return {text: lavish}
 
 
 def _one_sided(scenario: Scenario) -> str | None:
