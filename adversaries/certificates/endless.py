@@ -18,8 +18,10 @@ from testbed.mappings.settling import cycle
 from testbed.model.plant import covariance_root
 from testbed.model.steady_state import MOST_PERIOD, forgetting_time
 from testbed.model.system import System
+from testbed.simulation.engine import simulate
 
 LEAST_MARGIN, MOST_MARGIN = 8, 512
+_RUNS = 64
 _FORGOTTEN = 0.03
 """Two Gaussians with this correlation share less than a thousandth of a bit."""
 _LEAST_SETTLED = 24
@@ -54,7 +56,8 @@ def endless_run(system: System, mapping: Mapping) -> Endless | None:
         )
     outputs, root = np.vstack([plant.private, plant.C]), covariance_root(plant.initial_covariance)
     forgetting = forgetting_time(plant.A, outputs, root, _FORGOTTEN, MOST_MARGIN)
-    settling = settling_time(system, mapping, mapping.repeat_from + MOST_MARGIN)
+    (runs,) = simulate(system, mapping, mapping.repeat_from + MOST_MARGIN, _RUNS, 0, "settling")
+    settling = settling_time(system, mapping, runs.quantized)
     margin, doubt = min(max(forgetting, LEAST_MARGIN), MOST_MARGIN), ""
     if settling is None:
         settling = mapping.repeat_from + 8 * LEAST_MARGIN

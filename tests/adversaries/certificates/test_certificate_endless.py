@@ -7,7 +7,7 @@ from known_streams import memoryless, noisy, sticky
 
 from adversaries import certify
 from adversaries.certificates.endless import endless_run
-from testbed import Channel, Mapping, integrate_window
+from testbed import Channel, Mapping, integrate_window, simulate
 
 DAY = np.array([[0.9], [0.0], [-0.5]])
 SETTLED = scalar_system(B=1, input=DAY, period=3)
@@ -80,6 +80,32 @@ def test_the_start_up_lasts_until_the_memory_has_settled():
     run = endless_run(SETTLED, waking(0.05))
     assert not run.doubt
     assert run.start_up - run.margin == np.ceil(np.log(2e-3) / np.log(0.95))
+
+
+def latch(pattern):
+    """Sends one level until these readings come in a row, and then every reading for ever."""
+    last = len(pattern)
+    probability = np.array([[[0, 1, 0]] * 3] * last + [np.eye(3)])
+    following = np.full(probability.shape, last)
+    for matched, reading in np.ndindex(last, 3):
+        again = int(reading == pattern[0])
+        following[matched, reading] = matched + 1 if reading == pattern[matched] else again
+    return Mapping(QUANTIZER, [Channel(probability, following)], 1)
+
+
+@pytest.mark.parametrize(
+    "pattern", [[0, 2], [0] * 150], ids=["rarer than by chance", "commoner than by chance"]
+)
+def test_a_latch_that_the_plant_trips_late_is_doubted(pattern):
+    slow = scalar_system(A=0.98, process_covariance=0.04, sensor_covariance=1e-4, period=1)
+    assert "memory has not settled" in endless_run(slow, latch(pattern)).doubt
+
+
+def test_the_start_up_lasts_until_the_plants_own_readings_have_tripped_a_latch():
+    run = endless_run(SETTLED, mapping := latch([2, 0]))
+    assert not run.doubt
+    (fresh,) = simulate(SETTLED, mapping, run.start_up, 2000, seed=1)
+    assert np.mean(fresh.released[-1] != fresh.quantized[-1]) < 0.02
 
 
 def test_a_plant_that_is_too_slow_to_be_covered_is_doubted():
