@@ -14,7 +14,7 @@ from adversaries.scoring import Samples, Score, score
 from testbed.arrays import Indices
 from testbed.laws.counting import Recording
 from testbed.numerics.random_streams import random_stream
-from testbed.simulation.replay import Release, replay, windows_at
+from testbed.simulation.replay import Release, enough_replays, replay, windows_at
 
 _SIDE = 64
 _PARTS, _TUNING_EVERY = 40, 5
@@ -24,6 +24,8 @@ _MOST_ENTRIES = 2**24
 """Windows × private sequences."""
 _TRAINING_EXAMPLES, _MOST_TRAINING_REPLAYS = 16_000, 4
 _SCORING_EXAMPLES, _MOST_SCORING_REPLAYS = 32_000, 8
+_MOST_SCORED = 128_000
+"""Windows × replays, for a mapping that needs more replays."""
 
 
 def array_width(horizon: int) -> int:
@@ -56,7 +58,10 @@ def attack_log(
         return Examples(seen.reshape(-1, seen.shape[-1]), np.repeat(truth, len(releases)))
 
     wanted = np.clip(_SCORING_EXAMPLES // len(scoring_rows), 2, _MOST_SCORING_REPLAYS)
-    scored = _releases(target, test, int(wanted), random_stream(seed, "scoring"))
+    replays = enough_replays(test, target.mapping, int(wanted))
+    if replays > wanted:
+        scoring_rows = _windows(target, test, min(most, _MOST_SCORED // replays), seed)
+    scored = _releases(target, test, replays, random_stream(seed, "scoring"))
     scoring = examples(test, scoring_rows, scored)
     samples = Samples(scoring[:0], scoring[:0], scoring, True, 1, len(scored))
     if reading.needs_examples:

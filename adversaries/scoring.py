@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from math import log2, nan
 from typing import TypeAlias
 
@@ -11,7 +10,7 @@ import numpy as np
 from adversaries.protocol import Examples, Predictor, checked_probabilities
 from testbed.arrays import Floats, Indices
 from testbed.interrupts import interruptible
-from testbed.numerics.intervals import margin, standard_error
+from testbed.numerics.intervals import margin, replayed_error, standard_error
 
 Prepare: TypeAlias = Callable[[Examples, Examples, np.random.Generator], Predictor]
 """From training and tuning examples to a predictor."""
@@ -77,19 +76,22 @@ def score(
 ) -> Score:
     """Prepare a predictor and score it. One that `learns` also gets a control and a curve."""
     training, tuning, scoring = samples.training, samples.tuning, samples.scoring
-    spread = partial(standard_error, dependent=samples.dependent)
+
+    def spread(bits: Floats) -> float:
+        return replayed_error(bits) if samples.dependent else standard_error(bits.mean(axis=1))
 
     def error(bits: Floats) -> float:
         return max(spread(bits), unseen_bits(len(bits)))
 
     def attempt(training: Examples, tuning: Examples) -> tuple[Floats, Floats]:
+        """[trial, replay]: the bits gained, and 1 for a right guess."""
         with interruptible():
             outcomes = _outcomes(prepare(training, tuning, random), scoring, prior)
-        bits, right = (each.reshape(-1, samples.scoring_replays).mean(axis=1) for each in outcomes)
+        bits, right = (each.reshape(-1, samples.scoring_replays) for each in outcomes)
         return bits, right
 
     bits, right = attempt(training, tuning)
-    control: Floats = np.zeros(len(bits))
+    control: Floats = np.zeros_like(bits)
     curve = []
     if learns:
         control, _ = attempt(training.shuffled(random), tuning.shuffled(random))

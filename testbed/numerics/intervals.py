@@ -10,6 +10,8 @@ from scipy.special import ndtri, stdtrit
 from testbed.arrays import Floats
 
 RISK = 0.05
+_FEWEST_TO_WIDEN = 3
+"""So few replays are made only of a long log, where Student's factor would swamp the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,28 @@ def standard_error(samples: Floats, dependent: bool = False) -> float:
     return max([error, *(_bootstrapped(samples, int(b)) for b in blocks if dependent and b > 1)])
 
 
+def replayed_error(samples: Floats) -> float:
+    """The standard error of the mean of [row, replay]: one series, replayed with fresh noise.
+
+    The bootstrap along the rows misses noise that lasts longer than its blocks. That shows as a
+    spread among the replays' means beyond what the bootstrap accounts for, and is added.
+    """
+    by_row, replays = samples.mean(axis=1), samples.shape[1]
+    error = standard_error(by_row, dependent=True)
+    if replays == 1:
+        return error
+    noise = (samples - by_row[:, None]).T
+    seen = np.mean([standard_error(each, dependent=True) ** 2 for each in noise]) / (replays - 1)
+    widening = _student(replays - 1) if replays > _FEWEST_TO_WIDEN else 1
+    lasting = max(standard_error(noise.mean(axis=1)) ** 2 - seen, 0) * widening**2
+    return float(np.sqrt(error**2 + lasting))
+
+
+def _student(freedom: float) -> float:
+    """How much wider Student's interval is than the normal one."""
+    return float(stdtrit(freedom, 1 - RISK / 2) / margin())
+
+
 def _bootstrapped(samples: Floats, block: int) -> float:
     """The circular block bootstrap's standard error, which has a closed form and needs no draws.
 
@@ -79,5 +103,4 @@ def _bootstrapped(samples: Floats, block: int) -> float:
     centred = samples - samples.mean()
     sums = np.cumsum(np.concatenate([[0], centred, centred[: block - 1]]))
     variance = np.mean((sums[block:] - sums[:-block]) ** 2) / block / (len(samples) - block)
-    freedom = 1.5 * (len(samples) / block - 1)
-    return float(np.sqrt(variance) * stdtrit(freedom, 1 - RISK / 2) / margin())
+    return float(np.sqrt(variance) * _student(1.5 * (len(samples) / block - 1)))

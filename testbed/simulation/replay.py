@@ -15,14 +15,17 @@ from testbed.arrays import Floats, Indices
 from testbed.laws.counting import Recording
 from testbed.mappings.live import MISSING, LiveMapping
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.memory_chain import relaxation_time
 from testbed.mappings.settling import phases
-from testbed.numerics.intervals import standard_error
+from testbed.numerics.intervals import replayed_error
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.measurement import Spending
 
 FEWEST_WINDOWS = 5
 """A start with fewer windows than this is neither measured nor attacked."""
-_SPENDING_REPLAYS = 8
+_SPENDING_REPLAYS, _MOST_REPLAYS = 8, 128
+_COURSES = 200
+"""All replays together should last so many times as long as chance holds a memory on one course."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,14 @@ def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) 
     return Release(cells, after_gap)
 
 
+def enough_replays(recording: Recording, mapping: Mapping, usual: int) -> int:
+    """The `usual` number, or more for a mapping whose noise changes course so seldom."""
+    cells = mapping.quantizer.encode(recording.readings)
+    shares = np.bincount(cells, minlength=mapping.quantizer.size) / len(cells)
+    needed = _COURSES * relaxation_time(mapping, shares) / len(recording)
+    return int(np.clip(needed, usual, _MOST_REPLAYS))
+
+
 def windows_at(recording: Recording, mapping: Mapping, horizon: int, start: int) -> Indices:
     """The first row of each window that `start` stands for: those at that phase of a block."""
     rows = recording.window_starts(horizon)
@@ -81,14 +92,15 @@ def _mean_costs(
     recording: Recording, mapping: Mapping, horizon: int, random: np.random.Generator
 ) -> Floats:
     """[start, ·]: the mean distortion and its error. A window's replays are one sample together."""
-    quantized, costs = mapping.quantizer.encode(recording.readings), np.zeros(len(recording))
-    for _ in range(_SPENDING_REPLAYS):
+    quantized, by_window = mapping.quantizer.encode(recording.readings), []
+    for _ in range(enough_replays(recording, mapping, _SPENDING_REPLAYS)):
         released = replay(recording, mapping, random).cells[recording.steps]
-        costs += mapping.quantizer.squared_distances[quantized, released]
-    by_window = np.convolve(costs / _SPENDING_REPLAYS, np.ones(horizon), "valid")
+        costs = mapping.quantizer.squared_distances[quantized, released]
+        by_window.append(np.convolve(costs, np.ones(horizon), "valid"))
     found = np.full((phases(mapping, horizon), 2), nan)
     for start, row in enumerate(found, start=1):
-        spent = by_window[windows_at(recording, mapping, horizon, start)]
+        windows = windows_at(recording, mapping, horizon, start)
+        spent = np.column_stack([each[windows] for each in by_window])
         if len(spent) >= FEWEST_WINDOWS:
-            row[:] = spent.mean(), standard_error(spent, dependent=True)
+            row[:] = spent.mean(), replayed_error(spent)
     return found

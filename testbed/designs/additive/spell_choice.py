@@ -5,6 +5,8 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from math import inf, prod
 
+import numpy as np
+
 from testbed.designs.additive.noise_program import NoiseProgram
 from testbed.designs.additive.spell_limit import MOST_STEPS, rare_spell
 from testbed.errors import InputError
@@ -41,9 +43,9 @@ def spell_warnings(program: NoiseProgram, asked: float | None, mapping: Mapping)
     steps = int(min(run, DEFAULT_SPELL))
     # Memory 0 is a past without noise, and any reading shows the chance of no more.
     chances = [float(mapping.channel(k).probability[0, 0, 0]) for k in range(1, steps + 1)]
+    found = _steady_shifts(program, mapping) if program.stationary else []
     if asked is None and program.stationary and program.noise_levels > 1:
-        return _giving_way(program, rare_spell(chances[-1], horizon))
-    found = []
+        return found + _giving_way(program, rare_spell(chances[-1], horizon))
     if asked is not None and run < asked < inf:
         found.append(
             f"has longest_spell = {int(asked)}, which changes nothing in a run of {run} steps."
@@ -59,6 +61,23 @@ def spell_warnings(program: NoiseProgram, asked: float | None, mapping: Mapping)
             "limits the spells."
         )
     return found
+
+
+def _steady_shifts(program: NoiseProgram, mapping: Mapping) -> list[str]:
+    """Noise that keeps one value hides no more than none, and no limit on spells rules it out."""
+    shifts = np.arange(1, program.noise_levels)
+    chances, memories = np.ones(len(shifts)), np.zeros_like(shifts)
+    for step in range(1, DEFAULT_SPELL + 1):
+        channel = mapping.channel(step)
+        chances *= channel.probability[memories, 0, shifts]
+        memories = channel.next_memory[memories, 0, shifts]
+    if chances.sum() <= 0.05:
+        return []
+    return [
+        f"has noise that keeps one value for long spells: with probability {chances.sum():.0%} it "
+        f"shifts {DEFAULT_SPELL} readings in a row alike, which an eavesdropper can undo. Its "
+        "values are averages over that chance."
+    ]
 
 
 def _steps(program: NoiseProgram) -> float:

@@ -174,3 +174,18 @@ def test_the_budget_verdict_allows_for_the_error_of_the_training_law():
 
 def test_the_budget_verdict_still_catches_overspending():
     assert alarms(1.5, 20)[0] >= 18
+
+
+def test_the_interval_of_a_mapping_whose_noise_seldom_changes_course_covers_its_mean():
+    """It flips every reading for some 5,000 steps, and then none for four times as long."""
+    flips, stay = np.array([np.eye(2), 1 - np.eye(2)]), np.array([1 - 5e-5, 1 - 2e-4])
+    chances = np.array([[stay[0], 1 - stay[0]], [1 - stay[1], stay[1]], [0.8, 0.2]])
+    following = np.broadcast_to(flips[1].astype(int), (2, 2, 2))
+    first, later = (np.einsum("mf,fyz->myz", each, flips) for each in (chances[2:], chances[:2]))
+    mapping = Mapping(BIT, [Channel(first, following[:1]), Channel(later, following)], 2)
+    values = np.random.default_rng(0).integers(0, 2, (1000, 1)).astype(float)
+    log = Recording(values, values, np.zeros(1000, int), values, np.arange(1000))
+    found = [replayed_spending(log, log, mapping, 1, seed) for seed in range(20)]
+    covered = [abs(e.distortion[0] - 0.2) <= margin() * e.distortion_error[0] for e in found]
+    assert sum(covered) >= 16
+    assert max(each.distortion_error[0] for each in found) < 0.05

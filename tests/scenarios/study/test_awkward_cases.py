@@ -105,7 +105,7 @@ def test_sliding_noise_that_stays_off_for_long_spells_is_a_warning(tmp_path, cap
         tmp_path / "out",
         jobs=1,
     )
-    (warning,) = [text for text in results.manifest["scenarios"][0]["warnings"] if "spells" in text]
+    (warning,) = [e for e in results.manifest["scenarios"][0]["warnings"] if "comes and goes" in e]
     assert "(sliding)" in warning
 
     recording(100, 2).to_csv(tmp_path / "short.csv", index=False)

@@ -14,6 +14,7 @@ from examples import grid, log_scenario, recording, scalar_system, small, write_
 
 import scenarios
 from testbed import Additive, InputError, Problem, WindowLaw, deploy, load_mapping, make_problem
+from testbed.designs.additive.noise_chain import markov_channels
 
 LEVELS, CHANCE = 3, 1e-6
 READING = np.array([[0.8, 0.15, 0.05], [0.1, 0.2, 0.7]])  # [secret, quantized]
@@ -250,3 +251,13 @@ def test_the_command_line_names_the_least_budget_with_no_traceback(command):
     assert done.returncode == 2
     assert "longest_spell = 4 needs a budget of at least" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_noise_that_keeps_one_shift_for_long_spells_is_warned_of():
+    problem, kind = slow_log(2), Additive(schedule="sliding")
+    design = kind(problem, 0.3)
+    for stay, warned in ((0.999, True), (0.9, False)):
+        laws = np.array([[0.1, 0.9, 0], [1 - stay, stay, 0], [1, 0, 0]]) * [[0.01], [0.99], [0]]
+        mapping = problem.mapping(markov_channels(laws.reshape(1, -1), 3, 3, 2), repeat_from=2)
+        said = " ".join(kind.warnings(replace(design, mapping=mapping), problem))
+        assert (f"probability {0.99 * stay**99:.0%} it shifts 100 readings" in said) == warned
