@@ -30,6 +30,9 @@ _ENDLESS_STEPS = 47
 _SETTLING_STEPS, _SETTLING_PERIODS = 1024, 4
 """And it is calibrated on runs at least so long, in which a slow memory can settle."""
 _ESTIMATING_STEPS = 2**15
+_ATTEMPTS = ((1, 1.0), (10, 1.0), (10, 0.95))
+"""The firmness of the prices in each, and the share of the budget that it aims at."""
+_NOTHING = 1e-3
 _UNCALIBRATED = (
     "was calibrated on its surrogate, since the problem has no trials of the true source. It may "
     "overspend there."
@@ -156,15 +159,34 @@ def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Des
                 design = _exact(rival, problem, nan)
                 simple.append(_Candidate(calibration.leakage(tables), design, program, tables))
         with part_of_progress(memories.index(memory), len(memories)):
-            found = optimise(program, calibration.spending, iterations, size.trials, random)
-        tables, spent = calibration.within_budget(found)
+            bits, tables, spent = _optimised(calibration, iterations, size.trials, random)
         mapping = as_mapping(tables, problem.quantizer, program.course)
         design = _promising(mapping, problem, spent * budget, budget)
-        optimised.append(_Candidate(calibration.leakage(tables), design, program, tables))
+        optimised.append(_Candidate(bits, design, program, tables))
         if optimised[-1].bits > min(each.bits for each in optimised):
             break
     best = min(simple + optimised, key=lambda each: each.bits)
     return _with_estimates(best.design, best.program, best.tables, random)
+
+
+def _optimised(
+    calibration: Calibration, iterations: int, trials: int, random: np.random.Generator
+) -> tuple[float, Floats, Floats]:
+    """The leakage of the best tables that keep the budget, those tables, and what they spend.
+
+    Near silence the optimiser may overspend in a corner that no gradient leads out of, and cutting
+    its tables to fit then undoes most of its work. So it tries again, and holds the budget harder.
+    """
+    attempts = []
+    for firmness, share in _ATTEMPTS:
+        budget = share * calibration.program.budget
+        aim = replace(calibration, program=replace(calibration.program, budget=budget))
+        found = optimise(aim.program, aim.spending, iterations, trials, random, firmness)
+        tables, spent = calibration.within_budget(found)
+        attempts.append((bits := calibration.leakage(tables), tables, spent))
+        if bits < _NOTHING or calibration.leakage(found) > bits / 2:
+            break
+    return min(attempts, key=lambda each: each[0])
 
 
 def _samples(problem: Problem) -> tuple[Sample | None, Sample | None]:

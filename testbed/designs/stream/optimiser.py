@@ -32,9 +32,10 @@ class _Prices:
     """An augmented Lagrangian: a price follows its constraint's excess, and the sum of that."""
 
     settled: Floats
+    firmness: float = 1  # how strongly it answers an excess
 
     def update(self, excess: Floats, stiffness: float) -> Floats:
-        excess = np.minimum(excess, 1)
+        excess = self.firmness * np.minimum(excess, 1)
         prices: Floats = np.maximum(self.settled + stiffness * excess, 0)
         self.settled = np.maximum(self.settled + _DRIFT * excess, 0)
         return prices
@@ -46,6 +47,7 @@ def optimise(
     iterations: int,
     trials: int,
     random: np.random.Generator,
+    firmness: float = 1,
 ) -> Floats:
     """A table for each channel. Now and then the distortion is corrected by `true_spending`."""
     course, leakage, spells = program.course, program.leakage, program.spells
@@ -55,7 +57,7 @@ def optimise(
     raw = leakage.bits(np.repeat(same, len(course.channels), axis=0), trials, random)
     windows, bits = len(raw), float(raw.mean())
     least = _LEAST_SCALE * max(bits, 1e-6)
-    for_budget, for_spells = _Prices(np.ones(windows)), _Prices(np.zeros(len(spells)))
+    for_budget, for_spells = _Prices(np.ones(windows), firmness), _Prices(np.zeros(len(spells)))
     corrections, baseline = np.ones(windows), np.zeros_like(course.by_step(logits)[:, :, 0])
 
     for iteration in range(iterations):

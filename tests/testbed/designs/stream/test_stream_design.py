@@ -215,3 +215,10 @@ def test_a_design_is_refused_before_any_law_or_trial_is_asked_for():
     problem = replace(make_problem(system, 2, 1), longer_laws=pytest.fail, trials=pytest.fail)
     with pytest.raises(InputError, match="Reduce memory"):
         Stream(memory=2)(problem, 1)
+
+
+def test_leakage_goes_on_falling_just_short_of_silence():
+    slow = scalar_system(A=0.97, process_covariance=0.06, sensor_covariance=0.01)
+    problem, bits = exact_judge(slow)
+    found = [bits(Stream(memory=1)(problem, share * silence(problem))) for share in (0.8, 0.9)]
+    assert found[1] < found[0]
