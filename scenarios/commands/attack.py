@@ -211,9 +211,11 @@ def _check_learnable(
 
 
 def _features(tables: list[Table], name: str) -> list[Floats]:
-    """A column of each table as numbers, or as a 0 or 1 for each of its few labels."""
+    """A column of each table as numbers or seconds, or as a 0 or 1 for each of its few labels."""
     if holds_numbers(tables, name):
         return [table.numbers(name) for table in tables]
+    if all(table.time_kind(name) == "clock" for table in tables):
+        return [table.written_times(name) for table in tables]
     codes, labels = label_codes(tables, name)
     if len(labels) > _MOST_CATEGORIES:
         raise InputError(

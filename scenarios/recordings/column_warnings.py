@@ -63,9 +63,9 @@ def shift_advice(
     cost = rel_entr(test, train).sum() / np.log(2)
     if cost < _SHIFT_BITS or chdtrc(seen[0].sum() - 1, pearson) > _SHIFT_CHANCE:
         return None
-    most = int(np.abs(train - test).round(9).argmax())
+    most = int((rel_entr(test, train) - test + train).round(9).argmax())
     return (
         f"the classes' shares differ between the files: {labels[most]!r} is {train[most]:.1%} of "
         f"{tables[0].path} and {test[most]:.1%} of {tables[1].path}. The learners are told the "
         "test table's shares, as the blind guess is, so the scores are of leakage at those shares."
-    )
+    ) + " They learn nothing of a class that training lacks." * (not train[most])

@@ -47,7 +47,8 @@ def choose_columns(
     doubt: tuple[str, ...] = ()
     if time is None:
         time, doubt = _time(tables, hidden)
-        time = _with_stamps(train, time, LogKeys(tuple(observe), (secret,)))
+        if not (time and doubt):
+            time = _with_stamps(train, time, LogKeys(tuple(observe), (secret,)))
     observed = list(dict.fromkeys(map(train.name, observe))) or [
         name for name in train.names if name not in (hidden, *time)
     ]
@@ -86,15 +87,14 @@ def _time(tables: list[Table], secret: str) -> tuple[list[str], tuple[str, ...]]
     if name is None or train.names.count(name) > 1 or name == secret:
         return [name] if name else [], ()
     if not train.is_numeric(name):
-        return train.time_parts(name), ()
+        return _written_time(train, name)
     columns = [t.numbers(name) for t in tables if t.names.count(name) == 1 and t.is_numeric(name)]
     columns = [each[~np.isnan(each)] for each in columns if not np.isnan(each).all()]
     if not columns:
         return [name], ()
     values, steps = columns[0], np.diff(columns[0] / 2)
-    rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    one_way, since_1970 = max(rises, falls) >= _ONE_WAY * (rises + falls), min(values) > _SINCE_1970
-    if not one_way and not since_1970:
+    since_1970 = min(values) > _SINCE_1970
+    if not _one_way(values) and not since_1970:
         return [], ()
     later = max(map(np.min, columns)) >= min(map(np.max, columns))
     if not steps.any() or later or _ticks(steps):
@@ -112,6 +112,28 @@ def _time(tables: list[Table], secret: str) -> tuple[list[str], tuple[str, ...]]
         f"{place} is left out as the time, but may be a duration. If an adversary sees it, the "
         "scores understate the leakage: name it and the other observations with --observe.",
     )
+
+
+def _written_time(table: Table, name: str) -> tuple[list[str], tuple[str, ...]]:
+    """The same for dates and times of day. A duration is written like the latter, in no order."""
+    parts = table.time_parts(name)
+    dates = [each for each in parts if table.time_kind(each) == "date"]
+    if dates == parts:
+        return parts, ()
+    (clock,) = set(parts) - set(dates)
+    days = table.written_times(dates[0], strict=False) if dates else np.zeros(len(table))
+    if not _one_way(days) or _one_way(days + table.written_times(clock, strict=False)):
+        return parts, ()
+    return dates, (
+        f"{table.path}: column {clock!r} is in no order, so it is observed as a duration. If it is "
+        "the time of each row, name the other columns with --observe.",
+    )
+
+
+def _one_way(values: Floats) -> bool:
+    steps = np.diff(values / 2)
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    return bool(max(rises, falls) >= _ONE_WAY * (rises + falls))
 
 
 def _ticks(steps: Floats) -> bool:

@@ -210,3 +210,34 @@ def test_a_shift_in_the_shares_is_said_and_neither_fails_a_learner_nor_passes_fo
     assert "failed" not in done.stdout
     assert done.bits == pytest.approx(true_bits(test), abs=0.04)
     assert attack(train, test, "--observe", "x1").bits == pytest.approx(0, abs=0.005)
+
+
+def attacked(tmp_path, train, test, *learners):
+    return scenarios.attack(train, test, "secret", tmp_path / "out", adversaries=learners, jobs=1)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_duration_that_is_written_like_a_time_of_day_is_observed(tmp_path, dated):
+    def written(table):
+        clock = pd.to_datetime(3600 + 100 * table["x0"], unit="s").dt.strftime("%H:%M:%S.%f")
+        days = pd.Timestamp("2024-05-01") + pd.to_timedelta(table.index // 50, "D")
+        return table.assign(x0=clock, **({"day": days.date} if dated else {}))
+
+    train, test = sample(1500, 1), sample(1000, 2)
+    results = attacked(tmp_path, written(train), written(test), "logistic")
+    assert results.attacks["bits"][0] == pytest.approx(true_bits(test), abs=0.02)
+
+
+@pytest.mark.parametrize("in_training", [0, 6])
+def test_a_class_that_training_hardly_has_leaves_the_others_scores_alone(tmp_path, in_training):
+    def with_third(table, rows):
+        """Its observations are like anyone's, so they say nothing of it."""
+        return table.assign(secret=np.where(table.index % 97 < rows, 2, table["secret"]))
+
+    train, test = sample(2000, 1), with_third(sample(1500, 2), 10)
+    train.loc[np.arange(in_training) * 310 + 130, "secret"] = 2
+    results = attacked(tmp_path, train, test, "logistic", "knn")
+    known = test[test["secret"] < 2]
+    expected = true_bits(known) * len(known) / len(test)
+    assert results.attacks["bits"].tolist() == pytest.approx([expected] * 2, abs=0.04)
+    assert "'2' is 0." in results.manifest["scenarios"][0]["warnings"][-1]
