@@ -3,6 +3,7 @@
 from math import floor, isclose
 
 from testbed.errors import counted, logger
+from testbed.io.logs.clock_changes import zone_offset
 from testbed.io.logs.time_columns import TimeColumns
 from testbed.io.state_file import Timing
 from testbed.io.tables import Table
@@ -171,6 +172,8 @@ class Pace:
 
     def _read(self, time: TimeColumns, row: Table) -> float:
         now = self._search.read(time, row)
+        if time.form.kind == "date":
+            now -= zone_offset(row.text(time.positions[-1])[0], now)
         if time.form.kind == "clock" and self.timing:  # As in a file, far back means midnight.
             now += DAY * max(0, floor((self.timing.latest - now) / DAY + 0.5))
         return now

@@ -1,6 +1,7 @@
 """A recorded log, released through a mapping into a new CSV file."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,12 +15,12 @@ from testbed.errors import InputError, located, logger
 from testbed.io.files import same_file, whole_file
 from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
 from testbed.io.logs.parts import log_parts
-from testbed.io.tables import Column, TableInput, read_chunks, table_path
+from testbed.io.tables import Column, Table, TableInput, read_chunks, table_path
 from testbed.io.text import spreadsheet_text
 from testbed.mappings.live import MISSING, LiveMapping
 from testbed.mappings.mapping import Mapping
 from testbed.release.columns import listed, release_keys
-from testbed.release.output import csv_bytes, kept_texts, level_texts, warn_of_release
+from testbed.release.output import csv_bytes, kept_texts, leak_advice, level_texts, warn_of_release
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,9 @@ def release_log(
         released = [head.index(column) + 1 for column in keys.sensors]
         kept = sorted({head.index(column) + 1 for column in keep} - set(released))
         order, missing, unchanged = sorted(released + kept), 0, 0
+        _doubt_the_header(
+            head, released, [*listed(sensors), *(axis.name for axis in quantizer.axes)]
+        )
         visits = np.zeros(quantizer.size, dtype=int)
         with whole_file(out) as file:
             if head.has_header:
@@ -116,9 +120,9 @@ def release_log(
                     csv_bytes([[spreadsheet_text(head.name(position)) for position in order]])
                 )
             for part in chain([first], parts):
-                for text in part.warnings:
-                    logger.warning("%s", text)
                 readings = np.column_stack([part.table.numbers(each) for each in released])
+                for text in (*part.warnings, *leak_advice(part.table, readings, kept)):
+                    logger.warning("%s", text)
                 with located(f"{path}: has too many rows: "):
                     cells = live.release_cells(readings)
                 missing += int((cells == MISSING).sum())
@@ -142,6 +146,17 @@ def release_log(
         interval=first.account["interval"],
         order=first.account.get("order", ""),
     )
+
+
+def _doubt_the_header(head: Table, released: list[int], named: Sequence[Column]) -> None:
+    """A first row such as `450ppm` is taken for a header, and so would go out as it is."""
+    for name in map(head.name, released if head.has_header else ()):
+        if re.match(r"\W*\d", name) and name not in named:
+            logger.warning(
+                "%s: the name of a sensor's column may be a broken reading, and is copied as the "
+                "header. Look at it before you share the release.",
+                head.path,
+            )
 
 
 def _check_out(out: Path, log: str | PathLike[str], mapping: Mapping | str | PathLike[str]) -> None:

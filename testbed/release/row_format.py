@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from testbed.arrays import Floats
-from testbed.errors import InputError, counted, located
+from testbed.errors import InputError, counted, located, logger
 from testbed.io.tables import Column, Table
 from testbed.io.tables.forms.json_lines import is_json, json_body
 from testbed.io.tables.layout import are_units, find_layout
@@ -45,6 +45,7 @@ class RowFormat:
     def __init__(self, number: int, text: str, separator: str) -> None:
         self._separator, self._marks = separator, frozenset[str]()
         self._header: list[str] | None = None
+        self._moved: list[str] | None = None  # a later header, with the columns in another order
         self._first = number
         self._numeric: set[int] = set()  # the kept columns that held a number beside a reading
         self._beside: dict[int, str] = {}  # the kept cells of the last row that had its readings
@@ -102,17 +103,26 @@ class RowFormat:
         if not any(cells) and not len(cells) == len(self.names) == 1:
             raise LeftOut("empty")
         if cells == self._header:
+            self._moved = None
             raise LeftOut("repeated header")
+        if self._moves_columns(cells):
+            self._moved = cells
+            logger.warning("%s: row %d is a new header, and is followed.", INPUT, line.number)
+            raise LeftOut("new header")
         if self._header and line.number == self._first + 1 and _are_units(cells):
             raise LeftOut("units")
-        fits = len(cells) in self._widths and not any(cells[self._columns.stop :])
+        widths, stop = self._widths, self._columns.stop
+        if self._moved:
+            stop = len(self._moved) - (not self._moved[-1])
+            widths = {stop, stop + 1}
+        fits = len(cells) in widths and not any(cells[stop:])
         if cells[0].startswith("#") and not fits:
             raise LeftOut("comment")
         if not fits:
-            usual = min(self._widths)
+            usual = min(widths)
             raise Malformed(f"has {counted(len(cells), 'cell')}, but a row has {usual}")
-        self._width = len(cells)
-        return self._table([line.number], cells[self._columns])
+        self._width = self._width if self._moved else len(cells)
+        return self._table([line.number], self._in_order(cells))
 
     def readings(self, row: Table, sensors: list[int], kept: list[int]) -> Floats:
         """[1, sensor]: the latest row's readings. Raises `Malformed` if its cells do not fit."""
@@ -155,7 +165,22 @@ class RowFormat:
         except (InputError, StopIteration):
             return None
         whole = [cell.strip() for cell in cells[:-1]]  # The last may have been cut short.
-        return self._table([line.number], (whole + [""] * self._columns.stop)[self._columns])
+        return self._table([line.number], self._in_order(whole + [""] * self._columns.stop))
+
+    def _moves_columns(self, cells: list[str]) -> bool:
+        """Whether this is a whole header with some of the first one's names in other places."""
+        if not self._header or len(cells) < len(self.names) or any(map(is_value, cells)):
+            return False
+        before, after = (_places(each) for each in (self._moved or self._header, cells))
+        shared = after.keys() & _places(self._header)
+        return len(shared) > 1 and any(before.get(name) != after[name] for name in shared)
+
+    def _in_order(self, cells: list[str]) -> list[str]:
+        """The cells of the first header's columns. One that a later header lacks is empty."""
+        if not (self._moved and self._header):
+            return cells[self._columns]
+        named = {name: cells[at] for name, at in _places(self._moved).items() if at < len(cells)}
+        return [named.get(name.casefold(), "") for name in self._header[self._columns]]
 
     def _text(self, line: Line) -> str:
         if line.content is None:
@@ -212,6 +237,8 @@ def fix_format(
             continue
         if is_json([text]):
             return RowFormat(line.number, text, _JSON), chain([line], lines)
+        if text.rstrip().endswith("}") and '":' in text:
+            continue  # The end of a JSON object, from a reader that began in the middle of a line.
         separator = declared or text_rows(iter([text]), INPUT)[0]
         alone = text.strip(' "').casefold() in names
         if not declared and (alone or separator not in text):
@@ -237,6 +264,12 @@ def _opening_text(line: Line) -> str:
         return line.content.decode().strip("\ufeff\x1a")
     except UnicodeError:
         return line.content.decode("cp1252", "replace")
+
+
+def _places(header: list[str]) -> dict[str, int]:
+    """Where each name stands, if only one column has it."""
+    names = Counter(name.casefold() for name in header if name)
+    return {n.casefold(): at for at, n in enumerate(header) if names[n.casefold()] == 1}
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -6,7 +6,7 @@ from math import isfinite
 
 from testbed.errors import InputError, located, logger
 from testbed.io.logs.keys import LogKeys, duration_seconds, duration_text
-from testbed.io.logs.stamps import Form
+from testbed.io.logs.stamps import RUN_ON, Form
 from testbed.io.logs.time_columns import TimeColumns, find_time, suggests_time
 from testbed.io.state_file import Timing
 from testbed.io.tables import Table
@@ -14,7 +14,7 @@ from testbed.io.tables.numbers import is_number
 from testbed.release.lines import INPUT
 from testbed.release.row_format import Malformed
 
-NUMBERS = {"number", "epoch", "serial", "compact"}
+NUMBERS = {"number", "epoch", "serial", *RUN_ON}
 """The forms of time that could be taken for a reading."""
 SHIFTED = "lacks a reading, which may have shifted into the time's column"
 NEVER = -1e300  # the time before a release's first

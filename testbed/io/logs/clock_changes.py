@@ -1,5 +1,6 @@
 """Wall-clock times made to run evenly through the start and the end of summer time."""
 
+import re
 from contextlib import suppress
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -7,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from testbed.arrays import Floats
-from testbed.io.tables.dates import DAY
+from testbed.io.tables.dates import DAY, has_offset
 
 _HOUR = 3600
 _ZONES = (
@@ -18,6 +19,7 @@ _ZONES = (
 )
 """One for each rule by which clocks are changed."""
 _YEARS = (0, 2**33)
+_ZONE_NAME = re.compile(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+){1,2}")
 
 
 def summer_shifts(times: Floats, usual: float) -> Floats:
@@ -60,6 +62,17 @@ def shifts_in(zone: ZoneInfo, times: Floats, usual: float, start: float) -> Floa
     turned = np.maximum.accumulate(np.where(back, times // _HOUR, -1))
     first, second = _offsets(zone, times)
     return _offset(zone, start, 0) - np.where(turned == times // _HOUR, second, first)
+
+
+def zone_offset(cell: str, time: float) -> float:
+    """How far ahead of UTC the clock is that a cell names only as, say, Europe/Berlin; else 0.
+
+    An hour that a clock shows twice is taken as the first.
+    """
+    if (name := _ZONE_NAME.search(cell)) and not has_offset(cell):
+        with suppress(ZoneInfoNotFoundError, OverflowError, OSError, ValueError):
+            return _offset(ZoneInfo(name[0]), time, 0)
+    return 0.0
 
 
 def _has_skipped_hour(zone: ZoneInfo, times: Floats) -> bool:

@@ -13,7 +13,7 @@ from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import Log, understand
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import refuse_several
-from testbed.io.logs.time_columns import find_time
+from testbed.io.logs.time_columns import find_time, is_guess
 from testbed.io.logs.timeline import directions, is_shuffled
 from testbed.io.tables import Column, Table, TableInput, read_chunks, read_table
 
@@ -25,6 +25,7 @@ def log_parts(
 
     A time that cannot be read is no error, since a row is a step whatever its time.
     """
+    keys = _never_backwards(source, keys)
     if keys.reshapes or not isinstance(source, str | PathLike):
         table: Table | None = read_table(source)
     else:
@@ -33,6 +34,21 @@ def log_parts(
         yield from _in_turn(source, keys)
     else:
         yield understand(table, keys, also, strict=keys.reshapes)
+
+
+def _never_backwards(source: TableInput, keys: LogKeys) -> LogKeys:
+    """The keys, with any falling dates for the time that are too uneven to be found as one."""
+    if keys.time is not None or keys.reshapes:
+        return keys
+    with closing(read_chunks(source)) as chunks:
+        head = selected(next(chunks), keys)
+    if not len(head) or find_time(head, keys):
+        return keys
+    time = find_time(head, replace(keys, interval=1.0))
+    if time is None or not time.dated or is_guess(head, time):
+        return keys
+    forward, back = directions(time.read(head, strict=False))
+    return replace(keys, time=tuple(time.positions)) if back > forward else keys
 
 
 def _whole_if_needed(source: TableInput, keys: LogKeys) -> Table | None:

@@ -13,9 +13,16 @@ _SERIAL_RANGE = (29_221, 62_093)
 """1980 to 2070, in a spreadsheet's days."""
 _EPOCH_RANGE = (6e8, 4.2e9)
 """1989 to 2103, in seconds."""
+_FAR_FUTURE = (2.2e9, 6.9e9)
+"""From 2039 in seconds, but from 2022 as YYMMDDHHMM."""
+_YEAR_LAST = ("day first", "month first")
+RUN_ON = ("compact", *_YEAR_LAST)
+"""The kinds of date that are written as run-on digits."""
 _TICK_RANGES = ((1.22e17, 1.59e17), (6.27e17, 6.64e17))
 """The same years in steps of 100 ns, as Windows counts them from 1601 and .NET from the year 1."""
-_ELAPSED_NAME = re.compile(r"elapsed|uptime|(?<![a-z])(?:[mµun]?s|secs?|seconds|millis)(?![a-z])")
+_ELAPSED_NAME = re.compile(
+    r"elapsed|uptime|(?<![a-z])(?:[mµun]?s|secs?|seconds|millis|micros)(?![a-z])"
+)
 
 
 class Form(NamedTuple):
@@ -28,26 +35,20 @@ class Form(NamedTuple):
 def date_form(values: Floats, name: str) -> Form | None:
     """The form in which nearly all of these numbers are dates, if there is one."""
     values = values[~np.isnan(values)]
-
-    def within(low: float, high: float) -> bool:
-        return bool(values.size and np.mean((values >= low) & (values < high)) >= 0.99)
-
     for factor in (1e6, 1e4, 1e2, 1.0, 1e-3):
         form = Form("compact", factor)
-        if within(1900e10 / factor, 2100e10 / factor) and (
+        if _within(values, 1900e10 / factor, 2100e10 / factor) and (
             np.isnan(seconds(values, form)).mean() <= 0.01
         ):
             return form
-    for factor in (1e2, 1.0):
-        form = Form("compact", factor)
-        if within(10e10 / factor, 69e10 / factor) and _evens_out(values, seconds(values, form)):
-            return form
-    if any(within(*each) for each in _TICK_RANGES):
+    if run_on := _run_on_form(values, name):
+        return run_on
+    if any(_within(values, *each) for each in _TICK_RANGES):
         return Form("epoch", 1e-7)
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
-        if within(_EPOCH_RANGE[0] / unit, _EPOCH_RANGE[1] / unit):
+        if _within(values, _EPOCH_RANGE[0] / unit, _EPOCH_RANGE[1] / unit):
             return Form("epoch", unit)
-    if within(*_SERIAL_RANGE) and not _ELAPSED_NAME.search(name.lower()):
+    if _within(values, *_SERIAL_RANGE) and not _ELAPSED_NAME.search(name.lower()):
         steps = np.abs(np.diff(values))
         whole, moves = (values % 1 == 0).all(), steps[steps > 0]
         # Days change far less often than rows do, or else by a small fraction.
@@ -57,14 +58,30 @@ def date_form(values: Floats, name: str) -> Form | None:
     return None
 
 
-def _evens_out(digits: Floats, times: Floats) -> bool:
-    """Whether digits with a year of two places are all dates, and run more evenly as such."""
-    if np.isnan(times).mean() > 0.01:
-        return False
-    as_dates, as_counts = (np.abs(np.diff(each)) for each in (times, digits))
-    return bool(
-        np.sum(as_dates > 1.5 * _usual(as_dates)) < np.sum(as_counts > 1.5 * _usual(as_counts))
-    )
+def _run_on_form(digits: Floats, name: str) -> Form | None:
+    """The form in which digits with no year of four places first are dates, and run most evenly.
+
+    They must run more evenly as dates than as a count. Too few to show that may be dates if they
+    would otherwise be a time far in the future.
+    """
+    forms = [Form("compact", f) for f in (1e2, 1.0) if _within(digits * f, 10e10, 69e10)]
+    forms += [Form(kind, f) for kind in _YEAR_LAST for f in (1e6, 1e4, 1e2, 1.0)]
+    read = {form: seconds(digits, form) for form in forms} if digits.size else {}
+    jumps = {form: _jumps(times) for form, times in read.items() if np.isnan(times).mean() <= 0.01}
+    if (best := min(jumps, key=jumps.__getitem__, default=None)) is None:
+        return None
+    future = best == ("compact", 1e2) and _within(digits, *_FAR_FUTURE)
+    tie_is_enough = future and not _ELAPSED_NAME.search(name.lower())
+    return best if jumps[best] < _jumps(digits) + tie_is_enough else None
+
+
+def _within(values: Floats, low: float, high: float) -> bool:
+    return bool(values.size and np.mean((values >= low) & (values < high)) >= 0.99)
+
+
+def _jumps(values: Floats) -> int:
+    steps = np.abs(np.diff(values))
+    return int(np.sum(steps > 1.5 * _usual(steps)))
 
 
 def _usual(steps: Floats) -> float:
@@ -98,6 +115,12 @@ def seconds(values: Floats, form: Form) -> Floats:
     if form.kind == "compact":
         day = values // 1e6
         return midnights(day // 1e4, day // 100 % 100, day % 100) + _clock(values % 1e6)
+    if form.kind in _YEAR_LAST:
+        date = values // 1e6
+        year, pair = date % 1e4, (date // 1e6, date // 1e4 % 100)
+        day, month = pair if form.kind == "day first" else pair[::-1]
+        year = np.where((year >= 1970) & (year < 2100), year, np.nan)
+        return midnights(year, month, day) + _clock(values % 1e6)
     return values
 
 

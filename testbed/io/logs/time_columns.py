@@ -11,7 +11,7 @@ from testbed.arrays import Floats
 from testbed.errors import InputError
 from testbed.io.logs.cells import mostly_numbers
 from testbed.io.logs.keys import UNITS, LogKeys
-from testbed.io.logs.stamps import Form, clock_form, date_form, midnights, seconds
+from testbed.io.logs.stamps import RUN_ON, Form, clock_form, date_form, midnights, seconds
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY, has_offset, plain_iso_seconds
 from testbed.io.tables.limits import HEAD_ROWS
@@ -21,6 +21,7 @@ from testbed.io.tables.table import names_time
 _ONE_WAY = 0.9
 """The share of its steps that a time takes in one direction. It may start again now and then."""
 _FEWEST_STEPS = 3
+_DUMMY_DATE, _DAY_OF_1900 = Form("clock", DAY), -25_567
 _CALENDAR = {
     "year": "year|yr|yyyy|#?yy",
     "month": "month|mon?",
@@ -58,7 +59,7 @@ class TimeColumns:
 
     @property
     def dated(self) -> bool:
-        return self.form.kind in {"date", "compact", "epoch", "serial", "year"}
+        return self.form.kind in {"date", *RUN_ON, "epoch", "serial", "year"}
 
     def names(self, table: Table) -> list[str]:
         return [table.name(position) for position in self.positions]
@@ -184,13 +185,21 @@ def _named(table: Table, positions: list[int]) -> TimeColumns:
 def _form(table: Table, position: int) -> Form | None:
     """How a column would be read as a time, if it can be."""
     if kind := table.time_kind(position):
-        return Form(kind)
+        return _DUMMY_DATE if kind == "date" and _has_a_dummy_date(table, position) else Form(kind)
     values, name = _numbers(table, position), table.name(position)
     if np.isnan(values).all():
         return None
     units = [UNITS[word] for word in re.findall(r"[^\W\d_]+", name.lower()) if word in UNITS]
     units += [1.0] * (name == "X_Value")  # LabVIEW's name for seconds.
     return date_form(values, name) or Form("number", units[-1] if units else None)
+
+
+def _has_a_dummy_date(table: Table, position: int) -> bool:
+    """Whether all are on the one day that Access, a spreadsheet or pandas gives a time of day."""
+    if not any("1899" in cell or "1900" in cell for cell in table.cells[:3, position - 1].tolist()):
+        return False
+    days = table.written_times(position, strict=False) // DAY
+    return bool(np.nanmin(days) == np.nanmax(days) <= _DAY_OF_1900)
 
 
 def _calendar_parts(table: Table, positions: list[int]) -> dict[str, int]:
@@ -246,7 +255,8 @@ def _values(table: Table, position: int, form: Form, strict: bool) -> Floats:
     if form.kind == "date" and (plain := plain_iso_seconds(table.text(position))) is not None:
         return plain
     if form.kind in {"date", "clock"}:
-        return table.written_times(position, strict=strict)
+        times = table.written_times(position, strict=strict)
+        return times % DAY if form == _DUMMY_DATE else times
     return seconds(table.numbers(position) if strict else _numbers(table, position), form)
 
 

@@ -46,12 +46,26 @@ def timeline(table: Table, time: TimeColumns, written: Floats) -> Timeline:
     elif time.is_local(table):
         shifts = summer_shifts(times, usual_interval(times) or 0)
     forward, back = directions(times + shifts)
+    if time.dated and not turned and _in_falling_parts(times + shifts):
+        turned = "out of order"
     one_run = bool(turned) and not restarts(times + shifts).size
     if time.dated and (one_run or is_shuffled(forward, back)):
         places = np.argsort(times + shifts, kind="stable")
         order, shifts = order[places], shifts[places]
         turned = "out of order" if is_shuffled(forward, back) else turned
     return Timeline(order, written[order] + shifts, shifts, turned)
+
+
+def _in_falling_parts(times: Floats) -> bool:
+    """Whether each part runs forward, but ends before the one above it begins, as pages may.
+
+    A single step back may be a clock that was reset, unless the two parts then meet.
+    """
+    cuts = np.flatnonzero(np.diff(times) < 0) + 1
+    apart = times[np.r_[0, cuts][:-1]] - times[np.r_[cuts, len(times)][1:] - 1]
+    if not cuts.size or (apart <= 0).any():
+        return False
+    return len(cuts) > 1 or bool(apart[0] <= GAP * (usual_interval(times) or 0))
 
 
 def directions(times: Floats) -> tuple[int, int]:

@@ -173,3 +173,19 @@ def test_a_mark_for_no_value_is_a_warning_that_missing_settles(column, states, m
 def test_a_long_tail_is_no_sentinel():
     frame = logged(EVEN).assign(co2=np.random.default_rng(4).lognormal(3, 1.5, 600).round())
     assert understood(frame).warnings == []
+
+
+@pytest.mark.parametrize("form", ["%d%m%Y%H%M", "%m%d%Y%H%M", "%d%m%Y%H%M%S", "%y%m%d%H%M%S"])
+@pytest.mark.parametrize("first", ["2024-05-08", "2024-05-20"])
+def test_run_on_digits_are_read_in_the_order_in_which_they_run_evenly(form, first):
+    times = pd.date_range(first, periods=600, freq="10min")
+    log = understood(logged(EVEN).assign(time=times.strftime(form)))
+    assert log.times.tolist() == [each.timestamp() for each in times]
+
+
+@pytest.mark.parametrize("dummy", ["1899-12-30", "1900-01-01"])
+def test_a_time_of_day_under_a_dummy_date_is_read_with_its_real_date(dummy):
+    frame = logged(EVEN)
+    times = frame["time"].dt
+    log = understood(frame.assign(date=times.date, time=times.strftime(f"{dummy} %H:%M:%S")))
+    assert log.times.tolist() == [each.timestamp() for each in frame["time"]]

@@ -89,6 +89,7 @@ FILES = {
     "json lines with comments": lambda: f"# lab\n```json\n{json_lines()}// end\n```\n",
     "gzip of json lines": lambda: gzip.compress(json_lines().encode("utf-8-sig")),
     "toa5": lambda: TOA5,
+    "toa5 out of range": lambda: TOA5.replace('"NAN"', '"-INF"'),
     "toa5 joined": lambda: TOA5_HEADER.join(["", "".join(TOA5_ROWS[:3]), TOA5_ROWS[3]]),
     "toa5 with no units": lambda: "".join(TOA5_HEADER.splitlines(True)[:2] + TOA5_ROWS),
     "toa5 from a spreadsheet": lambda: (

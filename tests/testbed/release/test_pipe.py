@@ -333,3 +333,34 @@ def test_rows_go_on_after_a_garbled_time_and_none_goes_twice(tmp_path, options, 
 
 def test_a_garbled_first_year_costs_one_more_row():
     assert timed("time", ["2924-05-16 14:00", f"{T}1", f"{T}2"], interval="1min") == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("later", "sent"),
+    [
+        ("a,rssi,co2\ny,-61,950.5\n", "y,1100.0,-61"),
+        ("A,RSSI,new,CO2\ny,-61,0,950\n", "y,1100.0,-61"),
+        ("a,rssi,renamed\ny,-61,950.5\n", "y,,"),
+        ("co2,rssi\ny,950.5,-61\n", "y,1100.0,-61"),  # A header that was cut moves nothing.
+    ],
+)
+def test_a_new_header_that_moves_the_columns_is_followed(later, sent):
+    first = "a,co2,rssi\nx,450.5,-60\n"
+    rows = piped(plain(), first + later + first, keep=["a", "rssi"])
+    assert rows[-2:] == [sent, "x,400.0,-60"]
+
+
+@pytest.mark.parametrize(
+    ("times", "interval"),
+    [
+        ([f"2024-03-31 {each} Europe/Berlin" for each in ("01:00", "01:30", "03:00")], "30min"),
+        (["2503010958", "2503010959", "2503011000"], "1min"),
+    ],
+)
+def test_times_that_a_file_understands_keep_a_pipe_in_step(times, interval):
+    content = "time,co2\n" + "".join(f"{each},1\n" for each in times)
+    assert piped(counting(), content, interval=interval) == ["co2", "0.0", "1.0", "2.0"]
+
+
+def test_a_reader_may_begin_in_the_middle_of_a_json_line():
+    assert piped(plain(), '00,"co2":777.1}\n{"a":1,"co2":950}\n') == ["co2", "1100.0"]

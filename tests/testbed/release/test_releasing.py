@@ -187,3 +187,30 @@ def test_memory_does_not_grow_with_the_log(tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
+
+
+def test_a_reading_that_may_go_out_in_a_kept_cell_or_as_the_header_is_warned_of(release, caplog):
+    rows = "co2,rssi\n450,-60\n950,-70\n,{}\n"
+    release(shifting(0), rows.format(-85), keep=["rssi"])
+    assert "before you share" not in caplog.text
+    release(shifting(0), rows.format(777.2), keep=["rssi"])
+    assert "row 4, column 'rssi': the row lacks a reading" in caplog.text
+    release(shifting(0), "777ppm,a\n778,b\n779,c\n", sensors=[1])
+    assert "may be a broken reading" in caplog.text
+
+
+def test_falling_dates_at_an_uneven_pace_are_released_oldest_first(release):
+    times = 1_715_000_000 + np.cumsum(np.random.default_rng(0).choice([3, 40, 500, 6000], 61))
+    rows, record = release(
+        shifting(0, 1, 2), "timestamp,co2\n" + "".join(f"{t},450\n" for t in times[:0:-1])
+    )
+    assert record.order == "newest first"
+    assert rows[:0:-1] == [["400.0"], ["700.0"], ["1100.0"]] * 20
+
+
+@pytest.mark.parametrize("days", [(2, 1), (9, 5, 1)])
+def test_days_that_each_run_forwards_but_come_newest_first_are_released_in_order(release, days):
+    stamps = [f"2024-05-0{day} {hour:02}:00" for day in days for hour in range(24)]
+    log = "time,co2\n" + "".join(f"{each},450\n" for each in stamps)
+    rows, _ = release(shifting(0, 1, repeat_from=2), log, keep=["time"])
+    assert [time for time, level in rows if level == "400.0"] == ["2024-05-01 00:00"]

@@ -13,6 +13,8 @@ from testbed.io.tables.numbers import decimal_marks
 from testbed.io.tables.text_rows import Row, is_value
 
 _START = re.compile(r'\s*"?TOA5"?\s*[,;\t]')
+_OUT_OF_RANGE = {"INF", "+INF", "-INF"}
+"""What the logger writes for a value that it could not store. It is no reading."""
 
 
 def is_toa5(first_line: str) -> bool:
@@ -62,7 +64,7 @@ def _names_then_data(rows: Iterator[Row], path: Path, left_out: Counter[str]) ->
             )
         else:
             due = []
-            yield number, cells[: len(names)]
+            yield number, ["NAN" if each in _OUT_OF_RANGE else each for each in cells[: len(names)]]
     if not names:
         raise InputError(f"{path}: its TOA5 header ends before the names of the columns.")
 
