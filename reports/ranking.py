@@ -10,7 +10,7 @@ from reports.outcome import Outcome, records
 from testbed.laws.information import bits_within
 
 VISIBLE_BITS, VISIBLE_EXCESS = 1e-3, 1.05
-_ROUNDING = 1e-9
+_ROUNDING, _NO_BITS = 1e-9, 1e-4
 
 
 class Overspending(NamedTuple):
@@ -246,7 +246,9 @@ def _mean(values: "pd.Series[float]") -> float:
 def _by_ceiling(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
     """A mapping leads unless a paired comparison finds its ceiling higher than another's."""
     certified = [each for each in field if each.certificate is not None]
-    ranked = sorted(certified, key=lambda each: each.certificate.ceiling_bits)
+    ranked = sorted(  # Of those that leak nothing, the one that spends least comes first.
+        certified, key=lambda each: (max(each.certificate.ceiling_bits, _NO_BITS), each.distortion)
+    )
     pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
     beaten = set(pairs["label"][pairs["verdict"] == "higher"])
     leaders = [each for each in ranked if each.label not in beaten]

@@ -58,10 +58,10 @@ def recommend(outcome: Outcome, ranking: Ranking) -> Recommendation | None:
 
 
 def _within_limit(contests: list[Contest], bare: Standing | None) -> Recommendation:
-    for contest in contests:
-        if passed := [each for each in contest.ranked if each.limit_verdict == "certified"]:
-            best = min(passed, key=lambda each: not each.keeps_budget)
-            return Recommendation("limit", contest, best, True, bare)
+    passed = [(c, each) for c in contests for each in c.ranked if each.limit_verdict == "certified"]
+    if passed:  # A mapping that overspends does not have the budget that it is listed at.
+        contest, best = min(passed, key=lambda pair: not pair[1].keeps_budget)
+        return Recommendation("limit", contest, best, True, bare)
     contest, nearest = min(
         ((contest, each) for contest in contests for each in contest.ranked),
         key=lambda pair: pair[1].certificate.worst_bits_high,

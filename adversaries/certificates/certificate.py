@@ -34,7 +34,8 @@ class Certificate:
 
     @property
     def gap_found(self) -> float:
-        return float(self.tally.gap.mean[0])
+        """From the mean floor to the mean ceiling. No floor counts as below 0."""
+        return float(self.tally.gap.mean[0] + min(self.tally.moments.mean[FLOOR, -1], 0))
 
     @property
     def gap_wanted(self) -> float:

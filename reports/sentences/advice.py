@@ -29,12 +29,13 @@ _KEPT = "among mappings that keep it in every window"
 _SILENCE = "Silence is the distortion of sending fixed values."
 _RULES = {
     "limit": "Rule: the least budget (allowed distortion) whose ceiling is certified to be within "
-    "the leakage limit in every window.",
+    "the leakage limit in every window, preferring mappings that keep their budget.",
     "ceiling": f"Rule: the lowest ceiling, {_HALF}, {_KEPT}. {_SILENCE}",
     "attack": f"Rule: the least that the strongest attack learned, {_HALF}, {_KEPT}. {_SILENCE}",
     "deployed": f"Rule: the least leakage from one window alone, {_HALF}, {_KEPT}. {_SILENCE}",
 }
 _READING_KEYS = {"time", "missing", "where", "names", "interval"}
+_PLACE = re.compile(r"(?:(?!: ).)*(?:\.[A-Za-z]\w*|DataFrame>?): (?:row [^:]*: )?")
 _MOST_WARNINGS, _WARNING_WIDTH = 2, 110
 
 
@@ -59,6 +60,8 @@ def _verdict(outcome: Outcome, chosen: Recommendation) -> str:
     within = f"certified within {number(outcome.leakage_limit or 0, 6)} bits"
     if chosen.provisional:
         return f"It is too early to choose. So far, {label} is best at budget {budget}."
+    if chosen.met and chosen.rule == "limit" and chosen.standing.budget == 0:
+        return f"No distortion is needed. At budget 0, {label} is {within}."
     if chosen.met:
         tied = listed((each.label for each in chosen.tied), most=2)
         text = f"Use {label} at budget {budget}" + f", {within}" * (chosen.rule == "limit")
@@ -144,12 +147,14 @@ def faults(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
     stopped = outcome.unsolved.index.union(outcome.uncalibrated.index)
     unprotected = bare.attack if bare and chosen.rule == "attack" else None
     broken = {
+        "violates the leakage limit": standing.limit_verdict == "violated",
         "overspends": standing.breaks_budget,
         "breaks the observer bound": (standing.observers["verdict"] == "violated").any(),
         "leaks more than promised": standing.leaks_more
         or any(each.held or outcome.held_to_ceiling(each) for each in above),
     }
     doubted = {
+        "may exceed the leakage limit": standing.limit_verdict == "open",
         "was not checked in every window": not standing.keeps_budget and not broken["overspends"],
         "may overspend: the held-back rows did, perhaps by chance": (
             outcome.source.held_back is not None
@@ -188,7 +193,7 @@ def _wrong(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
 
 def relevant_warnings(outcome: Outcome, chosen: Recommendation) -> list[str]:
     """The warnings about the chosen mapping at its budget, and then those about the whole run."""
-    own: list[str] = _variant(outcome, chosen).get("warnings", [])
+    own: list[str] = _variant(outcome, chosen).get("warnings", [])[::-1]  # the latest first
     particular = {text for each in outcome.variants for text in each.get("warnings", [])}
     return own + [text for text in outcome.entry["warnings"] if text not in particular]
 
@@ -199,8 +204,10 @@ def _variant(outcome: Outcome, chosen: Recommendation) -> dict[str, Any]:
 
 
 def _gist(warning: str) -> str:
-    """Its first clause."""
-    clause = shorten(re.split(r"[:.](?: |$)|, so ", warning)[0], _WARNING_WIDTH, placeholder=" …")
+    """Its first clause, after the name of any file that it is about."""
+    place = found[0] if (found := _PLACE.match(warning)) else ""
+    first = PurePath(place).name + re.split(r"[:.](?: |$)|, so ", warning[len(place) :])[0]
+    clause = shorten(first, _WARNING_WIDTH, placeholder=" …")
     return clause + "." * (not clause.endswith("…"))
 
 

@@ -61,8 +61,9 @@ def bound_findings(outcome: Outcome) -> list[Finding]:
         vacuous = Finding("The observer bound says nothing at an infinite budget.", "caution")
         return [vacuous] if len(outcome.observers) else []
     if not violated:
-        text = f"The observer's mean shift is within its bound in {_all(judged, 'check')}."
-        return [Finding(text, "held")]
+        text = f"The observer's mean shift is within its bound in {_all(judged, 'check')}"
+        near = int((rows["mean_shift"] > rows["bound"]).sum())
+        return [Finding(text + f", allowing for chance in {near:,}" * bool(near) + ".", "held")]
     broken = rows[rows["verdict"] == "violated"]
     worst = max(records(broken), key=lambda row: row.mean_shift - row.bound)
     shift, bound = beyond(worst.mean_shift, worst.bound, limit_digits=3)

@@ -38,13 +38,21 @@ def observer_verdict(field: list[Standing]) -> list[Finding]:
     verdicts = {each: set(each.observers["verdict"]) for each in field}
     broken = [each for each in field if "violated" in verdicts[each]]
     kept = [each for each in field if verdicts[each] == {"holds"}]
-    largest = max((each.observers["mean_shift"].max() for each in kept), default=0.0)
+    unsure = [e for e in kept if (e.observers["mean_shift"] > e.observers["bound"]).any()]
+    clear = [each for each in kept if each not in unsure]
+    largest = max((each.observers["mean_shift"].max() for each in clear), default=0.0)
     text = (
         f"Yes for {{}}. The largest mean shift is {number(largest)}, and the bound is "
-        f"{number(max((each.observers['bound'].max() for each in kept), default=0.0))}."
+        f"{number(max((each.observers['bound'].max() for each in clear), default=0.0))}."
     )
     return [
-        *_about(kept, text, "held"),
+        *_about(clear, text, "held"),
+        *_about(
+            unsure,
+            "The mean shift of {} was measured just past the bound, but there were too few trials "
+            "to tell whether it really is.",
+            "caution",
+        ),
         *_about(broken, "No for {}: in some window the mean shift is past the bound.", "broken"),
         *_about([e for e in field if e not in kept + broken], "Not judged for {}.", "caution"),
     ]
@@ -86,7 +94,7 @@ def leakage_verdict(outcome: Outcome, field: list[Standing]) -> list[Finding]:
         *_from_the_stream(designed),
         *_about(
             [each for each in field if each not in designed],
-            "No value is promised for {}, which is judged by the whole stream alone.",
+            "No value is promised for {}, so only the whole stream is judged there.",
             "",
         ),
     ]

@@ -54,7 +54,7 @@ def make_axis(edges: ArrayLike, levels: ArrayLike, name: str = "", weight: float
 
     Raises:
         InputError: The edges or levels are not finite and increasing, their numbers do not match,
-            or the weight is not a finite number above 0.
+            or the weight is not a number from 1e-100 to 1e100.
 
     Example:
         >>> import numpy as np
@@ -66,7 +66,7 @@ def make_axis(edges: ArrayLike, levels: ArrayLike, name: str = "", weight: float
         ([0, 1, 2], [[18.0], [20.0], [22.0]])
     """
     if not (isinstance(weight, Real) and 1e-100 < weight < 1e100):
-        raise InputError(f"weight is {weight!r}, but it must be a finite number above 0.")
+        raise InputError(f"weight is {weight!r}, but it must be above 0: from 1e-100 to 1e100.")
     axis = Axis(increasing("edges", edges), increasing("levels", levels), name, float(weight))
     if len(axis.levels) != len(axis.edges) + 1:
         raise InputError(

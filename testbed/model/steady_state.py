@@ -32,7 +32,7 @@ def one_period(inputs: Floats, period: int) -> Floats:
         raise InputError(
             f"plant.input[{signal + 1}] does not have the period {period:,}: it is {then} at step "
             f"{step % period + 1:,}, but {now} at step {step + 1:,}. A sine with that period is "
-            f"sin(2 * pi * k / {period})."
+            f"{'sin' if period > 2 else 'cos'}(2 * pi * k / {period})."
         )
     return first
 

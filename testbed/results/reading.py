@@ -67,17 +67,24 @@ class Results:
 
     @property
     def limits_hold(self) -> bool:
-        """Whether, wherever `leakage_limit` is set, every mapping but `identity` is `certified`."""
+        """Whether, wherever `leakage_limit` is set, every mapping but `identity` is `certified`.
+
+        It is False if a limit is set, but there is no such mapping to hold to it.
+        """
         means = self.certificates[self.certificates["start"].isna()]
         passed = means[means["verdict"] == "certified"][
             ["scenario", "mapping", "schedule", "budget"]
         ]
-        return set(passed.itertuples(index=False, name=None)) >= {
+        limited = [
+            e for e in self.manifest["scenarios"] if "leakage_limit" in e.get("settings", {})
+        ]
+        held = {
             (entry["name"], each["mapping"], each["schedule"], float(each["budget"]))
-            for entry in self.manifest["scenarios"]
+            for entry in limited
             for each in entry["variants"]
-            if "leakage_limit" in entry.get("settings", {}) and each["kind"] != "identity"
+            if each["kind"] != "identity"
         }
+        return set(passed.itertuples(index=False, name=None)) >= held if held else not limited
 
     def _repr_html_(self) -> str:
         return notebook_html(self.folder, self.manifest, self.windows, self.attacks)

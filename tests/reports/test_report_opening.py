@@ -84,6 +84,40 @@ def test_a_certified_mapping_that_overspends_is_marked(tmp_path):
     assert page.opening.advice.findings[1:] == [Finding("It overspends.", "broken")]
 
 
+def test_a_budget_that_is_kept_wins_over_a_smaller_one_that_is_not(tmp_path):
+    passed = dict.fromkeys([("greedy", 1.0), ("sound", 4.0)], "certified")
+    page = front_page(tmp_path, **study(passed, {"leakage_limit": 0.4}))
+    assert words(page).startswith("Use sound at budget 4, certified")
+
+
+@pytest.mark.parametrize(("verdict", "tone"), [("violated", "broken"), ("open", "caution")])
+def test_the_nearest_mapping_to_a_limit_that_none_meets_has_no_tick(tmp_path, verdict, tone):
+    verdicts = {(name, budget): verdict for name in CEILINGS for budget in BUDGETS}
+    advice = front_page(tmp_path, **study(verdicts, {"leakage_limit": 0.01})).opening.advice
+    assert advice.findings[1].tone == tone
+    assert "the leakage limit" in advice.findings[1].text
+
+
+def test_of_mappings_that_leak_nothing_the_cheapest_is_chosen(tmp_path):
+    costs = {"dear": 2.0, "cheap": 1.0}
+    windows = [window(name, 0.0, deployed_distortion=cost) for name, cost in costs.items()]
+    rows = [row for name in costs for row in certificate(name, [0.0])]
+    assert words(front_page(tmp_path, windows, certificates=rows)).startswith("Use cheap")
+
+
+def test_a_shift_past_the_bound_within_chance_is_not_answered_with_yes(tmp_path):
+    page = front_page(tmp_path, [window("a", 0.1)], observers=[observer("a", mean_shift=0.71)])
+    (found,) = verdicts(page, "observers")
+    assert (found.tone, "too few trials" in found.text) == ("caution", True)
+
+
+@pytest.mark.parametrize("place", ["data/my log.csv", "<train DataFrame>"])
+def test_a_warning_about_a_file_is_not_cut_to_its_name(tmp_path, place):
+    warning = f"{place}: 60 rows left out. See why below."
+    advice = front_page(tmp_path, **study(warnings=[warning])).opening.advice
+    assert advice.findings[1].text == f"Warning: {place.split('/')[-1]}: 60 rows left out."
+
+
 def test_if_none_is_certified_nothing_is_offered_for_deployment(tmp_path):
     advice = front_page(tmp_path, **study({}, {"leakage_limit": 0.01})).opening.advice
     assert advice.verdict.startswith("No mapping is certified within 0.01 bits.")

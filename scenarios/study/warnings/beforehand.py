@@ -73,8 +73,8 @@ def _beyond_silence(scenario: Scenario) -> Warnings:
         f"budget {beyond[0]} exceeds" if len(beyond) == 1 else f"budgets {', '.join(beyond)} exceed"
     )
     text = (
-        f"{subject} the mean silence distortion of {limit}: for less than that, sending a "
-        "fixed sequence leaks nothing."
+        f"{subject} the mean silence distortion of {limit}: at that cost in the mean "
+        "window, sending a fixed sequence leaks nothing."
     )
     return {text: lavish}
 

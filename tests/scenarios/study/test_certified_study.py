@@ -128,6 +128,11 @@ def test_a_design_runs_no_trials_and_so_does_not_warn_that_they_are_few(tmp_path
     assert (warns(scenarios.design), warns(scenarios.run)) == (False, True)
 
 
+def test_a_limit_that_no_mapping_is_held_to_is_no_pass(tmp_path):
+    results = scenarios.run(document(mapping=MAPPINGS[:1], leakage_limit=9), tmp_path, jobs=1)
+    assert not results.limits_hold
+
+
 def test_strict_passes_only_if_every_window_of_every_mapping_but_identity_is_certified(command):
     def gate(limit, *options):
         done = run(command, document(mapping=MAPPINGS[:2], leakage_limit=limit), *options)
