@@ -11,7 +11,7 @@ from testbed.io.logs.advice import interval_text
 from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import refuse_long, understand
 from testbed.io.logs.sentinels import sentinel_advice
-from testbed.io.logs.time_columns import find_time
+from testbed.io.logs.time_columns import TimeColumns, find_time
 from testbed.io.logs.timeline import usual_interval
 from testbed.io.tables import Column, Table
 
@@ -80,6 +80,7 @@ def _time_account(table: Table, names: tuple[str, ...]) -> dict[str, Any]:
     account: dict[str, Any] = {"time": list(names), "interval": None}
     with suppress(InputError):
         if names and (time := find_time(table, LogKeys(time=names))):
+            time = TimeColumns(tuple(each for each in time.parts if table.name(each[0]) in names))
             times = time.read(table, strict=False)
             times.sort()
             if usual := usual_interval(times):

@@ -8,13 +8,18 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.errors import InputError
 from testbed.io.logs.keys import LogKeys
-from testbed.io.logs.time_columns import find_time
+from testbed.io.logs.time_columns import find_time, suggests_time
 from testbed.io.tables import Column, Table
+from testbed.io.tables.table import names_time
 
 _ONE_WAY = 0.9
 """The share of its steps that a time takes in one direction. It may start again now and then."""
 _SINCE_1970 = 1e9
 _FEWEST_TICKS = 10
+_MAY_BE_A_DURATION = (
+    "is left out as the time, but may be a duration. If an adversary sees it, the scores "
+    "understate the leakage: name it and the other observations with --observe."
+)
 _BUNCHED = 0.75
 """The middle nine tenths of a clock's values span 0.9 of their range, and a bell's about 0.55."""
 
@@ -108,26 +113,38 @@ def _time(tables: list[Table], secret: str) -> tuple[list[str], tuple[str, ...]]
             f"{place} is in order, but looks like a duration, so it is observed. If it is the "
             "time of each row, name the other columns with --observe.",
         )
-    return [name], (
-        f"{place} is left out as the time, but may be a duration. If an adversary sees it, the "
-        "scores understate the leakage: name it and the other observations with --observe.",
-    )
+    return [name], (f"{place} {_MAY_BE_A_DURATION}",)
 
 
 def _written_time(table: Table, name: str) -> tuple[list[str], tuple[str, ...]]:
-    """The same for dates and times of day. A duration is written like the latter, in no order."""
-    parts = table.time_parts(name)
-    dates = [each for each in parts if table.time_kind(each) == "date"]
-    if dates == parts:
-        return parts, ()
-    (clock,) = set(parts) - set(dates)
-    days = table.written_times(dates[0], strict=False) if dates else np.zeros(len(table))
-    if not _one_way(days) or _one_way(days + table.written_times(clock, strict=False)):
-        return parts, ()
+    """The same for a column of dates or times of day. A duration is written like the latter."""
+    dates = [name] * (table.time_kind(name) == "date")
+    if dates and table.time_parts(name) == dates:
+        return dates, ()
+    days = table.written_times(name, strict=False) if dates else None
+    clocks = [each for at, each in enumerate(table.names, 1) if table.time_kind(at) == "clock"]
+    if found := [each for each in clocks if _is_time_of_day(table, each, days)]:
+        clock = max(found, key=names_time)
+        ordered = dates or _one_way(table.written_times(table.names.index(clock) + 1, strict=False))
+        doubt = () if ordered else (f"{table.path}: column {clock!r} {_MAY_BE_A_DURATION}",)
+        return sorted([*dates, clock], key=table.names.index), doubt
     return dates, (
-        f"{table.path}: column {clock!r} is in no order, so it is observed as a duration. If it is "
+        f"{table.path}: column {clocks[0]!r} looks like a duration, so it is observed. If it is "
         "the time of each row, name the other columns with --observe.",
     )
+
+
+def _is_time_of_day(table: Table, name: str, days: Floats | None) -> bool:
+    """By its name; or it puts the rows of each day in order; or, with no dates, it ticks."""
+    if names_time(name) or table.names.count(name) > 1:
+        return True
+    seconds = table.written_times(name, strict=False)
+    if days is None:
+        return _one_way(seconds) and (suggests_time(name) or _ticks(np.diff(seconds)))
+    within = np.diff(seconds)[np.diff(days) == 0]
+    if len(within) < _FEWEST_TICKS:  # The order shows nothing.
+        return suggests_time(name) or not table.has_header
+    return _one_way(np.cumsum(within))
 
 
 def _one_way(values: Floats) -> bool:

@@ -216,16 +216,21 @@ def attacked(tmp_path, train, test, *learners):
     return scenarios.attack(train, test, "secret", tmp_path / "out", adversaries=learners, jobs=1)
 
 
-@pytest.mark.parametrize("dated", [False, True])
-def test_a_duration_that_is_written_like_a_time_of_day_is_observed(tmp_path, dated):
+@pytest.mark.parametrize("form", ["alone", "sorted", "one a day", "many a day", "before the time"])
+def test_a_duration_that_is_written_like_a_time_of_day_is_observed(tmp_path, form):
     def written(table):
         clock = pd.to_datetime(3600 + 100 * table["x0"], unit="s").dt.strftime("%H:%M:%S.%f")
-        days = pd.Timestamp("2024-05-01") + pd.to_timedelta(table.index // 50, "D")
-        return table.assign(x0=clock, **({"day": days.date} if dated else {}))
+        times = pd.date_range("2024", periods=len(table), freq="1D" if "one" in form else "17min")
+        table = table.assign(x0=clock)
+        if form in {"alone", "sorted"}:
+            return table.sort_values("x0") if form == "sorted" else table
+        table.insert(0, "day", times.date)
+        return table.assign(clock=times.time) if form == "before the time" else table
 
     train, test = sample(1500, 1), sample(1000, 2)
     results = attacked(tmp_path, written(train), written(test), "logistic")
     assert results.attacks["bits"][0] == pytest.approx(true_bits(test), abs=0.02)
+    assert results.manifest["scenarios"][0]["table"]["observations"] == ["x0"]
 
 
 @pytest.mark.parametrize("in_training", [0, 6])
