@@ -25,6 +25,7 @@ from testbed.io.tables.text_rows import (
     text_rows,
 )
 from testbed.io.text import marked_encoding
+from testbed.release.later_headers import LaterHeaders
 from testbed.release.lines import INPUT, Line
 
 _JSON = ""  # in place of a separator
@@ -45,7 +46,8 @@ class RowFormat:
     def __init__(self, number: int, text: str, separator: str) -> None:
         self._separator, self._marks = separator, frozenset[str]()
         self._header: list[str] | None = None
-        self._moved: list[str] | None = None  # a later header, with the columns in another order
+        self._moved: list[str] | None = None  # the columns in a later header's order
+        self._later: LaterHeaders | None = None
         self._first = number
         self._numeric: set[int] = set()  # the kept columns that held a number beside a reading
         self._beside: dict[int, str] = {}  # the kept cells of the last row that had its readings
@@ -62,6 +64,7 @@ class RowFormat:
         if not any(map(is_value, cells)) and not all(cell.lower() in NO_NUMBER for cell in cells):
             layout = find_layout([(number, cells)], separator)
             self._header, self.names, self._columns = cells, layout.names, layout.columns
+            self._later = LaterHeaders(cells)
             # The rows may differ from the header in whether a separator ends them.
             self._widths |= {layout.columns.stop, layout.columns.stop + 1}
         self._width = len(cells)  # of the latest row
@@ -92,6 +95,7 @@ class RowFormat:
 
     def row(self, line: Line) -> Table:
         """A line's row. Raises `LeftOut` if it is not data, and `Malformed` if it is broken."""
+        self._follow_a_header(line)
         text = self._text(line)
         if self._separator == _JSON:
             return self._table([line.number], self._values(text))
@@ -103,17 +107,12 @@ class RowFormat:
         if not any(cells) and not len(cells) == len(self.names) == 1:
             raise LeftOut("empty")
         if cells == self._header:
-            self._moved = None
             raise LeftOut("repeated header")
-        if self._moves_columns(cells):
-            self._moved = cells
-            logger.warning("%s: row %d is a new header, and is followed.", INPUT, line.number)
-            raise LeftOut("new header")
         if self._header and line.number == self._first + 1 and _are_units(cells):
             raise LeftOut("units")
         widths, stop = self._widths, self._columns.stop
         if self._moved:
-            stop = len(self._moved) - (not self._moved[-1])
+            stop = len(self._moved)
             widths = {stop, stop + 1}
         fits = len(cells) in widths and not any(cells[stop:])
         if cells[0].startswith("#") and not fits:
@@ -157,30 +156,41 @@ class RowFormat:
 
     def remains(self, line: Line) -> Table | None:
         """The whole cells of a line that `row` refused, in which only a time may be looked for."""
-        if line.content is None or self._separator == _JSON:
+        if not (cells := self._rough_cells(line)):
             return None
-        text = line.content.decode(errors="replace").replace("\0", "\ufffd").replace('"', "")
-        try:
-            _, cells = next(split_rows([text], self._separator, INPUT, line.number))
-        except (InputError, StopIteration):
-            return None
-        whole = [cell.strip() for cell in cells[:-1]]  # The last may have been cut short.
+        whole = cells[:-1]  # The last may have been cut short.
         return self._table([line.number], self._in_order(whole + [""] * self._columns.stop))
 
-    def _moves_columns(self, cells: list[str]) -> bool:
-        """Whether this is a whole header with some of the first one's names in other places."""
-        if not self._header or len(cells) < len(self.names) or any(map(is_value, cells)):
-            return False
-        before, after = (_places(each) for each in (self._moved or self._header, cells))
-        shared = after.keys() & _places(self._header)
-        return len(shared) > 1 and any(before.get(name) != after[name] for name in shared)
+    def _rough_cells(self, line: Line) -> list[str]:
+        if line.content is None or self._separator == _JSON:
+            return []
+        text = line.content.decode(errors="replace").replace("\0", "\ufffd").replace('"', "")
+        try:
+            return [cell.strip() for cell in next(split_rows([text], self._separator, INPUT, 1))[1]]
+        except (InputError, StopIteration):
+            return []
+
+    def _follow_a_header(self, line: Line) -> None:
+        """Raises `LeftOut` for a later header that moves the columns, even a garbled one."""
+        if not (self._later and self._later.may_be_in(line)):
+            return
+        if (names := self._later.names_in(self._rough_cells(line))) is None:
+            return
+        before, self._moved = self._moved, None if names == self._later.first else names
+        if self._moved != before:
+            lacking = [each for each in self._later.first if each and each not in names]
+            ending = f", but it lacks {', '.join(map(repr, lacking))}" * bool(lacking)
+            logger.warning(
+                "%s: row %d is a new header, and is followed%s.", INPUT, line.number, ending
+            )
+            raise LeftOut("new header")
 
     def _in_order(self, cells: list[str]) -> list[str]:
         """The cells of the first header's columns. One that a later header lacks is empty."""
         if not (self._moved and self._header):
             return cells[self._columns]
-        named = {name: cells[at] for name, at in _places(self._moved).items() if at < len(cells)}
-        return [named.get(name.casefold(), "") for name in self._header[self._columns]]
+        named = {name: cell for name, cell in zip(self._moved, cells, strict=False) if name}
+        return [named.get(name, "") for name in self._header[self._columns]]
 
     def _text(self, line: Line) -> str:
         if line.content is None:
@@ -264,12 +274,6 @@ def _opening_text(line: Line) -> str:
         return line.content.decode().strip("\ufeff\x1a")
     except UnicodeError:
         return line.content.decode("cp1252", "replace")
-
-
-def _places(header: list[str]) -> dict[str, int]:
-    """Where each name stands, if only one column has it."""
-    names = Counter(name.casefold() for name in header if name)
-    return {n.casefold(): at for at, n in enumerate(header) if names[n.casefold()] == 1}
 
 
 def _are_units(cells: list[str]) -> bool:

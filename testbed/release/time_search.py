@@ -6,7 +6,7 @@ from math import isfinite
 
 from testbed.errors import InputError, located, logger
 from testbed.io.logs.keys import LogKeys, duration_seconds, duration_text
-from testbed.io.logs.stamps import RUN_ON, Form
+from testbed.io.logs.stamps import RUN_ON, YEAR_LAST, Form
 from testbed.io.logs.time_columns import TimeColumns, find_time, suggests_time
 from testbed.io.state_file import Timing
 from testbed.io.tables import Table
@@ -149,9 +149,10 @@ class TimeSearch:
             raise Malformed(f"has no time that can be read in column {names}") from None
 
     def _flaw(self, time: TimeColumns, row: Table) -> str | None:
-        if time.form.kind == "date" and _DAY_OR_MONTH_FIRST.match(row.text(time.positions[0])[0]):
+        kind, cell = time.form.kind, row.text(time.positions[0])[0]
+        if kind in YEAR_LAST or (kind == "date" and _DAY_OR_MONTH_FIRST.match(cell)):
             return "a pipe cannot tell whether such dates have the day or the month first"
-        if time.form.kind == "clock" and self._lasting:
+        if kind == "clock" and self._lasting:
             return "a time of day alone cannot show how long a restart took"
         return None
 

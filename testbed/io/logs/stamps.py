@@ -13,11 +13,11 @@ _SERIAL_RANGE = (29_221, 62_093)
 """1980 to 2070, in a spreadsheet's days."""
 _EPOCH_RANGE = (6e8, 4.2e9)
 """1989 to 2103, in seconds."""
-_FAR_FUTURE = (2.2e9, 6.9e9)
-"""From 2039 in seconds, but from 2022 as YYMMDDHHMM."""
-_YEAR_LAST = ("day first", "month first")
-RUN_ON = ("compact", *_YEAR_LAST)
-"""The kinds of date that are written as run-on digits."""
+_FAR_FUTURE = (22e10, 69e10)
+"""From 2022 as YYMMDDHHMMSS. Without the seconds, as seconds since 1970, that is from 2039."""
+YEAR_LAST = {"DDMMYYYY": 1e4, "MMDDYYYY": 1e4, "DDMMYY": 1e2, "MMDDYY": 1e2}
+RUN_ON = ("compact", *YEAR_LAST)
+"""The kinds of date that are written as run-on digits. A compact one has its year first."""
 _TICK_RANGES = ((1.22e17, 1.59e17), (6.27e17, 6.64e17))
 """The same years in steps of 100 ns, as Windows counts them from 1601 and .NET from the year 1."""
 _ELAPSED_NAME = re.compile(
@@ -61,17 +61,22 @@ def date_form(values: Floats, name: str) -> Form | None:
 def _run_on_form(digits: Floats, name: str) -> Form | None:
     """The form in which digits with no year of four places first are dates, and run most evenly.
 
-    They must run more evenly as dates than as a count. Too few to show that may be dates if they
-    would otherwise be a time far in the future.
+    They must run more evenly as dates than as a count. Too few to show that are dates if they would
+    otherwise be far in the future, or if they have all of a year and a time of day.
     """
     forms = [Form("compact", f) for f in (1e2, 1.0) if _within(digits * f, 10e10, 69e10)]
-    forms += [Form(kind, f) for kind in _YEAR_LAST for f in (1e6, 1e4, 1e2, 1.0)]
+    forms += [Form(kind, f) for kind in YEAR_LAST for f in (1e2, 1.0)]
+    forms += [Form(kind, f) for kind in ("DDMMYYYY", "MMDDYYYY") for f in (1e6, 1e4)]
     read = {form: seconds(digits, form) for form in forms} if digits.size else {}
     jumps = {form: _jumps(times) for form, times in read.items() if np.isnan(times).mean() <= 0.01}
     if (best := min(jumps, key=jumps.__getitem__, default=None)) is None:
         return None
-    future = best == ("compact", 1e2) and _within(digits, *_FAR_FUTURE)
-    tie_is_enough = future and not _ELAPSED_NAME.search(name.lower())
+    factor = best.unit or 1
+    if best.kind == "compact":
+        plain = _within(digits * factor, *_FAR_FUTURE)
+    else:
+        plain = best.kind.endswith("YYYY") and factor <= 1e2
+    tie_is_enough = plain and not _ELAPSED_NAME.search(name.lower())
     return best if jumps[best] < _jumps(digits) + tie_is_enough else None
 
 
@@ -115,11 +120,10 @@ def seconds(values: Floats, form: Form) -> Floats:
     if form.kind == "compact":
         day = values // 1e6
         return midnights(day // 1e4, day // 100 % 100, day % 100) + _clock(values % 1e6)
-    if form.kind in _YEAR_LAST:
-        date = values // 1e6
-        year, pair = date % 1e4, (date // 1e6, date // 1e4 % 100)
-        day, month = pair if form.kind == "day first" else pair[::-1]
-        year = np.where((year >= 1970) & (year < 2100), year, np.nan)
+    if years := YEAR_LAST.get(form.kind):
+        rest, year = np.divmod(values // 1e6, years)
+        day, month = np.divmod(rest, 100)[:: 1 if form.kind.startswith("DD") else -1]
+        year = np.where((years == 1e2) | ((year >= 1970) & (year < 2100)), year, np.nan)
         return midnights(year, month, day) + _clock(values % 1e6)
     return values
 

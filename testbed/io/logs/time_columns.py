@@ -21,7 +21,7 @@ from testbed.io.tables.table import names_time
 _ONE_WAY = 0.9
 """The share of its steps that a time takes in one direction. It may start again now and then."""
 _FEWEST_STEPS = 3
-_DUMMY_DATE, _DAY_OF_1900 = Form("clock", DAY), -25_567
+_DUMMY_DATE, _YEAR = Form("clock", DAY), 365
 _CALENDAR = {
     "year": "year|yr|yyyy|#?yy",
     "month": "month|mon?",
@@ -118,10 +118,10 @@ def _candidates(table: Table, head: Table, free: list[int], uneven: bool) -> Ite
         alone = TimeColumns(((position, form),))
         if alone.dated and _at_midnight(alone.read(head, strict=False)):
             if clocks:
-                nearest = min(clocks, key=lambda each: (abs(each[0] - position), -each[0]))
-                both = TimeColumns(((position, form), nearest))
-                if form.kind == "date" or _is_one_way(both.read(head, strict=False)):
-                    yield both
+                by_nearness = sorted(clocks, key=lambda each: (abs(each[0] - position), -each[0]))
+                pairs = [TimeColumns(((position, form), each)) for each in by_nearness]
+                ordered = [each for each in pairs if _is_one_way(each.read(head, strict=False))]
+                yield from (ordered or pairs * (form.kind == "date"))[:1]
             elif parts := _numeric_clock(table, [each for each in forms if each != position]):
                 numeric.append(TimeColumns(((position, form), *parts)))
         if form.kind in {"date", "clock"}:
@@ -131,9 +131,9 @@ def _candidates(table: Table, head: Table, free: list[int], uneven: bool) -> Ite
     if calendar := _calendar(table, list(forms)):
         numeric.insert(0, calendar)
     for time in sorted(numeric, key=lambda each: not _is_named(table, each)):
-        if is_guess(table, time) and _QUANTITY_WORD.search(time.names(table)[0].lower()):
-            continue
         named = _is_named(table, time) or len(time.parts) > 1
+        if not named and _QUANTITY_WORD.search(time.names(table)[0].lower()):
+            continue
         if _runs_like_time(time.read(table, strict=False), named, time.dated, uneven):
             yield time
 
@@ -195,11 +195,17 @@ def _form(table: Table, position: int) -> Form | None:
 
 
 def _has_a_dummy_date(table: Table, position: int) -> bool:
-    """Whether all are on the one day that Access, a spreadsheet or pandas gives a time of day."""
-    if not any("1899" in cell or "1900" in cell for cell in table.cells[:3, position - 1].tolist()):
+    """Whether these are times of day on one day, while another column has the real dates."""
+    others = set(range(1, len(table.names) + 1)) - {position}
+    if not (others := {each for each in others if table.time_kind(each) == "date"}):
         return False
-    days = table.written_times(position, strict=False) // DAY
-    return bool(np.nanmin(days) == np.nanmax(days) <= _DAY_OF_1900)
+    own, *real = (table.written_times(each, strict=False) for each in (position, *others))
+    day = np.nanmin(own) // DAY
+    return (
+        not _at_midnight(own)
+        and day == np.nanmax(own) // DAY
+        and any(_at_midnight(each) and np.nanmin(each) > (day + _YEAR) * DAY for each in real)
+    )
 
 
 def _calendar_parts(table: Table, positions: list[int]) -> dict[str, int]:

@@ -17,6 +17,7 @@ GAP = 1.5
 _SHUFFLED = 0.1
 """Dates that step back more often than this are out of order. Fewer are a clock set back."""
 _STEADY_STEPS = 8
+_FARTHEST_PARTS = 31 * DAY
 _FEWEST_TURNS = 4
 """Two runs of a clock overlap if their rows, once sorted, take so many turns."""
 
@@ -59,13 +60,12 @@ def timeline(table: Table, time: TimeColumns, written: Floats) -> Timeline:
 def _in_falling_parts(times: Floats) -> bool:
     """Whether each part runs forward, but ends before the one above it begins, as pages may.
 
-    A single step back may be a clock that was reset, unless the two parts then meet.
+    A clock that was reset steps back too, but far. A single step counts only if the parts meet.
     """
     cuts = np.flatnonzero(np.diff(times) < 0) + 1
     apart = times[np.r_[0, cuts][:-1]] - times[np.r_[cuts, len(times)][1:] - 1]
-    if not cuts.size or (apart <= 0).any():
-        return False
-    return len(cuts) > 1 or bool(apart[0] <= GAP * (usual_interval(times) or 0))
+    most = _FARTHEST_PARTS if len(cuts) > 1 else GAP * (usual_interval(times) or 0)
+    return bool(cuts.size and (apart > 0).all() and (apart <= most).all())
 
 
 def directions(times: Floats) -> tuple[int, int]:

@@ -175,17 +175,37 @@ def test_a_long_tail_is_no_sentinel():
     assert understood(frame).warnings == []
 
 
-@pytest.mark.parametrize("form", ["%d%m%Y%H%M", "%m%d%Y%H%M", "%d%m%Y%H%M%S", "%y%m%d%H%M%S"])
-@pytest.mark.parametrize("first", ["2024-05-08", "2024-05-20"])
+@pytest.mark.parametrize(
+    "form", ["%d%m%Y%H%M", "%m%d%Y%H%M", "%d%m%Y%H%M%S", "%y%m%d%H%M%S", "%d%m%y%H%M"]
+)
+@pytest.mark.parametrize("first", ["2024-05-08", "2024-05-20", "2024-05-30"])
 def test_run_on_digits_are_read_in_the_order_in_which_they_run_evenly(form, first):
     times = pd.date_range(first, periods=600, freq="10min")
     log = understood(logged(EVEN).assign(time=times.strftime(form)))
     assert log.times.tolist() == [each.timestamp() for each in times]
 
 
-@pytest.mark.parametrize("dummy", ["1899-12-30", "1900-01-01"])
+@pytest.mark.parametrize("dummy", ["1899-12-30", "1970-01-01", "2000-01-01"])
 def test_a_time_of_day_under_a_dummy_date_is_read_with_its_real_date(dummy):
     frame = logged(EVEN)
     times = frame["time"].dt
     log = understood(frame.assign(date=times.date, time=times.strftime(f"{dummy} %H:%M:%S")))
     assert log.times.tolist() == [each.timestamp() for each in frame["time"]]
+
+
+def test_a_clock_that_is_reset_twice_keeps_its_rows_in_order():
+    seconds = EVEN - np.repeat([0, 4 * 365, 24 * 365], 200) * 86_400
+    log = understood(logged(seconds))
+    assert (log.file_order.tolist(), "steps back" in said(log)) == (list(range(600)), True)
+
+
+def test_a_total_that_looks_like_run_on_digits_is_no_time():
+    frame = logged(EVEN)[:50].drop(columns="time")
+    assert understood(frame.assign(total_wh=2405161400 + np.arange(50))).time == []
+
+
+def test_a_date_is_read_with_the_time_of_day_and_not_with_a_nearer_duration():
+    times = logged(EVEN).pop("time").dt
+    spells = pd.to_datetime(np.random.default_rng(0).integers(0, 900, 600), unit="s")
+    parts = {"date": times.date, "spell": spells.time, "clock": times.time}
+    assert understood(logged(EVEN).drop(columns="time").assign(**parts)).time == ["date", "clock"]

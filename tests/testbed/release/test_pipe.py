@@ -341,6 +341,9 @@ def test_a_garbled_first_year_costs_one_more_row():
         ("a,rssi,co2\ny,-61,950.5\n", "y,1100.0,-61"),
         ("A,RSSI,new,CO2\ny,-61,0,950\n", "y,1100.0,-61"),
         ("a,rssi,renamed\ny,-61,950.5\n", "y,,"),
+        ("\0\ufffda,rssi,co2\ny,-61,950.5\n", ",1100.0,-61"),
+        ("x,450,-6a,rssi,co2\ny,-61,950.5\n", ",1100.0,-61"),
+        ("a,rssi_dbm,co2_ppm\ny,-61,950.5\n", "y,1100.0,-61"),
         ("co2,rssi\ny,950.5,-61\n", "y,1100.0,-61"),  # A header that was cut moves nothing.
     ],
 )
@@ -354,6 +357,7 @@ def test_a_new_header_that_moves_the_columns_is_followed(later, sent):
     ("times", "interval"),
     [
         ([f"2024-03-31 {each} Europe/Berlin" for each in ("01:00", "01:30", "03:00")], "30min"),
+        (["250301095800", "250301095900", "250301100000"], "1min"),
         (["2503010958", "2503010959", "2503011000"], "1min"),
     ],
 )
