@@ -52,8 +52,8 @@ class Certificate:
         if not endless or not endless.doubt or self.subject.silent:
             return ""
         return (
-            f"covers only the first {len(self.subject.priors):,} windows, because {endless.doubt}. "
-            "Later windows may leak more."
+            f"covers only {len(self.subject.priors):,} windows, and later ones may leak more. "
+            f"That is because {endless.doubt}."
         )
 
     def bounds(self, errors: float) -> Bounds:

@@ -14,6 +14,10 @@ MEANING = (
     "Some adversary learns at least the floor, so the leakage lies between the two."
 )
 _LIMIT_VERDICTS = {
+    "unsettled": (
+        "is open for {}: it holds in the certified windows, but later ones may leak more",
+        "caution",
+    ),
     "violated": ("is violated by {}: in some window the floor is above it", "broken"),
     "open": (
         "is open for {}: in some window it is neither above the ceiling's interval nor below the "
@@ -74,8 +78,15 @@ def _limit(outcome: Outcome, ranking: Ranking) -> list[Finding]:
         return []
     real = [each for each in ranking.standings if each.label not in outcome.identities]
     subject = f"The leakage limit of {number(outcome.leakage_limit, 6)} bits"
+    windows = outcome.certificates.dropna(subset="start").groupby(["label", "budget"])["verdict"]
+    so_far = windows.agg(lambda verdicts: set(verdicts) == {"certified"})
+
+    def verdict_of(each: Standing) -> str:
+        unsettled = each.limit_verdict == "open" and so_far.get((each.label, each.budget))
+        return "unsettled" if unsettled else each.limit_verdict
+
     return [
         Finding(f"{subject} {words.format(variants(outcome, chosen))}.", tone)
         for verdict, (words, tone) in _LIMIT_VERDICTS.items()
-        if (chosen := [each for each in real if each.limit_verdict == verdict])
+        if (chosen := [each for each in real if verdict_of(each) == verdict])
     ]

@@ -98,6 +98,13 @@ def test_the_nearest_mapping_to_a_limit_that_none_meets_has_no_tick(tmp_path, ve
     assert "the leakage limit" in advice.findings[1].text
 
 
+def test_a_limit_that_is_open_only_for_later_windows_is_said_to_be(tmp_path):
+    rows = certificate("a", [0.1, 0.1], verdict="certified")
+    rows[-1]["verdict"], known = "open", {"settings": {"leakage_limit": 0.4}}
+    page = front_page(tmp_path, [window("a", 0.1)], certificates=rows, known=known)
+    assert "it holds in the certified windows, but later ones may leak more" in said(page)
+
+
 def test_of_mappings_that_leak_nothing_the_cheapest_is_chosen(tmp_path):
     costs = {"dear": 2.0, "cheap": 1.0}
     windows = [window(name, 0.0, deployed_distortion=cost) for name, cost in costs.items()]
