@@ -117,6 +117,8 @@ class ChainSmoother:
     def _smooth(self, seen: Evidence, ends: Indices, found: Floats) -> None:
         later, carried = np.empty(len(self._trail.weights)), np.ones(1)
         for first, taken, prior in reversed(list(self._segments(seen))):
+            if first + taken < ends[0]:
+                break  # No window ends so early.
             if first + taken < len(seen.cells):
                 self._filter(seen, first, prior)
             later[self._entries(taken)] = carried
