@@ -17,6 +17,8 @@ UNSEEN = -2
 """In place of a released cell: something was sent, and the adversary does not see it."""
 _FLOOR = 1e-100
 """No possible state is rounded away, since a later release may leave no other."""
+_index = np.uint64
+"""An index that cannot be negative is not checked for that at each use."""
 
 
 class Channels(NamedTuple):
@@ -52,29 +54,29 @@ def forward(
 
     Returns the number of steps taken, or -1 if one of them has more than `most` states.
     """
-    histories, secrets = np.uint32(len(chain.contexts)), chain.private_levels
-    levels = channels.probability.shape[1]
+    histories, secrets = np.uint32(len(chain.contexts)), _index(chain.private_levels)
+    levels = _index(channels.probability.shape[1])
     states, weights, ends, places = trail
     moves, probability, next_memory = chain.moves, channels.probability, channels.next_memory
     taken = 0
     while first + taken < len(seen.cells) and taken + 2 < len(ends):
-        step, begin = first + taken, ends[taken + 1]
+        step, begin = first + taken, _index(ends[taken + 1])
         if begin + most + secrets > len(states):
             break
         cell, end = seen.cells[step], begin
         low, high = (0, levels) if cell < 0 else (cell, cell + 1)
-        for entry in range(ends[taken], begin):
+        for entry in range(_index(ends[taken]), begin):
             memory, history = divmod(np.uint32(states[entry]), histories)
-            row, shifted = seen.rows[step] + memory, chain.shifted[history]
-            context = len(moves) - 1 if seen.after_gap[step] else chain.contexts[history]
-            for released in range(low, high):
+            row, shifted = _index(seen.rows[step] + memory), chain.shifted[history]
+            context = _index(len(moves) - 1 if seen.after_gap[step] else chain.contexts[history])
+            for released in range(_index(low), _index(high)):
                 for reading in range(levels):
-                    shown = channels.stand_in if cell == MISSING else reading
+                    shown = _index(channels.stand_in) if cell == MISSING else reading
                     chance = probability[row, released, shown]
                     if chance == 0:
                         continue
                     pair = reading * secrets
-                    state = next_memory[row, released, shown] * histories + shifted + pair
+                    state = _index(next_memory[row, released, shown] * histories + shifted) + pair
                     if places[state] < 0:
                         if end - begin >= most:
                             return -1
@@ -82,13 +84,13 @@ def forward(
                         for secret in range(secrets):
                             states[end + secret], weights[end + secret] = state + secret, 0.0
                         end += secrets
-                    place, mass = places[state], chance * weights[entry]
+                    place, mass = _index(places[state]), chance * weights[entry]
                     for secret in range(secrets):
                         weights[place + secret] += mass * moves[context, pair + secret]
         scale = 1 / weights[begin:end].sum()
         for entry in range(begin, end):
             weights[entry] = max(weights[entry] * scale, _FLOOR)
-            places[states[entry]] = -1
+            places[_index(states[entry])] = -1
         taken += 1
         ends[taken + 1] = end
     return taken
@@ -108,8 +110,8 @@ def backward(
 
     It must hold those of the trail's last law already. Each law's are known up to a factor.
     """
-    histories, secrets = np.uint32(len(chain.contexts)), chain.private_levels
-    levels = channels.probability.shape[1]
+    histories, secrets = np.uint32(len(chain.contexts)), _index(chain.private_levels)
+    levels = _index(channels.probability.shape[1])
     states, _, ends, places = trail
     moves, probability, next_memory = chain.moves, channels.probability, channels.next_memory
     for law in range(taken - 1, -1, -1):
@@ -118,18 +120,19 @@ def backward(
         low, high = (0, levels) if cell < 0 else (cell, cell + 1)
         for entry in range(ends[law + 1], ends[law + 2]):
             places[states[entry]] = entry
-        for entry in range(ends[law], ends[law + 1]):
+        for entry in range(_index(ends[law]), _index(ends[law + 1])):
             memory, history = divmod(np.uint32(states[entry]), histories)
-            row, shifted, total = seen.rows[step] + memory, chain.shifted[history], 0.0
-            context = len(moves) - 1 if seen.after_gap[step] else chain.contexts[history]
-            for released in range(low, high):
+            row, shifted, total = _index(seen.rows[step] + memory), chain.shifted[history], 0.0
+            context = _index(len(moves) - 1 if seen.after_gap[step] else chain.contexts[history])
+            for released in range(_index(low), _index(high)):
                 for reading in range(levels):
-                    shown = channels.stand_in if cell == MISSING else reading
+                    shown = _index(channels.stand_in) if cell == MISSING else reading
                     chance = probability[row, released, shown]
                     if chance == 0:
                         continue
                     pair = reading * secrets
-                    place = places[next_memory[row, released, shown] * histories + shifted + pair]
+                    state = _index(next_memory[row, released, shown] * histories + shifted) + pair
+                    place = _index(places[state])
                     for secret in range(secrets):
                         total += chance * moves[context, pair + secret] * later[place + secret]
             later[entry] = total
