@@ -1,7 +1,7 @@
 """The stream kind: its options and limits, and a design from the surrogate to the choice."""
 
 from dataclasses import dataclass, replace
-from math import nan
+from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +30,9 @@ _ENDLESS_STEPS = 47
 _SETTLING_STEPS, _SETTLING_PERIODS = 1024, 4
 """And it is calibrated on runs at least so long, in which a slow memory can settle."""
 _ESTIMATING_STEPS = 2**15
-_ATTEMPTS = ((1, 1.0), (10, 1.0), (10, 0.95))
-"""The firmness of the prices in each, and the share of the budget that it aims at."""
+_ATTEMPTS = ((1, 1.0, 2), (10, 1.0, 10), (10, 0.95, inf))
+"""For each: the firmness of the prices, the share of the budget that it aims at, and the factor by
+which the cut must raise its leakage for another to follow."""
 _NOTHING = 1e-3
 _UNCALIBRATED = (
     "was calibrated on its surrogate, since the problem has no trials of the true source. It may "
@@ -92,7 +93,7 @@ class Stream(Kind):
         size = self._size(levels, problem.laws[1].private_levels, windows)
         if budget == 0:
             return _exact(identity(problem).mapping, problem, nan)
-        silent = _exact(Baseline("dropout")(problem, np.inf).mapping, problem, 0.0)
+        silent = _exact(Baseline("dropout")(problem, inf).mapping, problem, 0.0)
         if all(each.distortion <= budget for each in (silent.promises or {}).values()):
             return silent
         if buys_nothing(budget, problem.quantizer):
@@ -178,13 +179,13 @@ def _optimised(
     its tables to fit then undoes most of its work. So it tries again, and holds the budget harder.
     """
     attempts = []
-    for firmness, share in _ATTEMPTS:
+    for firmness, share, factor in _ATTEMPTS:
         budget = share * calibration.program.budget
         aim = replace(calibration, program=replace(calibration.program, budget=budget))
         found = optimise(aim.program, aim.spending, iterations, trials, random, firmness)
         tables, spent = calibration.within_budget(found)
         attempts.append((bits := calibration.leakage(tables), tables, spent))
-        if bits < _NOTHING or calibration.leakage(found) > bits / 2:
+        if bits < _NOTHING or calibration.leakage(found) > bits / factor:
             break
     return min(attempts, key=lambda each: each[0])
 
