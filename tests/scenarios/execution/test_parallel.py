@@ -156,6 +156,9 @@ def test_a_lost_cluster_is_a_clear_error_and_the_finished_tasks_are_kept(
         address, scheduler, (worker,) = cluster(stack, tmp_path, 1)
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(1, timeout=120)
+            # Loading the code can keep either from answering for longer than this test's patience.
+            for process in (client.run, client.run_on_scheduler):
+                process(exec, "import scenarios.commands.run")
         put = Cache.put
 
         def put_and_strike(*arguments):
