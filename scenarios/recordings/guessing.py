@@ -15,7 +15,7 @@ from testbed.io.logs.keys import Entry, LogKeys
 from testbed.io.logs.log import understand, values_column
 from testbed.io.logs.sentinels import sentinels
 from testbed.io.logs.series import codes, likely_series, series_columns
-from testbed.io.logs.time_columns import TimeColumns, find_time, is_guess
+from testbed.io.logs.time_columns import TimeColumns, find_time, is_guess, uneven_dates
 from testbed.io.logs.timeline import restarts, usual_interval
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_NUMBER
@@ -102,7 +102,7 @@ def _secrecy(quantity: Quantity) -> tuple[bool, bool, int]:
 
 def _layout(table: Table) -> LogKeys:
     """The time, and the keys that pick one series or turn a long table into a wide one."""
-    time = find_time(table, LogKeys()) or _uneven_time(table)
+    time = find_time(table, LogKeys()) or uneven_dates(table, LogKeys())
     taken = time.positions if time else []
     keys = LogKeys(time=tuple(_column(table, each) for each in taken) or None)
     free = [each for each in range(1, len(table.names) + 1) if each not in taken]
@@ -129,12 +129,6 @@ def _series(table: Table, time: TimeColumns) -> list[int]:
     secrets = [each for each, name in names.items() if _SECRET.search(name) and name != "label"]
     likely = likely_series(table, times, [*time.positions, *secrets])
     return [likely] if likely else []
-
-
-def _uneven_time(table: Table) -> TimeColumns | None:
-    """Numbers that are dates at any pace, as in a log of changes."""
-    time = find_time(table, LogKeys(interval=1.0))
-    return time if time and time.dated else None
 
 
 def _column(table: Table, position: int) -> Column:

@@ -13,7 +13,7 @@ from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import Log, understand
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import refuse_several
-from testbed.io.logs.time_columns import find_time, is_guess
+from testbed.io.logs.time_columns import find_time, is_guess, uneven_dates
 from testbed.io.logs.timeline import directions, is_shuffled
 from testbed.io.tables import Column, Table, TableInput, read_chunks, read_table
 
@@ -44,8 +44,8 @@ def _never_backwards(source: TableInput, keys: LogKeys) -> LogKeys:
         head = selected(next(chunks), keys)
     if not len(head) or find_time(head, keys):
         return keys
-    time = find_time(head, replace(keys, interval=1.0))
-    if time is None or not time.dated or is_guess(head, time):
+    time = uneven_dates(head, keys)
+    if time is None or is_guess(head, time):
         return keys
     forward, back = directions(time.read(head, strict=False))
     return replace(keys, time=tuple(time.positions)) if back > forward else keys

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -96,6 +96,12 @@ def find_time(table: Table, keys: LogKeys) -> TimeColumns | None:
         return distinct > 1, credible, time.dated, distinct.bit_length()
 
     return max(_candidates(table, head, free, keys.reshapes), key=merit, default=None)
+
+
+def uneven_dates(table: Table, keys: LogKeys) -> TimeColumns | None:
+    """Numbers that are dates at any pace, as in a log of changes."""
+    time = find_time(table, replace(keys, interval=1.0))
+    return time if time and time.dated else None
 
 
 def is_guess(table: Table, time: TimeColumns) -> bool:
