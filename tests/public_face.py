@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 
@@ -14,11 +15,11 @@ MODULES = (
 
 
 def parameters(function):
-    """Each parameter as `name`, `name=default`, and after `*` if it must be named."""
+    """Each parameter as `name`, `name=default`, and after `*` if it must be named. No address."""
     return [
         "*" * (each.kind is each.KEYWORD_ONLY)
         + each.name
-        + ("" if each.default is each.empty else f"={each.default!r}")
+        + ("" if each.default is each.empty else re.sub(r" at 0x\w+", "", f"={each.default!r}"))
         for each in inspect.signature(function).parameters.values()
     ]
 

@@ -1,8 +1,10 @@
 """Files of every released format must open whole. The samples are never regenerated."""
 
+import json
 from pathlib import Path
 from shutil import copytree
 
+import pandas as pd
 import pytest
 
 import reports
@@ -27,6 +29,39 @@ def test_a_saved_scenario_its_results_and_its_mappings_still_agree(sample, tmp_p
     found = [deploy(load_mapping(results.folder / each["file"]), law, 1).bits for each in variants]
     assert found == pytest.approx(rows["deployed_bits"].tolist(), abs=1e-3)
     assert "causal" in reports.write_report(results.folder).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(SAMPLES.glob("**/results")), ids=lambda p: str(p.relative_to(SAMPLES))
+)
+def test_every_cell_of_a_saved_table_is_read_as_it_was_written(sample):
+    results = read_results(sample)
+    for path in sample.glob("*.csv"):
+        written, read = pd.read_csv(path), getattr(results, path.stem)
+        assert len(read) == len(written)
+        for column, cells in written.items():
+            assert read[column][cells.notna()].tolist() == pytest.approx(cells.dropna().tolist())
+
+
+@pytest.mark.parametrize("sample", ["2", "2/log"])
+def test_a_report_drawn_again_gives_the_answer_that_was_released(sample, tmp_path):
+    folder = copytree(SAMPLES / sample / "results", tmp_path / "results")
+    released = json.loads((folder / "summary.json").read_text("utf-8"))
+    (folder / "summary.json").unlink()
+    reports.write_report(folder)
+    assert_holds(json.loads((folder / "summary.json").read_text("utf-8")), released)
+
+
+def assert_holds(present, released):
+    """Every released key is still there, with its value."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(present[key], value)
+    elif isinstance(released, list):
+        for pair in zip(present, released, strict=True):
+            assert_holds(*pair)
+    else:
+        assert present == pytest.approx(released)
 
 
 def test_a_mapping_of_format_2_keeps_its_weights_and_spends_its_budget():
