@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from testbed.arrays import Indices
 from testbed.mappings.mapping import Channel, Mapping
-from testbed.mappings.sampling import make_sampler
 
 DRAWS = 2**32
 
@@ -82,7 +81,7 @@ def narrowest(values: Indices) -> Indices:
 
 def _in_whole_numbers(channel: Channel) -> _Step:
     """A draw passes a cell when cumulative ≤ bits / 2³², that is from ⌈2³² × cumulative⌉ on."""
-    cumulative, following = make_sampler(channel.probability, channel.next_memory)
+    _, cumulative, following, _ = channel._outcomes
     counts = np.diff(np.ceil(cumulative * DRAWS), prepend=0).astype(np.int64)
     return _Step(counts, np.where(counts > 0, following, 0))
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
-from typing import NamedTuple, Self, overload
+from typing import Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,24 +13,15 @@ from numpy.typing import ArrayLike
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, logger
 from testbed.io.state_file import State, StateFile, Timing
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.flat import draw_in_turn
+from testbed.mappings.mapping import Mapping, flat_form
 from testbed.mappings.mapping_file import load_mapping
-from testbed.mappings.sampling import Sampler, draw, make_sampler
 from testbed.model.quantizer import Quantizer
-from testbed.numerics.compiled import compiled
 
 MISSING = -1
 """The cell of a step that releases nothing."""
 
 _MOST_SKIPPED_IN_TURN = 2**16
-
-
-class _Course(NamedTuple):
-    """All of a mapping's channels in one table."""
-
-    sampler: Sampler
-    starts: Indices  # [channel]: the row at which its memories begin
-    repeat: int  # the channel that follows the last
 
 
 class LiveMapping:
@@ -69,16 +60,7 @@ class LiveMapping:
         self.mapping = mapping if isinstance(mapping, Mapping) else load_mapping(mapping)
         self.steps = 0  # taken so far
         self._random = None if seed is None else _seeded(seed)
-        channels = self.mapping.channels
-        self._course = _Course(
-            make_sampler(
-                np.concatenate([each.probability for each in channels]),
-                np.concatenate([each.next_memory.astype(np.int32) for each in channels]),
-            ),
-            np.cumsum([0, *(len(each.probability) for each in channels[:-1])]),
-            (self.mapping.repeat_from or 1) - 1,
-        )
-        self._channel = self._memory = 0
+        self._flat, self._memory = flat_form(self.mapping), 0
         self._stand_in = stand_in(self.mapping.quantizer)
         self._timing: Timing | None = None  # of a pipe whose state was restored
 
@@ -161,14 +143,14 @@ class LiveMapping:
             raise InputError(f"the steps to skip must be a whole number from 0, not {steps!r}.")
         steps, channels = int(steps), self.mapping.channels
         self._check_length(steps)
-        cycles, cycle = 0, len(channels) - self._course.repeat
+        cycles, cycle = 0, self._flat.schedule.cycle
         if steps > _MOST_SKIPPED_IN_TURN + len(channels):
             cycles = (steps - len(channels)) // cycle
         self._take(np.full(steps - cycles * cycle, self._stand_in, dtype=np.int32))
         if cycles:
             from testbed.mappings.skipping import memory_after  # SciPy is slow to import.
 
-            turn = channels[self._channel :] + channels[self._course.repeat : self._channel]
+            turn = [self.mapping.channel(self.steps + k + 1) for k in range(cycle)]
             law = np.cumsum(memory_after(turn, self._stand_in, self._memory, cycles))
             self._memory = int(np.searchsorted(law / law[-1], self._uniform(1)[0], side="right"))
             self.steps += cycles * cycle
@@ -240,9 +222,8 @@ class LiveMapping:
 
     def _take(self, cells: Indices) -> None:
         """Take a step for each quantized cell, and replace it by the released one."""
-        self._channel, self._memory = _release_in_turn(
-            self._course, self._channel, self._memory, cells, self._uniform(len(cells))
-        )
+        channel, draws = self._flat.schedule.channel(self.steps), self._uniform(len(cells))
+        self._memory = draw_in_turn(self._flat, channel, self._memory, cells, draws)
         self.steps += len(cells)
 
     def _check(self, readings: Floats) -> None:
@@ -274,14 +255,10 @@ def resume(live: LiveMapping, file: StateFile) -> State | None:
     """Bring a new `live` to the state in `file`, and return that. None if there is no file yet."""
     if (state := file.read(live._digest)) is None:
         return None
-    channels, repeat, channel = live.mapping.channels, live._course.repeat, state.steps
-    if channel >= len(channels):
-        channel = repeat + (channel - repeat) % (len(channels) - repeat)
     ended = not live.mapping.covers(state.steps + 1)
-    if not ended and state.memory >= len(channels[channel].probability):
+    if not ended and state.memory >= live._flat.memories_at(state.steps):
         raise file.damaged("its memory is not one of the mapping's")
-    live.steps, live._channel, live._memory = state.steps, channel, state.memory
-    live._timing = state.timing
+    live.steps, live._memory, live._timing = state.steps, state.memory, state.timing
     if live._random is not None and isinstance(live._random.bit_generator, np.random.PCG64):
         live._random.bit_generator.advance(state.steps % 2**128)  # A step takes one draw.
     return state
@@ -336,15 +313,3 @@ def _seeded(seed: int) -> np.random.Generator:
         "real release."
     )
     return np.random.default_rng(seed)
-
-
-@compiled
-def _release_in_turn(
-    course: _Course, channel: int, memory: int, cells: Indices, uniform: Floats
-) -> tuple[int, int]:
-    """Replace each quantized cell by the released one. Returns the next channel and memory."""
-    for step in range(len(cells)):
-        row = course.starts[channel] + memory
-        cells[step], memory = draw(course.sampler, row, cells[step], uniform[step])
-        channel = channel + 1 if channel + 1 < len(course.starts) else course.repeat
-    return channel, memory

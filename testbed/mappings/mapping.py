@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, check_count, counted, located
-from testbed.mappings.sampling import Sampler, draw, make_sampler
+from testbed.mappings.flat import FlatMapping, Outcomes, Schedule
 from testbed.model.quantizer import Quantizer
-from testbed.numerics.compiled import compiled
 
 _ROUNDING = 1e-9
 
@@ -46,8 +46,8 @@ class Channel:
         return cls(rows, np.zeros(rows.shape, dtype=np.int32))
 
     @cached_property
-    def _sampler(self) -> Sampler:
-        return make_sampler(self.probability, self.next_memory)
+    def _outcomes(self) -> Outcomes:
+        return Outcomes.of(*_branched(self))
 
     def release(
         self, memory: Indices, quantized: Indices, uniform: Floats
@@ -64,24 +64,7 @@ class Channel:
         Returns:
             The released cells and the next memories, each an array `[trial]`.
         """
-        released, following = np.empty((2, len(memory)), dtype=np.int32)
-        _release(self._sampler, memory, quantized, uniform, released, following)
-        return released, following
-
-
-@compiled
-def _release(
-    sampler: Sampler,
-    memory: Indices,
-    quantized: Indices,
-    uniform: Floats,
-    released: Indices,
-    following: Indices,
-) -> None:
-    for trial in range(len(memory)):
-        released[trial], following[trial] = draw(
-            sampler, memory[trial], quantized[trial], uniform[trial]
-        )
+        return self._outcomes.sample(memory, quantized, uniform)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +134,7 @@ class Mapping:
             InputError: `steps` is not a whole number from 0.
         """
         check_count("steps", steps, least=0)
-        return self.repeat_from is not None or steps <= len(self.channels)
+        return schedule_of(self).covers(steps)
 
     def channel(self, step: int) -> Channel:
         """Find the channel that is used at a step, allowing for repetition.
@@ -166,15 +149,12 @@ class Mapping:
             InputError: The mapping ends before that step, or `step` is not a whole number from 1.
         """
         check_count("step", step)
-        if step <= len(self.channels):
-            return self.channels[step - 1]
-        if self.repeat_from is None:
+        if not self.covers(step):
             raise InputError(
                 f"the mapping has {counted(len(self.channels), 'step')}, so no step {step:,}. "
                 "A scenario with a period gives one that runs for ever."
             )
-        cycle = self.channels[self.repeat_from - 1 :]
-        return cycle[(step - self.repeat_from) % len(cycle)]
+        return self.channels[schedule_of(self).channel(int(step) - 1)]
 
     def release(self, quantized: Indices, random: np.random.Generator) -> Indices:
         """Run the mapping from step 1 on many simulated trials at once.
@@ -193,10 +173,33 @@ class Mapping:
             raise InputError(f"a quantized cell lies outside 0 to {self.quantizer.size - 1}.")
         released = np.empty(quantized.shape, dtype=np.int32)
         memory: Indices = np.zeros(quantized.shape[1], dtype=np.int32)
-        for step, readings in enumerate(quantized, start=1):
-            draws = random.random(len(readings))
-            released[step - 1], memory = self.channel(step).release(memory, readings, draws)
+        self.channel(min(max(len(quantized), 1), len(self.channels) + 1))  # It may end too soon.
+        flat = flat_form(self)
+        for step, cells in enumerate(quantized):
+            released[step], memory = flat.at(step).sample(memory, cells, random.random(len(cells)))
         return released
+
+
+_FLAT_FORMS = WeakKeyDictionary[Mapping, FlatMapping]()
+"""Kept beside the mappings, so that one that is sent to a worker or cached goes without it."""
+
+
+def flat_form(mapping: Mapping) -> FlatMapping:
+    """The form in which everything inside reads a mapping. It is made once."""
+    if mapping not in _FLAT_FORMS:
+        tables = {channel: _branched(channel) for channel in mapping.channels}
+        channels = [tables[channel] for channel in mapping.channels]
+        _FLAT_FORMS[mapping] = FlatMapping.of(channels, schedule_of(mapping))
+    return _FLAT_FORMS[mapping]
+
+
+def schedule_of(mapping: Mapping) -> Schedule:
+    return Schedule.of(len(mapping.channels), mapping.repeat_from)
+
+
+def _branched(channel: Channel) -> tuple[Floats, Indices]:
+    """[memory, input, release, branch]: each release leads to one memory, so it has one branch."""
+    return channel.probability[..., None], channel.next_memory[..., None]
 
 
 def _check_probability(channel: Channel, levels: int) -> None:
