@@ -78,6 +78,6 @@ def _checked(scenario: Scenario) -> Checked:
         attacks=designs * len(scenario.adversaries) * len(scenario.attack_windows) * views,
         silence_distortion=scenario.silence,
         budgets=scenario.budgets,
-        warnings=list(scenario_warnings(scenario)),
+        warnings=[record.text for record in scenario_warnings(scenario)],
         log=scenario.source.provenance().get("log", {}),
     )

@@ -28,6 +28,7 @@ from testbed.mappings.mapping import Mapping
 from testbed.mappings.settling import phases
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
+from testbed.results.warning_records import WarningRecord, general_warning, warning
 from testbed.simulation.replay import FEWEST_WINDOWS, replay, replayed_spending, windows_at
 
 _USUAL_ATTACK_TRIALS = 100_000
@@ -129,44 +130,50 @@ class LogSource(Source):
         sent = replay(test, mapping, random_stream(self.settings.seed, "releases")).cells
         return self.sensor_quantizer.encode(test.readings)[rows], sent[test.steps[rows]]
 
-    def warnings(self) -> list[str]:
-        found = [text for text in map(left_out_warning, self.logs.files) if text]
-        found += self.logs.warnings
+    def warnings(self) -> list[WarningRecord]:
+        texts = [*map(left_out_warning, self.logs.files), *self.logs.warnings]
+        found = [general_warning(text) for text in texts if text]
         windows = self.logs.accounts["train"]["windows"]
         cells = (self.sensor_quantizer.size * self.private_quantizer.size) ** self.settings.horizon
         if windows < _WINDOWS_PER_CELL * cells:
-            found.append(
-                f"the training log is too short for the alphabet: {counted(windows, 'window')} for "
-                f"a law of {cells:,} cells. Counting then overstates the leakage, and designs fit "
-                "noise. Reduce the horizon or the levels."
+            gist = "the training log is too short for the alphabet"
+            rest = (
+                f": {counted(windows, 'window')} for a law of {cells:,} cells. Counting then "
+                "overstates the leakage, and designs fit noise. Reduce the horizon or the levels."
             )
+            found.append(warning("short_log", gist, rest, windows=windows, cells=cells))
         if "trials" in self.settings.model_fields_set:
-            found.append("trials has no effect on a log, whose own windows are the trials.")
+            gist = "trials has no effect on a log, whose own windows are the trials"
+            found.append(warning("unused_keys", gist, keys=["trials"]))
         return found + self._slowness()
 
-    def trial_warnings(self) -> list[str]:
+    def trial_warnings(self) -> list[WarningRecord]:
         secrets = self.private_quantizer.encode(self.logs.test.private_outputs)
         if not (changes := int(np.count_nonzero(np.diff(secrets)))):
-            return ["the secret never changes in the held-back log, so the attacks mean nothing."]
+            gist = "the secret never changes in the held-back log"
+            return [warning("few_changes", gist, ", so the attacks mean nothing.", changes=0)]
         if changes >= _FEW_CHANGES:
             return []
-        return [
-            f"the secret changes only {counted(changes, 'time')} in the held-back log, so the "
-            "attacks rest on few independent stretches and their intervals are only rough."
-        ]
+        gist = f"the secret changes only {counted(changes, 'time')} in the held-back log"
+        rest = (
+            ", so the attacks rest on few independent stretches and their intervals are only rough."
+        )
+        return [warning("few_changes", gist, rest, changes=changes)]
 
-    def _slowness(self) -> list[str]:
+    def _slowness(self) -> list[WarningRecord]:
         train, horizon = self.logs.train, self.settings.horizon
         changes = np.count_nonzero(np.diff(self.private_quantizer.encode(train.private_outputs)))
         spell = len(train) / (changes + 1)
         if not changes or spell <= _SLOW_WINDOWS * horizon:
             return []
-        return [
-            f"the secret changes too slowly for a window of {counted(horizon, 'row')} to mean "
-            f"much: in the training log it keeps its value for {spell:,.0f} rows on average. An "
+        window = f"a window of {counted(horizon, 'row')}"
+        gist = f"the secret changes too slowly for {window} to mean much"
+        rest = (
+            f": in the training log it keeps its value for {spell:,.0f} rows on average. An "
             "adversary can pool all those rows, so a low designed value is no protection. Judge "
             "by the whole view, and consider a longer log.interval."
-        ]
+        )
+        return [warning("slow_secret", gist, rest, spell=spell)]
 
     def resolved(self) -> dict[str, Any]:
         return {"labels": self.logs.labels, "array_width": array_width(self.settings.horizon)}

@@ -23,6 +23,7 @@ from testbed.model.gaussian import lifted_outputs, output_moments
 from testbed.model.observer import NoObserverError, observer_sensitivity
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
+from testbed.results.warning_records import WarningRecord, general_warning, warning
 from testbed.simulation.engine import BATCH, simulate
 from testbed.simulation.measurement import Spending, measure, measure_spending
 
@@ -121,27 +122,23 @@ class PlantSource(Source):
         (runs,) = simulate(self.system, mapping, self.steps, trials, self.settings.seed, "releases")
         return runs.quantized, runs.released
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[WarningRecord]:
         found = []
         if self.gain is None:
-            found.append(
-                f"{self.why_no_observer} The results have no observer rows; the rest is unaffected."
-            )
+            lack = "The results have no observer rows; the rest is unaffected."
+            found.append(general_warning(f"{self.why_no_observer} {lack}", "no_observer"))
         given = self.settings.plant.model_dump(exclude_none=True) if self.settings.plant else {}
         if self.system.plant.period and (unused := [f"plant.{k}" for k in _START if k in given]):
-            found.append(
-                f"with a period the plant starts in its steady state, so {' and '.join(unused)} "
-                f"{'are' if len(unused) > 1 else 'is'} not used."
-            )
+            gist = "with a period the plant starts in its steady state"
+            rest = f", so {' and '.join(unused)} {'are' if len(unused) > 1 else 'is'} not used."
+            found.append(warning("unused_keys", gist, rest, keys=unused))
         return found
 
-    def trial_warnings(self) -> list[str]:
+    def trial_warnings(self) -> list[WarningRecord]:
         if (trials := min(self.settings.trials, self.attack_trials)) >= _FEW_TRIALS:
             return []
-        return [
-            f"{trials} trials are few: below {_FEW_TRIALS:,}, intervals and verdicts are only "
-            "rough."
-        ]
+        rest = f": below {_FEW_TRIALS:,}, intervals and verdicts are only rough."
+        return [warning("few_trials", f"{trials} trials are few", rest, trials=trials)]
 
     def resolved(self) -> dict[str, Any]:
         arrays = vars(self.system.plant).items()

@@ -14,6 +14,7 @@ from testbed.mappings.deployed_values import deployed_values
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
+from testbed.results.warning_records import WarningRecord
 from testbed.simulation.views import View
 
 
@@ -129,11 +130,11 @@ class Source(Protocol):
         """The task that gives a mapping's `DeployedValues`, at any further starts too."""
         return Task(label, deployed_values, (mapping, laws, 0))
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[WarningRecord]:
         """What is worth a warning before any work is done."""
         return []
 
-    def trial_warnings(self) -> list[str]:
+    def trial_warnings(self) -> list[WarningRecord]:
         """The same, for what matters only if trials and attacks are run."""
         return []
 

@@ -11,7 +11,6 @@ from scenarios.study.output.contribution import Contribution, manifest_entry
 from scenarios.study.output.details import details
 from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import simulations
-from scenarios.study.warnings import Warnings
 from scenarios.study.warnings.afterwards import (
     certificate_warnings,
     design_warnings,
@@ -23,6 +22,7 @@ from testbed.errors import located, logger
 from testbed.io.files import pack_arrays
 from testbed.io.text import file_stem
 from testbed.mappings.mapping_file import mapping_bytes
+from testbed.results.warning_records import WarningRecord
 
 
 def round_count(scenario: Scenario, simulate: bool) -> int:
@@ -38,13 +38,13 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     with located(f"{scenario.origin}: "):
         problem = yield from window_laws(scenario, attacked)
         designed = yield from designs(scenario, problem, variants(scenario), attacked)
-        warnings |= _announced(scenario, law_warnings(scenario, problem))
-        warnings |= _announced(scenario, design_warnings(problem, designed))
+        warnings += _announced(scenario, law_warnings(scenario, problem))
+        warnings += _announced(scenario, design_warnings(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
-        warnings |= _announced(scenario, simulated.declined if simulated else {})
+        warnings += _announced(scenario, simulated.declined if simulated else [])
         wanted = simulate and scenario.certifies
         certified = (yield from certificates(scenario, designed)) if wanted else {}
-        warnings |= _announced(scenario, certificate_warnings(scenario, certified))
+        warnings += _announced(scenario, certificate_warnings(scenario, certified))
         measured = simulated.measurements if simulated else {}
         known = {v: Distortions(each, designed[v].distortions) for v, each in measured.items()}
         spent = yield from certified_distortions(scenario, problem, certified, known)
@@ -76,16 +76,16 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         swept=scenario.swept,
         settings=scenario.settings.model_dump(exclude_none=True),
         resolved=_resolved(scenario),
-        variants=[_variant_entry(variant, names[variant], warnings) for variant in designed],
-        warnings=list(warnings),
+        variants=[_variant_entry(variant, names[variant]) for variant in designed],
+        warnings=warnings,
         **extra,
     )
     return Contribution(entry, tables, files)
 
 
-def _announced(scenario: Scenario, warnings: Warnings) -> Warnings:
-    for text in warnings:
-        logger.warning("%s: %s", scenario.name, text)
+def _announced(scenario: Scenario, warnings: list[WarningRecord]) -> list[WarningRecord]:
+    for record in warnings:
+        logger.warning("%s: %s", scenario.name, record.text)
     return warnings
 
 
@@ -100,11 +100,10 @@ def _mapping_file(scenario: Scenario, variant: Variant) -> str:
     return f"mappings/{'.'.join(filter(None, parts))}.npz"
 
 
-def _variant_entry(variant: Variant, file: str, warnings: Warnings) -> dict[str, Any]:
+def _variant_entry(variant: Variant, file: str) -> dict[str, Any]:
     choice = variant.choice
     keys = {"mapping": choice.name, "kind": choice.kind, "schedule": choice.schedule}
-    own = [text for text, about in warnings.items() if variant in about]
-    return keys | {"budget": variant.budget, "file": file, "warnings": own}
+    return keys | {"budget": variant.budget, "file": file}
 
 
 def _resolved(scenario: Scenario) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from testbed.designs.saved import Opened
 from testbed.errors import InputError
 from testbed.mappings.settling import cycle
 from testbed.model.quantizer import Quantizer
+from testbed.results.warning_records import WarningRecord, warning
 
 
 def covering_steps(source: Source, opened: dict[int, Opened]) -> int:
@@ -45,13 +46,20 @@ def check_names(source: Source, opened: dict[int, Opened]) -> None:
                 )
 
 
-def saved_warnings(scenario: Scenario) -> list[str]:
+def saved_warnings(scenario: Scenario) -> list[WarningRecord]:
     """Sensors that are matched by position alone, and a sweep whose yardstick moves."""
     saved = [(e.name, e.designer) for e in scenario.mappings if isinstance(e.designer, Opened)]
     columns = _names(scenario.source.sensor_quantizer)
     found = [
-        f"mapping {label!r} was designed for the column {name!r}, and is given {column!r} in its "
-        "place. Check that they hold the same quantity, in the same unit."
+        warning(
+            "other_column",
+            f"mapping {label!r} was designed for the column {name!r}, and is given {column!r} in "
+            "its place",
+            ". Check that they hold the same quantity, in the same unit.",
+            mapping=label,
+            designed_for=name,
+            given=column,
+        )
         for label, each in saved
         for column, name in zip(columns, _names(each.mapping.quantizer), strict=True)
         if column and name and column != name
@@ -60,12 +68,21 @@ def saved_warnings(scenario: Scenario) -> list[str]:
         return found
     if any(isinstance(budget, str) for budget in scenario.settings.budgets):
         found.append(
-            "a budget is a share of the silence distortion, which moves with the model, so along "
-            "the sweep the saved mapping may be held to different budgets. Give budgets as numbers."
+            warning(
+                "moving_budget",
+                "a budget is a share of the silence distortion, which moves with the model",
+                ", so along the sweep the saved mapping may be held to different budgets. Give "
+                "budgets as numbers.",
+            )
         )
     return found + [
-        f"private_quantizer[{position}] is fitted, so its edges move with the model, and along the "
-        "sweep the saved mapping may be judged on different secrets. Give edges in place of count."
+        warning(
+            "moving_secret",
+            f"private_quantizer[{position}] is fitted",
+            ", so its edges move with the model, and along the sweep the saved mapping may be "
+            "judged on different secrets. Give edges in place of count.",
+            private_output=position,
+        )
         for position, table in enumerate(scenario.settings.private_quantizer, start=1)
         if table.count is not None
     ]

@@ -11,11 +11,12 @@ from scenarios.sources.protocol import AttackRequest, Declined
 from scenarios.study.choices import IDENTITY
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
-from scenarios.study.warnings import Warnings
+from scenarios.study.warnings import variant_key
 from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
 from testbed.mappings.deployed_values import Deployed
 from testbed.mappings.mapping import Mapping
+from testbed.results.warning_records import WarningRecord, distinct, warning
 from testbed.simulation.measurement import Spending
 from testbed.simulation.views import View
 
@@ -39,7 +40,7 @@ class Simulated:
 
     measurements: dict[Variant, Spending]
     scores: dict[Attack, Score | Failure]
-    declined: Warnings = field(default_factory=dict)  # of attacks that were not made
+    declined: list[WarningRecord] = field(default_factory=list)  # of attacks that were not made
 
 
 def simulations(
@@ -75,12 +76,16 @@ def simulations(
     measurements = {variant: results[variant] for variant in measuring}
     raise_failures(measurements)
     scores = {each: results[each] for each in attacking if not isinstance(results[each], Declined)}
-    declined = {
-        f"adversary {each.adversary!r} left out attacks on {each.variant.label}: "
-        f"{results[each].reason}.": [each.variant]
+    declined = distinct(
+        warning(
+            "declined_attacks",
+            f"adversary {each.adversary!r} left out attacks on {each.variant.label}",
+            f": {results[each].reason}.",
+            adversary=each.adversary,
+        ).about(variant_key(each.variant))
         for each in attacking
         if each not in scores and each.variant in designed
-    }
+    )
     return Simulated(measurements, scores, declined)
 
 

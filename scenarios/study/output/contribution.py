@@ -1,10 +1,12 @@
 """What one scenario contributes to a result folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
 
 from scenarios.spec.values import plain_value
+from testbed.results.warning_records import WarningRecord, general_warning, with_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,10 +18,13 @@ class Contribution:
     files: dict[str, bytes] = field(default_factory=dict)
 
 
-def manifest_entry(name: str, **known: Any) -> dict[str, Any]:
+def manifest_entry(
+    name: str, warnings: Sequence[WarningRecord | str] = (), **known: Any
+) -> dict[str, Any]:
     """A scenario's entry. These keys are there even for one that failed."""
     always = {"description": "", "swept": {}, "warnings": [], "failures": [], "variants": []}
-    entry: dict[str, Any] = as_json({"name": name} | always | known)
+    records = [general_warning(w) if isinstance(w, str) else w for w in warnings]
+    entry: dict[str, Any] = as_json(with_warnings({"name": name} | always | known, records))
     return entry
 
 

@@ -1,6 +1,11 @@
-"""What a study warns of, before its work and after it."""
+"""What a study warns of: `beforehand` from the scenario alone, and `afterwards` from its work.
+
+Each check gives a `WarningRecord`, or None. A source adds those that only it can know of.
+"""
 
 from scenarios.study.designing import Variant
+from testbed.results.warning_records import VariantKey
 
-Warnings = dict[str, list[Variant]]
-"""Each warning's text, with the variants that it is about. With none, it is about them all."""
+
+def variant_key(variant: Variant) -> VariantKey:
+    return VariantKey(variant.choice.name, variant.choice.schedule, variant.budget)
