@@ -11,9 +11,9 @@ from testbed.errors import InputError
 from testbed.io.files import pack_arrays, read_arrays, whole_file
 
 
-def task_key(task: Task) -> str:
+def task_key(task: Task[object]) -> str:
     """What a task's result depends on."""
-    return fingerprint((computing_version(), task.function, task.arguments))
+    return fingerprint((computing_version(), task.function, task.arguments, task.keywords))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Cluster:
         self._staffed = time.monotonic()
         self.slots = 2 * max(threads, 4)
 
-    def submit(self, task: Task) -> "Future[Any]":
+    def submit(self, task: Task[object]) -> "Future[Any]":
         try:
             future: Future[Any] = self._executor.submit(_perform_remotely, task, code_version())
         except Exception:
@@ -111,7 +111,7 @@ def open_cluster(address: str, connect_seconds: float, patience: float) -> Itera
 _one_at_a_time = threading.Lock()
 
 
-def _perform_remotely(task: Task, version: str) -> Any:
+def _perform_remotely(task: Task[object], version: str) -> Any:
     if code_version() != version:
         return Failure(
             f"{task.label}: a worker has other versions of privacy-testbed or its libraries. "

@@ -34,7 +34,7 @@ class _Running(Generic[Result]):
 
 @dataclass(eq=False)
 class _Job:
-    task: Task
+    task: Task[object]
     key: str | None
     wanted_by: list[tuple[_Running[Any], Any]] = field(default_factory=list)
     suspect: bool = False  # A worker died while it was under way, so it runs again, alone.
@@ -109,7 +109,7 @@ class Driver:
             for name, task in tasks.items():
                 self._request(running, name, task)
 
-    def _request(self, running: _Running[Any], name: Any, task: Task) -> None:
+    def _request(self, running: _Running[Any], name: Any, task: Task[object]) -> None:
         key = task_key(task) if task.cached else None
         if key and self._cache and (stored := self._cache.get(key)) is not None:
             running.results[name] = stored
@@ -141,7 +141,7 @@ def _worker_died(future: "Future[Any]") -> bool:
     return not future.cancelled() and isinstance(future.exception(), BrokenExecutor)
 
 
-def _result(future: "Future[Any]", task: Task) -> Any:
+def _result(future: "Future[Any]", task: Task[object]) -> Any:
     try:
         return future.result()
     except (Exception, CancelledError) as error:

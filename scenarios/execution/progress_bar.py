@@ -30,7 +30,7 @@ class ProgressBar(tqdm):  # type: ignore[type-arg]
         self.delay = 0
         return super().display(*arguments, **options)
 
-    def watched(self, task: Task) -> Task:
+    def watched(self, task: Task[object]) -> Task[object]:
         """The task, told where to note its progress."""
         return replace(task, note=self.notes and self.notes / str(next(self._numbers)))
 

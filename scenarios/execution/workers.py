@@ -28,7 +28,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 class Workers:
     """Something that runs tasks, and how many it should be given at a time."""
 
-    submit: Callable[[Task], "Future[Any]"]
+    submit: Callable[[Task[object]], "Future[Any]"]
     slots: int
     check: Callable[[], None] = lambda: None  # raises if they are lost for good
 
@@ -45,7 +45,7 @@ def open_workers(jobs: int | None, scheduler: str | None) -> AbstractContextMana
     return nullcontext(Workers(_perform_now, 1)) if jobs == 1 else _local(jobs)
 
 
-def _perform_now(task: Task) -> "Future[Any]":
+def _perform_now(task: Task[object]) -> "Future[Any]":
     future: Future[Any] = Future()
     future.set_result(perform(task))
     return future
@@ -71,7 +71,7 @@ def _local(jobs: int) -> Iterator[Workers]:
             return executor
 
         @_safe_path()
-        def submit(task: Task) -> "Future[Any]":
+        def submit(task: Task[object]) -> "Future[Any]":
             try:
                 future: Future[Any] = pool().submit(perform, task)
             except BrokenExecutor:  # A worker died, perhaps for want of memory.
