@@ -57,8 +57,23 @@ def required(name, **machine):
     return [each for each in named if not each.marker or each.marker.evaluate(machine)]
 
 
-def test_a_plain_install_can_stop_its_workers_without_pgrep():
-    assert required("psutil")
+def test_a_plain_install_can_stop_its_workers_without_pgrep(tmp_path):
+    """loky finds a worker's children with psutil, or else with a program that slim systems lack."""
+    script = (
+        "import time\n"
+        "from scenarios.execution.tasks import Task\n"
+        "from scenarios.execution.workers import open_workers\n"
+        "with open_workers(2, None) as workers:\n"
+        "    workers.submit(Task.of('a start', int)).result()\n"
+        "    workers.submit(Task.of('a long task', time.sleep, 600))\n"
+    )
+    if not required("psutil"):  # Then a plain install would not have it.
+        (tmp_path / "psutil.py").write_text("raise ImportError")
+    paths = {"PATH": "", "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | paths, capture_output=True, timeout=60
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 @pytest.mark.parametrize(

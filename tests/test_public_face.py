@@ -1,7 +1,10 @@
 """Nothing that a release made public may go or change. The snapshots are never regenerated."""
 
 import json
+import shutil
 import subprocess
+import sys
+import sysconfig
 from copy import deepcopy
 from pathlib import Path
 
@@ -72,7 +75,13 @@ def test_a_loss_is_noticed_and_an_addition_passes(change, passes):
     assert (not list(breaks(old, new))) == passes
 
 
-def test_the_package_runs_as_the_command(executable):
-    assert executable[1:] == ["-m", "scenarios"]
-    done = subprocess.run([*executable, "list"], capture_output=True, text=True, check=True)
-    assert "reactor" in done.stdout
+@pytest.mark.parametrize(("arguments", "status"), [(["list"], 0), (["check", "absent.toml"], 2)])
+def test_the_package_runs_as_the_command(arguments, status, tmp_path):
+    script = shutil.which("testbed", path=sysconfig.get_path("scripts"))
+    package, installed = (
+        subprocess.run([*start, *arguments], capture_output=True, text=True, cwd=tmp_path)
+        for start in ([sys.executable, "-m", "scenarios"], [script])
+    )
+    assert package.returncode == installed.returncode == status
+    assert (package.stdout, package.stderr) == (installed.stdout, installed.stderr)
+    assert ("absent.toml" in package.stderr) if status else ("reactor" in package.stdout)
