@@ -10,7 +10,7 @@ import numpy as np
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.tally import Tally
 from scenarios.commands.budget_search import narrowed, rounded_up, steps_up
-from scenarios.execution.tasks import Rounds, required
+from scenarios.execution.tasks import Rounds, done
 from scenarios.study.certifying import certificates
 from scenarios.study.choices import MappingChoice
 from scenarios.study.designing import Designed, Variant, designs
@@ -69,7 +69,7 @@ def least_certified(
     silence = rounded_up(_ROOM * max(silences))
     most = rounded_up(problem.horizon * problem.quantizer.squared_distances.max())
     budgets = [0.0]
-    if choice.designer.spends and not choice.saved:
+    if choice.designer.spends and not choice.designer.brought:
         found = yield from _search(searching, bits, silence, most)
         budgets = list(steps_up(found, silence, most))
     for budget in budgets:
@@ -103,7 +103,7 @@ def _row(
 ) -> Rounds[dict[str, Any]]:
     scenario, designed = confirming.scenario, confirming.designed[budget]
     certificate, label = confirming.certified[budget], Variant(confirming.choice, budget).label
-    measured = yield from required({0: scenario.source.measuring(label, designed.design.mapping)})
+    measured = yield from done(scenario.source.measuring(label, designed.design.mapping))
     found, deployed = _summary(certificate), designed.deployed.values()
     exact, reached = len(deployed) == len(designed.starts), found["worst_bits_high"] <= bits
     tried = [*searching.certified.values(), *confirming.certified.values()]
@@ -113,8 +113,8 @@ def _row(
     )
     least = max(map(_least_certifiable, tried))
     spent = max(each.distortion for each in deployed) if exact else nan
-    worst = float(measured[0].distortion.max())
-    if confirming.choice.saved:  # It is the same at every budget, and keeps any that it can pay.
+    worst = float(measured.distortion.max())
+    if confirming.choice.designer.brought:  # It keeps any budget that it can pay.
         budget = rounded_up(spent if exact else worst)
     return {
         "budget": budget,

@@ -13,7 +13,7 @@ from scenarios.execution.tasks import Failure, Rounds
 from scenarios.execution.workers import open_workers
 from scenarios.spec.values import plain_value
 from scenarios.study.choices import MappingChoice
-from scenarios.study.designing import Variant, designs, window_laws
+from scenarios.study.designing import Variant, design_problem, designs
 from scenarios.study.loading import load
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
@@ -97,7 +97,7 @@ def least_distortion(
     search, starts = (least_certified, scenario.starts) if view == "whole" else (_row, range(1, 2))
     with open_workers(jobs, None) as workers:
         driver = Driver(workers, None, progress)
-        problem = driver.finish(window_laws(scenario, list(starts)), "window laws")
+        problem = driver.finish(design_problem(scenario, list(starts)), "window laws")
         searches = [search(scenario, problem, choice, bits) for choice in choices]
         outcomes = driver.finish_all(searches, "searching")
     rows = {}
@@ -138,7 +138,7 @@ def _row(
     """One mapping's row on the window view; empty if its leakage cannot be computed."""
     bits = max(bits, _NO_LEAKAGE)
     try:
-        if choice.saved:
+        if choice.designer.brought:
             found = yield from _as_saved(scenario, problem, choice)
         else:
             found = yield from _search(scenario, problem, choice, bits)

@@ -19,16 +19,15 @@ from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Sour
 from scenarios.spec.schema import LogTable, ScenarioFile
 from testbed.arrays import Floats, Indices
 from testbed.designs.log_trials import LogLaws, LogTrials
-from testbed.designs.problem import Problem, Windows
+from testbed.designs.problem import Problem
+from testbed.designs.runs import Recorded
 from testbed.errors import InputError, counted
 from testbed.laws.counting import Recording
-from testbed.laws.window_law import WindowLaw
-from testbed.mappings.deployed_values import settled_values
 from testbed.mappings.mapping import Mapping
-from testbed.mappings.settling import phases
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
 from testbed.results.warning_records import WarningRecord, general_warning, warning
+from testbed.simulation.measurement import Spending
 from testbed.simulation.replay import FEWEST_WINDOWS, replay, replayed_spending, windows_at
 
 _USUAL_ATTACK_TRIALS = 100_000
@@ -56,8 +55,8 @@ class LogSource(Source):
         return self.logs.private_quantizer
 
     @property
-    def windows(self) -> Windows:
-        return Windows(None, self.settings.horizon)
+    def run(self) -> Recorded:
+        return Recorded(self.settings.horizon)
 
     @property
     def attack_trials(self) -> int:
@@ -67,31 +66,20 @@ class LogSource(Source):
     def usual_adversaries(self) -> tuple[str, ...]:
         return ("hmm",)
 
-    def further_starts(self, mapping: Mapping | None = None) -> range:
-        """A start is a phase in the block, so these are the windows across two blocks."""
-        horizon = self.settings.horizon
-        return range(2, (phases(mapping, horizon) if mapping else horizon) + 1)
-
-    def deploying(self, label: str, mapping: Mapping, laws: dict[int, WindowLaw]) -> Task:
-        return Task(label, settled_values, (mapping, laws[1]))
-
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
         return self.logs.cell_shares()
 
-    def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
-        yield {}
-        return {1: self.logs.law}
-
-    def problem(self, laws: dict[int, WindowLaw]) -> Problem:
+    def problem(self, starts: Sequence[int]) -> Rounds[Problem]:
+        yield {}  # Counting is quick, but progress is measured in rounds.
+        laws = dict.fromkeys(self.run.choices, self.logs.law)
         parts = (self.logs.train, self.sensor_quantizer, self.private_quantizer)
         return Problem(self.sensor_quantizer, laws, None, LogLaws(*parts), LogTrials(*parts))
 
-    def measuring(self, label: str, mapping: Mapping) -> Task:
-        logs, settings = self.logs, self.settings
-        arguments = (logs.train, logs.test, mapping, settings.horizon, settings.seed)
-        return Task(label, replayed_spending, arguments)
+    def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
+        logs, seed = self.logs, self.settings.seed
+        return Task.of(label, replayed_spending, logs.train, logs.test, mapping, logs.horizon, seed)
 
-    def attacking(self, request: AttackRequest) -> Task | None:
+    def attacking(self, request: AttackRequest) -> Task[Score | Declined] | None:
         exact = request.view == "window" and request.deploys
         if isinstance(request.adversary, Bayes) and not exact:
             return None  # The counted law says nothing of the rows outside the window.
@@ -103,12 +91,12 @@ class LogSource(Source):
         )
         if min(map(len, windows)) < FEWEST_WINDOWS:
             reason = f"a log has fewer than {FEWEST_WINDOWS} windows at start {request.start}"
-            return Task(request.label, _declined, (reason,))
+            return Task.of(request.label, _declined, reason)
         target = LogTarget(
             mapping, request.law, request.start, request.view, train, self.private_quantizer
         )
-        arguments = (request.adversary, target, test, self.attack_trials, self.settings.seed)
-        return Task(request.label, _attack, arguments, request.cached)
+        sampling = (self.attack_trials, self.settings.seed)
+        return Task.of(request.label, _attack, request.adversary, target, test, *sampling)
 
     def sample_path(self, mapping: Mapping) -> SamplePath:
         """The rows of the held-back log in which the secret changes most."""

@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import lcm
 from pathlib import Path
 from typing import Any
 
 from adversaries.model_based.hmm import NEEDS_A_LOG
 from adversaries.protocol import Target
+from adversaries.scoring import Score
 from adversaries.stream_attack import attack_stream
 from scenarios.execution.tasks import Rounds, Task, required
-from scenarios.sources.protocol import AttackRequest, SamplePath, Source
+from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Source
 from scenarios.spec.schema import MOST_STEPS, PlantTable, ScenarioFile
 from scenarios.spec.systems import build_gain, build_system
 from testbed.arrays import Floats, Indices
-from testbed.designs.problem import Problem, Windows, plant_problem
+from testbed.designs.problem import Problem, plant_problem
+from testbed.designs.runs import Finite, Periodic
 from testbed.errors import InputError
-from testbed.laws.window_law import WindowLaw, integrate_outputs
+from testbed.laws.window_law import integrate_outputs
 from testbed.mappings.mapping import Mapping
 from testbed.model.fitting import cell_shares
 from testbed.model.gaussian import lifted_outputs, output_moments
@@ -36,12 +37,11 @@ _START = ("initial_mean", "initial_covariance")
 
 @dataclass(frozen=True, eq=False)
 class PlantSource(Source):
-    """A system, its observer's gain, and the length of a run."""
+    """A system and its observer's gain."""
 
     settings: ScenarioFile
     system: System
     gain: Floats | None  # [state, sensor]
-    steps: int
     why_no_observer: str = ""  # if there is no gain
 
     @property
@@ -53,13 +53,13 @@ class PlantSource(Source):
         return self.system.private_quantizer
 
     @property
-    def windows(self) -> Windows:
-        return Windows(self.steps, self.settings.horizon)
+    def run(self) -> Finite | Periodic:
+        return _run(self.settings)
 
     @property
-    def design_windows(self) -> Windows:
-        period = self.system.plant.period
-        return Windows(None, self.settings.horizon, period) if period else self.windows
+    def steps(self) -> int:
+        """The length of a simulated run."""
+        return self.run.judged.last
 
     @property
     def attack_trials(self) -> int:
@@ -77,41 +77,35 @@ class PlantSource(Source):
         return observer_sensitivity(self.system.plant, self.gain, self.settings.horizon, weights)
 
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
-        steps = self.design_windows.starts[-1] + self.settings.horizon - 1
+        steps = self.run.starts[-1] + self.settings.horizon - 1
         means, deviations = output_moments(self.system.plant, steps)
         axes = self.private_quantizer.axes + self.sensor_quantizer.axes
         shares = [cell_shares(means[:, i], deviations[:, i], a.edges) for i, a in enumerate(axes)]
         split = len(self.private_quantizer.axes)
         return shares[:split], shares[split:]
 
-    def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
+    def problem(self, starts: Sequence[int]) -> Rounds[Problem]:
         horizon, tolerance = self.settings.horizon, self.settings.integration_tolerance
-        period = self.system.plant.period
-        like = {k: (k - 1) % period + 1 if period else k for k in starts}
-        outputs = lifted_outputs(self.system.plant, set(like.values()), horizon)
+        outputs = lifted_outputs(self.system.plant, set(map(self.run.same_law, starts)), horizon)
         shared = (self.sensor_quantizer, self.private_quantizer, horizon, tolerance)
         laws = yield from required(
             {
-                k: Task(f"window law at start {k}", integrate_outputs, (each, *shared))
-                for k, each in outputs.items()
+                k: Task.of(f"window law at start {k}", integrate_outputs, gaussian, *shared)
+                for k, gaussian in outputs.items()
             }
         )
-        return {k: laws[like[k]] for k in starts}
+        return plant_problem(self.system, {k: laws[self.run.same_law(k)] for k in starts}, self.run)
 
-    def problem(self, laws: dict[int, WindowLaw]) -> Problem:
-        return plant_problem(self.system, laws, self.steps)
-
-    def measuring(self, label: str, mapping: Mapping) -> Task:
+    def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
         sampling = (self.settings.trials, self.settings.seed)
-        run = (self.steps, self.settings.horizon)
-        return Task(label, _measure, (self.system, self.gain, mapping, *run, *sampling))
+        return Task.of(label, _measure, self.system, self.gain, mapping, self.run.judged, *sampling)
 
-    def attacking(self, request: AttackRequest) -> Task:
+    def attacking(self, request: AttackRequest) -> Task[Score | Declined]:
         target = Target(
             self.system, request.mapping, request.law, request.start, self.steps, request.view
         )
-        arguments = (request.adversary, target, self.attack_trials, self.settings.seed)
-        return Task(request.label, attack_stream, arguments, request.cached)
+        sampling = (self.attack_trials, self.settings.seed)
+        return Task.of(request.label, attack_stream, request.adversary, target, *sampling)
 
     def sample_path(self, mapping: Mapping) -> SamplePath:
         (run,) = simulate(self.system, mapping, self.steps, 1, self.settings.seed, "path")
@@ -128,7 +122,7 @@ class PlantSource(Source):
             lack = "The results have no observer rows; the rest is unaffected."
             found.append(general_warning(f"{self.why_no_observer} {lack}", "no_observer"))
         given = self.settings.plant.model_dump(exclude_none=True) if self.settings.plant else {}
-        if self.system.plant.period and (unused := [f"plant.{k}" for k in _START if k in given]):
+        if self.run.endless and (unused := [f"plant.{k}" for k in _START if k in given]):
             gist = "with a period the plant starts in its steady state"
             rest = f", so {' and '.join(unused)} {'are' if len(unused) > 1 else 'is'} not used."
             found.append(warning("unused_keys", gist, rest, keys=unused))
@@ -149,45 +143,38 @@ class PlantSource(Source):
 
 def build_plant_source(settings: ScenarioFile, table: PlantTable, folder: Path) -> PlantSource:
     """Build and check everything that a `[plant]` scenario says about its system."""
-    steps = _steps(settings)
+    run = _run(settings)
     if not settings.private_quantizer:
         raise InputError("private_quantizer is missing.")
     if "hmm" in settings.adversaries:
         raise InputError(f"adversaries has 'hmm', which {NEEDS_A_LOG}")
-    system = build_system(settings, table, steps)
+    system = build_system(settings, table, run.judged.last)
     try:
         gain = build_gain(system.plant, settings.observer)
     except NoObserverError as cause:
-        return PlantSource(settings, system, None, steps, str(cause))
-    return PlantSource(settings, system, gain, steps)
+        return PlantSource(settings, system, None, str(cause))
+    return PlantSource(settings, system, gain)
 
 
-def _steps(settings: ScenarioFile) -> int:
-    """The length of a simulated run. On a settled plant it holds a window at every phase."""
+def _run(settings: ScenarioFile) -> Finite | Periodic:
     if settings.period is None:
         if settings.steps is None:
             raise InputError("steps is missing. Give it, or a period for a plant that has settled.")
-        return settings.steps
-    least = lcm(settings.period, settings.horizon) + settings.horizon - 1
-    if least > MOST_STEPS:
+        return Finite(settings.steps, settings.horizon)
+    run = Periodic(settings.period, settings.horizon, settings.steps or _USUAL_SETTLED_STEPS)
+    if run.judged.last > MOST_STEPS:
         raise InputError(
             f"period is {settings.period:,} and horizon is {settings.horizon}, so a cycle of "
-            f"blocks needs a run of {least:,} steps, and the limit is {MOST_STEPS:,}. Choose "
-            "a horizon that divides the period."
+            f"blocks needs a run of {run.judged.last:,} steps, and the limit is {MOST_STEPS:,}. "
+            "Choose a horizon that divides the period."
         )
-    return max(settings.steps or _USUAL_SETTLED_STEPS, least)
+    return run
 
 
 def _measure(
-    system: System,
-    gain: Floats | None,
-    mapping: Mapping,
-    steps: int,
-    horizon: int,
-    trials: int,
-    seed: int,
+    system: System, gain: Floats | None, mapping: Mapping, run: Finite, trials: int, seed: int
 ) -> Spending:
-    batches = simulate(system, mapping, steps, trials, seed)
+    batches = simulate(system, mapping, run.last, trials, seed)
     if gain is None:
-        return measure_spending(system, horizon, batches)
-    return measure(system, gain, horizon, batches)
+        return measure_spending(system, run.horizon, batches)
+    return measure(system, gain, run.horizon, batches)

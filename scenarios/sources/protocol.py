@@ -6,15 +6,17 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from scenarios.execution.tasks import Rounds, Task
+from adversaries.scoring import Score
+from scenarios.execution.tasks import Rounds, Task, at_once
 from testbed.arrays import Floats, Indices
-from testbed.designs.problem import Problem, Windows
+from testbed.designs.problem import Problem
+from testbed.designs.runs import Run
 from testbed.laws.window_law import WindowLaw
-from testbed.mappings.deployed_values import deployed_values
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
 from testbed.results.warning_records import WarningRecord
+from testbed.simulation.measurement import Spending
 from testbed.simulation.views import View
 
 
@@ -32,7 +34,6 @@ class AttackRequest:
 
     label: str
     adversary: Any
-    cached: bool  # False for a user's code
     mapping: Mapping
     deploys: bool  # whether the window law gives the mapping's exact leakage at this start
     law: WindowLaw
@@ -60,8 +61,8 @@ class Source(Protocol):
     def private_quantizer(self) -> Quantizer: ...
 
     @property
-    def windows(self) -> Windows:
-        """The windows to judge."""
+    def run(self) -> Run:
+        """The run to design for. Its `judged` part is measured and attacked."""
         ...
 
     @property
@@ -73,16 +74,20 @@ class Source(Protocol):
         """For each private output and for each sensor, [step, cell]: each cell's probability."""
         ...
 
-    def window_laws(self, starts: Sequence[int]) -> Rounds[dict[int, WindowLaw]]:
-        """The laws at these starts, after any tasks that they need."""
+    def problem(self, starts: Sequence[int]) -> Rounds[Problem]:
+        """What a design is given: the laws at these starts, with no mapping in the loop."""
         ...
 
-    def measuring(self, label: str, mapping: Mapping) -> Task:
-        """The task that gives a mapping's `Spending`, or with an observer its `Measurement`."""
+    def laws_under(self, mapping: Mapping, problem: Problem) -> Rounds[dict[int, WindowLaw]]:
+        """The problem's laws with this mapping in the loop. With no feedback they are the same."""
+        return at_once(problem.laws)
+
+    def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
+        """The task that measures a mapping. With an observer it gives a `Measurement`."""
         ...
 
-    def attacking(self, request: AttackRequest) -> Task | None:
-        """The task that gives an attack's `Score`, or None if this source cannot support it."""
+    def attacking(self, request: AttackRequest) -> Task[Score | Declined] | None:
+        """The task that makes an attack, or None if this source cannot support it."""
         ...
 
     def sample_path(self, mapping: Mapping) -> SamplePath: ...
@@ -94,15 +99,6 @@ class Source(Protocol):
         """
         path = self.sample_path(mapping)
         return self.sensor_quantizer.encode(path.readings), path.released
-
-    @property
-    def design_windows(self) -> Windows:
-        """The windows to design for. They may have no end, though those that are judged do."""
-        return self.windows
-
-    def problem(self, laws: dict[int, WindowLaw]) -> Problem:
-        """What a design is given, with longer laws and trials if this source has them."""
-        return Problem(self.sensor_quantizer, laws, self.windows.steps)
 
     @property
     def model(self) -> System | None:
@@ -118,17 +114,6 @@ class Source(Protocol):
     def usual_adversaries(self) -> tuple[str, ...]:
         """Those that join the default ones, in a scenario that names none."""
         return ()
-
-    def further_starts(self, mapping: Mapping | None = None) -> range:
-        """Starts beyond `windows` that have the law of start 1, and that `mapping` treats apart.
-
-        With no mapping, they are all that any mapping could have.
-        """
-        return range(0)
-
-    def deploying(self, label: str, mapping: Mapping, laws: dict[int, WindowLaw]) -> Task:
-        """The task that gives a mapping's `DeployedValues`, at any further starts too."""
-        return Task(label, deployed_values, (mapping, laws, 0))
 
     def warnings(self) -> list[WarningRecord]:
         """What is worth a warning before any work is done."""
@@ -149,7 +134,7 @@ class Source(Protocol):
 
 def silence_by_sensor(source: Source) -> list[float]:
     """What each sensor adds to the silence distortion of the mean window."""
-    window, found = np.ones(source.windows.horizon), []
+    window, found = np.ones(source.run.horizon), []
     for axis, shares in zip(source.sensor_quantizer.axes, source.cell_shares()[1], strict=True):
         by_step = (shares @ np.subtract.outer(axis.levels, axis.levels) ** 2).min(axis=1)
         found.append(axis.weight * float(np.convolve(by_step, window, "valid").mean()))

@@ -10,7 +10,7 @@ from scenarios.sources.protocol import Source
 from scenarios.spec.schema import ScenarioFile
 from testbed.errors import InputError
 
-_SOURCES: dict[str, Callable[[ScenarioFile, Any, Path], Source]] = {
+SOURCES: dict[str, Callable[[ScenarioFile, Any, Path], Source]] = {
     "log": read_log_source,
     "plant": build_plant_source,
 }
@@ -18,7 +18,7 @@ _SOURCES: dict[str, Callable[[ScenarioFile, Any, Path], Source]] = {
 
 def open_source(settings: ScenarioFile, folder: Path) -> Source:
     """The source of a scenario whose paths are relative to `folder`."""
-    for key, build in _SOURCES.items():
+    for key, build in SOURCES.items():
         if (table := getattr(settings, key)) is not None:
             return build(settings, table, folder)
     raise InputError("plant is missing. Give a [plant] or a [log].")

@@ -1,13 +1,12 @@
-"""`kind = "saved"`: a mapping's quantizer, as if it stood in the scenario."""
+"""The quantizer of a mapping that a kind brings, as if it stood in the scenario."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scenarios.spec.options import make_kind
-from scenarios.spec.schema import QuantizerTable, ScenarioFile, path_text
-from testbed.designs.saved import Opened, Saved
+from scenarios.spec.schema import QuantizerTable, ScenarioFile
+from testbed.designs.kind import Brought
 from testbed.errors import InputError, apart, counted, located
 from testbed.model.quantizer import Axis, increasing, same_cells
 
@@ -15,31 +14,18 @@ _ROUNDING = 1e-12
 
 
 def saved_files(document: dict[str, Any], folder: Path) -> list[Path]:
-    """The files that a scenario's saved mappings name, even if the scenario is not valid."""
+    """The files that a scenario's mappings name, even if the scenario is not valid."""
     given = document.get("mapping")
     tables = [e for e in (given if isinstance(given, list) else [given]) if isinstance(e, dict)]
-    files = (table.get("file") for table in tables if table.get("kind") == "saved")
+    files = (table.get("file") for table in tables)
     return [folder / file for file in files if isinstance(file, str) and "\0" not in file]
 
 
-def open_saved(settings: ScenarioFile, folder: Path) -> dict[int, Opened]:
-    """Each saved mapping, by the position of its table from 1."""
-    opened = {}
-    for position, table in enumerate(settings.mapping, start=1):
-        with located(f"mapping[{position}]."):
-            if table.kind == "saved" and isinstance(kind := make_kind(table), Saved):
-                with located("file "):
-                    path_text(kind.file)
-                with located("file: "):
-                    opened[position] = kind.opened(folder)
-    return opened
-
-
-def with_saved_quantizer(settings: ScenarioFile, opened: dict[int, Opened]) -> ScenarioFile:
+def with_saved_quantizer(settings: ScenarioFile, brought: dict[int, Brought]) -> ScenarioFile:
     """`settings` with the edges and levels of its saved mappings, and their order of sensors."""
-    if not opened:
+    if not brought:
         return settings
-    (position, first), *others = opened.items()
+    (position, first), *others = brought.items()
     for other_position, other in others:
         if not same_cells(first.mapping.quantizer, other.mapping.quantizer):
             raise InputError(
@@ -49,13 +35,13 @@ def with_saved_quantizer(settings: ScenarioFile, opened: dict[int, Opened]) -> S
             )
     with located(f"mapping[{position}].file: "):
         _check_sensors(settings, first)
-    for each in opened.values():
+    for each in brought.values():
         settings = _in_its_order(settings, [axis.name for axis in each.mapping.quantizer.axes])
     axes, tables = first.mapping.quantizer.axes, []
     for sensor, table in enumerate(settings.sensor_quantizer or [QuantizerTable()] * len(axes)):
         with located(f"sensor_quantizer[{sensor + 1}]."):
             _check_cells(table, axes[sensor], first.path)
-            weight = table.weight or _weight(list(opened.values()), sensor)
+            weight = table.weight or _weight(list(brought.values()), sensor)
         tables.append(
             QuantizerTable(
                 edges=axes[sensor].edges.tolist(),
@@ -67,7 +53,7 @@ def with_saved_quantizer(settings: ScenarioFile, opened: dict[int, Opened]) -> S
     return settings.model_copy(update={"sensor_quantizer": tables})
 
 
-def _check_sensors(settings: ScenarioFile, saved: Opened) -> None:
+def _check_sensors(settings: ScenarioFile, saved: Brought) -> None:
     sensors, given = len(saved.mapping.quantizer.axes), []
     if settings.log:
         given.append(("log.sensors", len(settings.log.sensors), "column"))
@@ -114,9 +100,9 @@ def _check_cells(table: QuantizerTable, axis: Axis, path: str) -> None:
         raise InputError(f"{key} {fault}. A saved mapping keeps its own: leave the key out.")
 
 
-def _weight(opened: list[Opened], sensor: int) -> float:
+def _weight(brought: list[Brought], sensor: int) -> float:
     """The weight that all saved mappings give to a sensor."""
-    paths = {each.mapping.quantizer.axes[sensor].weight: each.path for each in opened}
+    paths = {each.mapping.quantizer.axes[sensor].weight: each.path for each in brought}
     (weight, path), *others = paths.items()
     if others:
         first, second = apart(weight, others[0][0])

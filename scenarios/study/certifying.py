@@ -8,10 +8,10 @@ from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.certifying import spending
 from adversaries.certificates.tally import Subject, private_priors, tally_batch
 from adversaries.certificates.tightening import choose_effort
-from scenarios.execution.tasks import Rounds, Task, required
+from scenarios.execution.tasks import Rounds, Task, both, done, required
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
-from testbed.designs.problem import Problem, Windows
+from testbed.designs.runs import Finite
 from testbed.errors import located
 from testbed.mappings.deployed_values import deployed_values
 from testbed.simulation.measurement import Spending
@@ -28,7 +28,7 @@ def certificates(
     """Certify every variant on the same trajectories."""
     settings, system = scenario.settings, scenario.system
     run = (system, scenario.starts[-1] + settings.horizon - 1, settings.horizon)
-    (priors,) = (yield from required({0: Task("the secret's prior", private_priors, run)})).values()
+    priors = yield from done(Task.of("the secret's prior", private_priors, *run))
     labels = {variant: f"the certificate of {variant.label}" for variant in designed}
     subjects = {}
     for variant, found in designed.items():
@@ -36,12 +36,14 @@ def certificates(
             subjects[variant] = Subject.of(system, found.design.mapping, settings.horizon, priors)
     tightening = (settings.certificate_gap, settings.certificate_particles, settings.seed)
     efforts = yield from required(
-        {v: Task(labels[v], choose_effort, (each, *tightening)) for v, each in subjects.items()}
+        {v: Task.of(labels[v], choose_effort, each, *tightening) for v, each in subjects.items()}
     )
     batches = {v: each.batches(scenario.certificate_trials) for v, each in subjects.items()}
     tallies = yield from required(
         {
-            (v, batch): Task(labels[v], tally_batch, (each, efforts[v], size, settings.seed, batch))
+            (v, batch): Task.of(
+                labels[v], tally_batch, each, efforts[v], size, settings.seed, batch
+            )
             for v, each in subjects.items()
             for batch, size in enumerate(batches[v])
         }
@@ -59,20 +61,21 @@ def certificates(
 
 def certified_distortions(
     scenario: Scenario,
-    problem: Problem,
+    designed: dict[Variant, Designed],
     certified: dict[Variant, Certificate],
     known: dict[Variant, Distortions],
 ) -> Rounds[dict[Variant, Distortions]]:
     """Those of every certified window. A stream with no end has more than are `known`."""
-    sampling, period = (scenario.settings.trials, scenario.settings.seed), problem.period or 1
-    by_phase = {(start - 1) % period: law for start, law in problem.laws.items()}
+    sampling, run = (scenario.settings.trials, scenario.settings.seed), scenario.source.run
     endless = {variant: each.subject for variant, each in certified.items() if each.subject.endless}
-    tasks = {}
+    measuring, deploying = {}, {}
     for variant, subject in endless.items():
+        by_phase = {run.same_law(start): law for start, law in designed[variant].laws.items()}
         # One block more, on which the last windows across two blocks rest.
-        run = Windows(len(subject.priors) + 2 * problem.horizon, problem.horizon)
-        laws = {k: by_phase[(k - 1) % period] for k in variant.choice.judged_starts(run)}
-        tasks[variant, 0] = Task(variant.label, spending, (subject, *sampling))
-        tasks[variant, 1] = Task(variant.label, deployed_values, (subject.mapping, laws, 0))
-    found = yield from required(tasks)
-    return known | {v: Distortions(found[v, 0], found[v, 1].distortions) for v in endless}
+        longer = Finite(len(subject.priors) + 2 * run.horizon, run.horizon)
+        starts = longer.held(subject.mapping, variant.choice.in_blocks)
+        laws = {start: by_phase[run.same_law(start)] for start in starts}
+        measuring[variant] = Task.of(variant.label, spending, subject, *sampling)
+        deploying[variant] = Task.of(variant.label, deployed_values, subject.mapping, laws, 0)
+    measured, deployed = yield from both(required(measuring), required(deploying))
+    return known | {v: Distortions(measured[v], deployed[v].distortions) for v in endless}

@@ -1,18 +1,16 @@
 """The mappings and adversaries that a scenario has chosen: ours, a plug-in's, or a user's own."""
 
 from dataclasses import dataclass
-from math import lcm
+from pathlib import Path
 from typing import Any
 
 from adversaries.registry import NAMES
 from scenarios.spec.options import make_kind
-from scenarios.spec.schema import MappingTable
+from scenarios.spec.schema import MappingTable, path_text
 from testbed.designs.baselines import Identity
 from testbed.designs.kind import Kind
-from testbed.designs.problem import Windows
 from testbed.designs.registry import built_in_kinds
-from testbed.designs.saved import Opened
-from testbed.errors import users_code
+from testbed.errors import located, users_code
 from testbed.plugins import load_plugin
 
 _ADVERSARY_PLUGINS = "privacy_testbed.adversaries"
@@ -35,18 +33,9 @@ class MappingChoice:
         return self.kind in built_in_kinds()
 
     @property
-    def saved(self) -> bool:
-        """Whether it comes from a file, and so is the same at every budget."""
-        return isinstance(self.designer, Opened)
-
-    def judged_starts(self, windows: Windows) -> range:
-        """The windows in which it is held to its budget."""
-        return windows.starts[:: windows.horizon if self.schedule == "block" else 1]
-
-    def cycle(self, windows: Windows) -> int | None:
-        """The steps after which its design repeats, if the `windows` have no end."""
-        block = windows.horizon if self.schedule == "block" else 1
-        return None if windows.steps else lcm(windows.period or 1, block)
+    def in_blocks(self) -> bool:
+        """Whether it is held to its budget only in the windows that begin a block."""
+        return self.schedule == "block"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +49,14 @@ class AdversaryChoice:
 IDENTITY = MappingChoice("identity", "identity", Identity())
 
 
-def mapping_choice(
-    table: MappingTable, levels: int, private_levels: int, windows: Windows, saved: Opened | None
-) -> MappingChoice:
-    """Resolve a `[[mapping]]` table, and refuse settings that do not fit a problem of this size."""
-    designer = saved or make_kind(table)
+def mapping_choice(table: MappingTable, folder: Path) -> MappingChoice:
+    """Resolve a `[[mapping]]` table, whose paths are relative to `folder`."""
+    kind = make_kind(table)
+    if isinstance(file := getattr(table, "file", None), str):
+        with located("file "):
+            path_text(file)
     with users_code(f"kind {table.kind!r} failed: "):
-        designer.check_run(levels, private_levels, windows)
-    return MappingChoice(table.name or table.kind, table.kind, designer)
+        return MappingChoice(table.name or table.kind, table.kind, kind.opened(folder))
 
 
 def adversary_choice(name: str) -> AdversaryChoice:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from math import nan
 
-from scenarios.execution.tasks import Rounds, Task, required
+from scenarios.execution.tasks import Rounds, Task, done, side_by_side
 from scenarios.study.choices import MappingChoice
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Design, Problem, Promise, run_designer
+from testbed.designs.runs import deployed_on
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.deployed_values import Deployed
 
@@ -30,24 +31,25 @@ class Designed:
     """A variant's design, and its deployed values by start."""
 
     design: Design
+    laws: dict[int, WindowLaw]  # with this mapping in the loop
     deployed: dict[int, Deployed]
+    distortions: dict[int, float]  # wherever the laws give it, across two blocks too
     starts: range  # the windows in which it is held to its budget
-    distortions: dict[int, float]  # by start, wherever the laws give it, across two blocks too
-    further: range = range(0)  # the source's further starts, which have the law of start 1
-    in_blocks: bool = False
-    cycle: int | None = None  # if designed for ever: the steps after which its promises repeat
+    fitted: range  # of those, the ones that it was designed for: none, if it was brought
+    reported: range  # the windows that have rows
+    cycle: int  # the steps after which its promises repeat
 
-    def law(self, problem: Problem, start: int) -> WindowLaw:
-        return problem.laws[1 if start in self.further else start]
+    def exact(self, start: int) -> Deployed:
+        """Its exact values in a window. They are NaN if the laws do not settle them."""
+        return self.deployed.get(start, Deployed())
 
     def promise(self, start: int) -> Promise:
         """What is promised for a window. Between blocks that is nothing."""
-        deployed, promises = self.deployed.get(start, Deployed()), self.design.promises
-        if start not in self.starts and (start not in self.further or self.in_blocks):
+        if start not in self.starts:
             return Promise(nan, nan)
-        if promises is None:
-            return Promise(deployed.bits, deployed.distortion)
-        like = (start - 1) % self.cycle + 1 if self.cycle and start not in promises else start
+        if (promises := self.design.promises) is None:
+            return Promise(self.exact(start).bits, self.exact(start).distortion)
+        like = start if start in promises else (start - 1) % self.cycle + 1
         return promises.get(like, Promise(nan, nan))
 
 
@@ -61,48 +63,45 @@ def variants(scenario: Scenario) -> list[Variant]:
     ]
 
 
-def window_laws(scenario: Scenario, also: list[int]) -> Rounds[Problem]:
-    """The laws that the scenario's mappings need, and those at the starts in `also`."""
-    source = scenario.source
-    needed = (start for each in scenario.mappings for start in _needed(scenario, each))
-    laws = yield from source.window_laws(sorted({*also, *needed}))
-    return source.problem(laws)
+def design_problem(scenario: Scenario, also: list[int]) -> Rounds[Problem]:
+    """The problem, with the laws that the scenario's mappings need and those at `also`."""
+    needed = (start for choice in scenario.mappings for start in _needed(scenario, choice))
+    return scenario.source.problem(sorted({*also, *needed}))
 
 
 def designs(
     scenario: Scenario, problem: Problem, wanted: list[Variant], also: list[int]
 ) -> Rounds[dict[Variant, Designed]]:
     """Design each variant, and deploy it on its own windows and on the starts in `also`."""
-    source, tasks = scenario.source, {}
-    for variant in wanted:
-        choice = variant.choice
-        # Each design gets just its own laws, so that another mapping's needs leave its key alone.
-        laws = {start: problem.laws[start] for start in _needed(scenario, choice)}
-        arguments = (choice.designer, replace(problem, laws=laws), variant.budget)
-        tasks[variant] = Task(variant.label, run_designer, arguments, cached=choice.built_in)
-    found: dict[Variant, Design] = yield from required(tasks)
+    return side_by_side({variant: _design(scenario, problem, variant, also) for variant in wanted})
 
-    judged = {variant: variant.choice.judged_starts(source.windows) for variant in wanted}
-    for variant, design in found.items():
-        laws = {start: problem.laws[start] for start in sorted({*judged[variant], *also})}
-        tasks[variant] = source.deploying(variant.label, design.mapping, laws)
-    deployed = yield from required(tasks)
-    return {
-        each: Designed(
-            found[each],
-            deployed[each].windows,
-            judged[each],
-            deployed[each].distortions,
-            source.further_starts(found[each].mapping),
-            each.choice.schedule == "block",
-            each.choice.cycle(problem.windows),
-        )
-        for each in wanted
-    }
+
+def _design(
+    scenario: Scenario, problem: Problem, variant: Variant, also: list[int]
+) -> Rounds[Designed]:
+    choice, source, judged = variant.choice, scenario.source, scenario.source.run.judged
+    # It gets just its own laws, so that another mapping's needs leave its task's key alone.
+    own = replace(problem, laws={k: problem.laws[k] for k in _needed(scenario, choice)})
+    designing = Task.of(variant.label, run_designer, choice.designer, own, variant.budget)
+    design = yield from done(designing.cached_if(choice.built_in))
+
+    laws = yield from source.laws_under(design.mapping, problem)
+    held = judged.held(design.mapping, choice.in_blocks)
+    wanted = {start: laws[start] for start in sorted({*held, *also})}
+    deployed = yield from done(Task.of(variant.label, deployed_on, judged, design.mapping, wanted))
+    return Designed(
+        design,
+        laws,
+        deployed.windows,
+        deployed.distortions,
+        starts=held,
+        fitted=range(0) if choice.designer.brought else held,
+        reported=judged.reported(design.mapping, choice.in_blocks),
+        cycle=source.run.cycle(judged.horizon if choice.in_blocks else 1),
+    )
 
 
 def _needed(scenario: Scenario, choice: MappingChoice) -> list[int]:
     """The starts of the laws that a mapping is designed from or judged on."""
-    source = scenario.source
-    designed_from = choice.designer.law_starts(source.design_windows)
-    return sorted({*designed_from, *choice.judged_starts(source.windows)})
+    run = scenario.source.run
+    return sorted({*choice.designer.law_starts(run), *run.judged.held(None, choice.in_blocks)})

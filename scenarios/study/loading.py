@@ -12,13 +12,13 @@ from scenarios.sources.registry import open_source
 from scenarios.spec.changes import changed
 from scenarios.spec.documents import locate
 from scenarios.spec.model_keys import with_model
-from scenarios.spec.saved_keys import open_saved, with_saved_quantizer
+from scenarios.spec.saved_keys import with_saved_quantizer
 from scenarios.spec.schema import QuantizerTable, ScenarioFile
 from scenarios.spec.validation import validated
 from scenarios.study.choices import adversary_choice, mapping_choice
-from scenarios.study.saved_mappings import check_names, covering_steps
+from scenarios.study.saved_mappings import check_names, covering_run
 from scenarios.study.scenario import Scenario
-from testbed.errors import InputError, counted, located
+from testbed.errors import InputError, counted, located, users_code
 from testbed.io.toml_file import read_toml
 from testbed.laws.window_law import check_size
 
@@ -71,23 +71,26 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         settings = validated(
             ScenarioFile, with_model(changed(defaults | document, changes), folder)
         )
-        saved = open_saved(settings, folder)
-        settings = with_saved_quantizer(settings, saved)
+        mappings = []
+        for position, table in enumerate(settings.mapping, start=1):
+            with located(f"mapping[{position}]."):
+                mappings.append(mapping_choice(table, folder))
+        kinds = enumerate((choice.designer for choice in mappings), start=1)
+        brought = {position: kind.brought for position, kind in kinds if kind.brought}
+        settings = with_saved_quantizer(settings, brought)
         source = _source(settings, folder)
-        check_names(source, saved)
-        if (steps := covering_steps(source, saved)) > (source.windows.steps or 0):
-            settings = settings.model_copy(update={"steps": steps})
+        check_names(source, brought)
+        if (judged := covering_run(source.run, brought).judged) != source.run.judged:
+            settings = settings.model_copy(update={"steps": judged.steps})
             source = _source(settings, folder)
         if "adversaries" not in settings.model_fields_set and source.usual_adversaries:
             usual = [*settings.adversaries, *source.usual_adversaries]
             settings = settings.model_copy(update={"adversaries": usual})
         sizes = (source.sensor_quantizer.size, source.private_quantizer.size)
         check_size(*sizes, settings.horizon)
-        mappings = []
-        for position, table in enumerate(settings.mapping, start=1):
-            with located(f"mapping[{position}]."):
-                windows = source.design_windows
-                mappings.append(mapping_choice(table, *sizes, windows, saved.get(position)))
+        for position, choice in enumerate(mappings, start=1):
+            with located(f"mapping[{position}]."), users_code(f"kind {choice.kind!r} failed: "):
+                choice.designer.check_run(*sizes, source.run)
         adversaries = tuple(map(adversary_choice, settings.adversaries))
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
@@ -125,16 +128,15 @@ def _levels(key: str, tables: list[QuantizerTable]) -> int:
 
 
 def _check_run(scenario: Scenario) -> None:
-    steps = scenario.source.windows.steps or 1
-    last = max([scenario.starts[-1], *scenario.source.further_starts()])
+    run = scenario.source.run.judged
+    steps = len(run.step_starts)
     for start in scenario.attack_windows:
-        if not 1 <= start <= last:
+        if start not in run.choices:
             raise InputError(
                 f"attack_windows holds {start}, which is outside the run. "
-                f"The choices are the starts 1 to {last}."
+                f"The choices are the starts 1 to {run.choices[-1]}."
             )
-    in_blocks = all(each.schedule == "block" for each in scenario.mappings)
-    windows = -(-steps // scenario.settings.horizon) if in_blocks else steps
+    windows = len(run.block_starts) if all(e.in_blocks for e in scenario.mappings) else steps
     if scenario.cells * windows > MOST_CELLS_IN_ALL:
         raise InputError(
             f"steps is {steps:,}, which needs {counted(windows, 'window law')} of "

@@ -4,7 +4,7 @@ from typing import Any
 
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.study.certifying import Distortions, certificates, certified_distortions
-from scenarios.study.designing import Variant, designs, variants, window_laws
+from scenarios.study.designing import Variant, design_problem, designs, variants
 from scenarios.study.output import rows
 from scenarios.study.output.certificate_rows import certificate_rows, comparison_rows
 from scenarios.study.output.contribution import Contribution, manifest_entry
@@ -27,16 +27,15 @@ from testbed.results.warning_records import WarningRecord
 
 def round_count(scenario: Scenario, simulate: bool) -> int:
     """The rounds of `study` that have work: three to design, one of trials, three to certify."""
-    return 3 + simulate * (1 + scenario.certifies * (3 + bool(scenario.settings.period)))
+    return 3 + simulate * (1 + scenario.certifies * (3 + scenario.source.run.endless))
 
 
 def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     """Design the scenario's mappings and, if asked to `simulate`, put them to the test."""
     warnings = _announced(scenario, scenario_warnings(scenario, simulate))
     attacked = scenario.attack_windows if simulate and scenario.adversaries else []
-    attacked = [start for start in attacked if start in scenario.starts]
     with located(f"{scenario.origin}: "):
-        problem = yield from window_laws(scenario, attacked)
+        problem = yield from design_problem(scenario, attacked)
         designed = yield from designs(scenario, problem, variants(scenario), attacked)
         warnings += _announced(scenario, law_warnings(scenario, problem))
         warnings += _announced(scenario, design_warnings(problem, designed))
@@ -47,7 +46,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         warnings += _announced(scenario, certificate_warnings(scenario, certified))
         measured = simulated.measurements if simulated else {}
         known = {v: Distortions(each, designed[v].distortions) for v, each in measured.items()}
-        spent = yield from certified_distortions(scenario, problem, certified, known)
+        spent = yield from certified_distortions(scenario, designed, certified, known)
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
     files = {
@@ -57,9 +56,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     extra = scenario.source.provenance()
     if simulated:
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
-        tables["attacks"] = list(
-            rows.attack_rows(scenario, problem, designed, simulated, certified)
-        )
+        tables["attacks"] = list(rows.attack_rows(scenario, designed, simulated, certified))
         tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
         errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
         extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]

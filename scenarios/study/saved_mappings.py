@@ -1,41 +1,36 @@
 """What a study checks of its saved mappings once it knows its source."""
 
-from math import lcm
-
 from scenarios.sources.protocol import Source
 from scenarios.spec.schema import MOST_STEPS
 from scenarios.study.scenario import Scenario
-from testbed.designs.saved import Opened
+from testbed.designs.kind import Brought
+from testbed.designs.runs import Run
 from testbed.errors import InputError
 from testbed.mappings.settling import cycle
 from testbed.model.quantizer import Quantizer
 from testbed.results.warning_records import WarningRecord, warning
 
 
-def covering_steps(source: Source, opened: dict[int, Opened]) -> int:
-    """The run that holds a window at every phase of both the period and each mapping's cycle.
-
-    It is 0 for a source with no period.
-    """
-    period, steps = source.design_windows.period, 0
-    for position, each in opened.items():
-        if period is None or each.mapping.repeat_from is None:
-            continue
-        both = lcm(period, cycle(each.mapping))
-        steps = max(steps, both + source.windows.horizon - 1)
-        if steps > MOST_STEPS:
+def covering_run(run: Run, brought: dict[int, Brought]) -> Run:
+    """The run that is judged at every phase of both the plant and each mapping's cycle."""
+    for position, each in brought.items():
+        if not run.fits(each.mapping):
+            continue  # Its kind refuses it, with the reason.
+        run = run.covering(each.mapping)
+        if len(run.judged.step_starts) > MOST_STEPS:
+            repeats = cycle(each.mapping)
             raise InputError(
-                f"mapping[{position}].file: {each.path} repeats every {cycle(each.mapping):,} "
-                f"steps and the plant every {period:,}, so together only every {both:,}. A run "
+                f"mapping[{position}].file: {each.path} repeats every {repeats:,} steps and the "
+                f"plant every {run.period:,}, so together only every {run.cycle(repeats):,}. A run "
                 f"must hold all those windows, and the limit is {MOST_STEPS:,} steps."
             )
-    return steps
+    return run
 
 
-def check_names(source: Source, opened: dict[int, Opened]) -> None:
+def check_names(source: Source, brought: dict[int, Brought]) -> None:
     """Refuse a column that would go to another sensor than the one that bears its name."""
     columns = _names(source.sensor_quantizer)
-    for position, each in opened.items():
+    for position, each in brought.items():
         names = _names(each.mapping.quantizer)
         for sensor, (column, name) in enumerate(zip(columns, names, strict=True), start=1):
             if column and column != name and column in names:
@@ -48,7 +43,7 @@ def check_names(source: Source, opened: dict[int, Opened]) -> None:
 
 def saved_warnings(scenario: Scenario) -> list[WarningRecord]:
     """Sensors that are matched by position alone, and a sweep whose yardstick moves."""
-    saved = [(e.name, e.designer) for e in scenario.mappings if isinstance(e.designer, Opened)]
+    saved = [(e.name, e.designer.brought) for e in scenario.mappings if e.designer.brought]
     columns = _names(scenario.source.sensor_quantizer)
     found = [
         warning(

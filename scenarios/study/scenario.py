@@ -96,7 +96,7 @@ class Scenario:
     @property
     def starts(self) -> range:
         """The starts of the windows that lie within the run."""
-        return self.source.windows.starts
+        return self.source.run.judged.starts
 
     @property
     def cells(self) -> int:
@@ -150,13 +150,7 @@ class Scenario:
         """
         if self.settings.attack_windows is not None:
             return list(dict.fromkeys(self.settings.attack_windows))
-        blocks = self.starts[:: self.settings.horizon]
-        middle = blocks[(len(blocks) - 1) // 2]
-        across = middle + self.settings.horizon // 2
-        in_blocks = any(each.schedule == "block" for each in self.mappings)
-        if in_blocks and (further := self.source.further_starts()):
-            return [middle, *further]
-        return [middle, across] if in_blocks and middle < across <= self.starts[-1] else [middle]
+        return self.source.run.judged.usual_attacks(any(e.in_blocks for e in self.mappings))
 
 
 def _refuse_repeats(key: str, names: list[tuple[str, str]]) -> None:

@@ -16,7 +16,6 @@ from scenarios.spec.schema import SuiteFile
 from scenarios.spec.validation import validated
 from scenarios.study.loading import build
 from scenarios.study.scenario import Scenario
-from testbed.designs.saved import Opened
 from testbed.errors import InputError, located
 from testbed.io.toml_file import read_toml
 
@@ -54,7 +53,7 @@ class Suite:
                 files += member.saved_files
             else:
                 kinds = (each.designer for each in member.mappings)
-                files += [Path(each.path) for each in kinds if isinstance(each, Opened)]
+                files += [Path(kind.brought.path) for kind in kinds if kind.brought]
         return files
 
 

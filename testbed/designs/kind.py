@@ -2,10 +2,20 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import MISSING, dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from testbed.designs.problem import Design, Designer, Problem, Windows
+from testbed.designs.problem import Design, Designer, Problem
+from testbed.designs.runs import Run
 from testbed.mappings.mapping import Mapping
+
+
+@dataclass(frozen=True, eq=False)
+class Brought:
+    """A finished mapping that a kind has read from a file."""
+
+    path: str
+    mapping: Mapping
 
 
 class Kind(ABC):
@@ -37,6 +47,25 @@ class Kind(ABC):
         """Its schedule in the tables. With `block`, only windows that start a block are judged."""
         return ""
 
+    @property
+    def brought(self) -> Brought | None:
+        """The finished mapping that it gives at every budget, or None if it designs its own.
+
+        A scenario takes its sensors' quantizer from that mapping.
+        """
+        return None
+
+    def opened(self, folder: Path) -> "Kind":
+        """Read any files that its options name, once, when a scenario is loaded.
+
+        Args:
+            folder: The scenario's folder, to which paths are relative.
+
+        Returns:
+            A kind that holds their content, so that no worker needs them. By default, this one.
+        """
+        return self
+
     def check(self, levels: int, private_levels: int, horizon: int) -> None:
         """Refuse a problem that is too large, before any work is done. By default all are accepted.
 
@@ -50,7 +79,7 @@ class Kind(ABC):
         """
         return
 
-    def check_run(self, levels: int, private_levels: int, windows: Windows) -> None:
+    def check_run(self, levels: int, private_levels: int, windows: Run) -> None:
         """Refuse a run that is too large. Override it if the limits depend on the run's length.
 
         Args:
@@ -63,7 +92,7 @@ class Kind(ABC):
         """
         self.check(levels, private_levels, windows.horizon)
 
-    def law_starts(self, windows: Windows) -> range:
+    def law_starts(self, windows: Run) -> range:
         """Say which window laws the design reads, so that a study need not compute the others.
 
         Args:
@@ -139,5 +168,5 @@ class FunctionKind(Kind):
     def __call__(self, problem: Problem, budget: float) -> Design | Mapping:
         return self.designer(problem, budget)
 
-    def law_starts(self, windows: Windows) -> range:
+    def law_starts(self, windows: Run) -> range:
         return windows.step_starts

@@ -13,7 +13,9 @@ from testbed.arrays import Floats, Indices
 from testbed.designs.trials import Sample
 from testbed.laws.counting import Recording
 from testbed.laws.window_law import WindowLaw
+from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer, sequence_index
+from testbed.numerics.holdout import set_aside
 
 _PARTS, _ASIDE_EVERY = 16, 4
 _STEPS_IN_ALL = 2**22
@@ -28,9 +30,7 @@ class _Log:
     @property
     def aside(self) -> NDArray[np.bool_]:
         """[row]: whether it is set aside."""
-        parts = np.arange(len(self.recording)) * _PARTS // len(self.recording)
-        aside: NDArray[np.bool_] = parts % _ASIDE_EVERY == 2
-        return aside
+        return set_aside(len(self.recording), _PARTS, _ASIDE_EVERY)
 
     def law(self, rows: NDArray[np.bool_], horizon: int) -> WindowLaw:
         """The smoothed law of the windows that lie in these `rows`."""
@@ -61,9 +61,9 @@ class LogLaws(_Log):
 
 @dataclass(frozen=True, eq=False)
 class LogTrials(_Log):
-    """Called with a number of steps, it gives runs that start all over the log and wrap around."""
+    """The `Sampling` of a log: runs that start all over it and wrap around."""
 
-    def __call__(self, steps: int) -> Sample:
+    def __call__(self, steps: int, mapping: Mapping | None = None) -> Sample:
         cells = self.sensors.encode(self.recording.readings).astype(np.uint8)
         trials = max(_STEPS_IN_ALL // steps, 1)
         starts = np.linspace(0, len(cells), trials, endpoint=False).astype(int)

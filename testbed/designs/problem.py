@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from math import isnan, lcm, nan
+from math import isnan, nan
 from typing import TypeAlias
 
 import numpy as np
 
 from testbed.arrays import Floats
-from testbed.designs.trials import PlantLaws, PlantTrials, Sample
+from testbed.designs.runs import Finite, Periodic, Run, run_of
+from testbed.designs.trials import PlantLaws, PlantTrials, Sampling
 from testbed.errors import InputError, check_count
 from testbed.laws.information import entropy
 from testbed.laws.window_law import WindowLaw, integrate_window
@@ -16,32 +17,7 @@ from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
 
-
-@dataclass(frozen=True)
-class Windows:
-    """Where the windows of a run lie.
-
-    With `steps` None it has no end, and the windows of one `period` stand for all.
-    """
-
-    steps: int | None
-    horizon: int
-    period: int | None = None  # of a settled plant; a log has none, and one window stands for all
-
-    @property
-    def starts(self) -> range:
-        """The starts of the windows that lie within the run."""
-        return self.step_starts if self.steps is None else range(1, self.steps - self.horizon + 2)
-
-    @property
-    def step_starts(self) -> range:
-        """A start at every step. The last windows reach past the end of the run."""
-        return range(1, (self.steps or self.period or 1) + 1)
-
-    @property
-    def block_starts(self) -> range:
-        """The starts of disjoint windows that cover the run. The last may reach past its end."""
-        return range(1, (self.steps or lcm(self.period or 1, self.horizon)) + 1, self.horizon)
+Windows: TypeAlias = Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +32,7 @@ class Problem:
         steps: The length of the run, or None if the mapping must be able to run for ever.
         longer_laws: A function from a longer horizon to the list of laws at every start, or None.
         trials: A function from a number of steps to runs of the true source, on which a design can
-            be calibrated, or None.
+            be calibrated, or None. It may also be given the `mapping` to have in the loop.
         period: The number of steps after which a settled plant's laws repeat, or None. A log has
             neither `steps` nor a period, and its law at start 1 stands for every window.
     """
@@ -65,7 +41,7 @@ class Problem:
     laws: dict[int, WindowLaw]
     steps: int | None
     longer_laws: Callable[[int], list[WindowLaw]] | None = None
-    trials: Callable[[int], Sample] | None = None
+    trials: Sampling | None = None
     period: int | None = None
 
     @property
@@ -74,9 +50,9 @@ class Problem:
         return self.laws[1].horizon
 
     @property
-    def windows(self) -> Windows:
+    def windows(self) -> Run:
         """The run's `steps`, `horizon` and `period` as one record, without the laws."""
-        return Windows(self.steps, self.horizon, self.period)
+        return run_of(self.steps, self.horizon, self.period)
 
     @property
     def starts(self) -> range:
@@ -106,7 +82,7 @@ class Problem:
         Raises:
             InputError: The channels do not make a valid mapping.
         """
-        if self.steps is None:
+        if self.windows.endless:
             return Mapping(self.quantizer, tuple(channels), repeat_from)
         return Mapping(self.quantizer, tuple(channels[: self.steps]))
 
@@ -142,19 +118,17 @@ def make_problem(
     check_count("steps", steps)
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
-    period = system.plant.period or steps
-    laws = [integrate_window(system, k, horizon, tolerance) for k in range(1, period + 1)]
-    covered = max(steps, lcm(period, horizon)) if system.plant.period else steps
-    return plant_problem(system, {k + 1: laws[k % period] for k in range(covered)}, steps)
+    period = system.plant.period
+    run = Periodic(period, horizon) if period else Finite(steps, horizon)
+    laws = {k: integrate_window(system, k, horizon, tolerance) for k in run.step_starts}
+    covered = range(1, max(steps, run.cycle(horizon)) + 1)
+    return plant_problem(system, {k: laws[run.same_law(k)] for k in covered}, run)
 
 
-def plant_problem(system: System, laws: dict[int, WindowLaw], steps: int) -> Problem:
-    """The problem of a run of so many `steps`, or of one with no end if the plant has a period."""
-    period, more = (
-        system.plant.period,
-        (PlantLaws(system, system.plant.period or steps), PlantTrials(system)),
-    )
-    return Problem(system.sensor_quantizer, laws, None if period else steps, *more, period)
+def plant_problem(system: System, laws: dict[int, WindowLaw], run: Run) -> Problem:
+    """The problem of a plant's `run`, whose window `laws` are known."""
+    more = (PlantLaws(system, run), PlantTrials(system, run))
+    return Problem(system.sensor_quantizer, laws, run.steps, *more, run.period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,8 +185,8 @@ def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:
         raise InputError(f"it returned {type(design).__name__}, not a Mapping or a Design.")
     if not np.array_equal(design.mapping.quantizer.levels, problem.quantizer.levels):
         raise InputError("its levels are not those of the problem's quantizer.")
-    if not design.mapping.covers(problem.steps or 2**62):
-        needed = "has no end: set repeat_from" if problem.steps is None else f"has {problem.steps}"
+    if not (run := problem.windows).fits(design.mapping):
+        needed = "has no end: set repeat_from" if run.endless else f"has {run.steps}"
         raise InputError(f"it has {len(design.mapping.channels)} steps, but the run {needed}.")
     if np.array_equal(design.mapping.quantizer.weights, problem.quantizer.weights):
         return design

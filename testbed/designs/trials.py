@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from testbed.arrays import Indices
+from testbed.designs.runs import Run
 from testbed.laws.window_law import WindowLaw, integrate_outputs
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.gaussian import lifted_outputs
@@ -23,11 +25,20 @@ _TOLERANCE = 5e-3
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Runs of a source with no mapping. Nothing is ever judged on them."""
+    """Runs of a source. Nothing is ever judged on them."""
 
     quantized: Indices  # [step, trial]
     private: Indices  # [step, trial], for some of the first trials
     held_laws: Callable[[int], list[WindowLaw]] | None = None  # by horizon, of rows set aside
+
+
+class Sampling(Protocol):
+    """Gives runs of so many steps with `mapping` in the loop, or by default with none.
+
+    Only feedback lets a mapping change the readings, so an open loop gives the same runs for all.
+    """
+
+    def __call__(self, steps: int, /, mapping: Mapping | None = None) -> Sample: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,28 +46,28 @@ class PlantLaws:
     """Called with a horizon, it gives the law of each such window of the run, or of a period."""
 
     system: System
-    steps: int
+    run: Run
 
     def __call__(self, horizon: int) -> list[WindowLaw]:
         system = self.system
-        last = system.plant.period or self.steps - horizon + 1
-        outputs = lifted_outputs(system.plant, range(1, last + 1), horizon)
+        outputs = lifted_outputs(system.plant, self.run.at_horizon(horizon).starts, horizon)
         shared = (system.sensor_quantizer, system.private_quantizer, horizon, _TOLERANCE)
         return [integrate_outputs(each, *shared) for each in outputs.values()]
 
 
 @dataclass(frozen=True, eq=False)
 class PlantTrials:
-    """Called with a number of steps, it gives a `Sample`. No study's seed changes it."""
+    """The `Sampling` of a plant. No study's seed changes it."""
 
     system: System
+    run: Run
 
-    def __call__(self, steps: int) -> Sample:
-        most = _MOST_SETTLED_STEPS if self.system.plant.period else _MOST_STEPS_IN_ALL
+    def __call__(self, steps: int, mapping: Mapping | None = None) -> Sample:
+        most = _MOST_SETTLED_STEPS if self.run.endless else _MOST_STEPS_IN_ALL
         quantizer, trials = self.system.sensor_quantizer, min(_TRIALS, most // steps)
         none = Mapping(quantizer, (Channel.memoryless(np.eye(quantizer.size)),), repeat_from=1)
         quantized, private = [], list[Indices]()
-        for batch in simulate(self.system, none, steps, trials, 0, "calibration"):
+        for batch in simulate(self.system, mapping or none, steps, trials, 0, "calibration"):
             quantized.append(batch.quantized.astype(np.uint8))
             if sum(each.shape[1] for each in private) < min(_SECRET_TRIALS, trials // 8):
                 private.append(batch.private)

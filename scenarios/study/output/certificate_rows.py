@@ -29,7 +29,6 @@ def certificate_rows(
     )
     for variant, certificate in certified.items():
         each, rows = designed[variant], certificate.rows(scenario.settings.leakage_limit)
-        designed_starts = range(0) if variant.choice.saved else each.starts
         measured, deployed = distortions[variant]
         spent = measured.with_mean(certificate.subject.start_up)
         for row, (distortion, error) in zip(rows, spent, strict=True):
@@ -39,7 +38,7 @@ def certificate_rows(
                 | interval_columns("distortion", distortion, error, least=0)
                 | {
                     "deployed_distortion": deployed.get(row["start"], nan),
-                    "slack": 0.0 if row["start"] in designed_starts else slack,
+                    "slack": 0.0 if row["start"] in each.fitted else slack,
                 }
             )
 

@@ -39,7 +39,7 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
             arrays[f"noise_{place}"] = ordered[0][:_MOST_POINTS]
             arrays[f"noise_starts_{place}"] = np.array(each.starts)
             arrays[f"noise_course_{place}"] = np.array(ordered)[:, :_NOISE_COURSE_POINTS]
-        if deployed := deploy(mapping, first, 1):
+        if deployed := deploy(mapping, each.laws[1], 1):
             arrays[f"joint_{place}"] = _mass_points(deployed.pmf, problem.horizon, _MOST_POINTS)
     return arrays
 

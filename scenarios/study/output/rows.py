@@ -13,7 +13,6 @@ from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
 from testbed.laws.information import bits_within
-from testbed.mappings.deployed_values import Deployed
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.simulation.measurement import Measurement
 from testbed.simulation.replay import ReplayedSpending
@@ -28,10 +27,9 @@ def window_rows(
     designed: dict[Variant, Designed],
     simulated: Simulated | None,
 ) -> Iterator[Row]:
-    for variant, each in designed.items():
-        for start in (*each.starts, *each.further):
-            law, promise = each.law(problem, start), each.promise(start)
-            deployed = each.deployed.get(start, Deployed())
+    for variant, made in designed.items():
+        for start in made.reported:
+            law, promise, deployed = made.laws[start], made.promise(start), made.exact(start)
             row = row_keys(scenario, variant, start) | {
                 "raw_bits": law.raw_bits,
                 "designed_bits": promise.bits,
@@ -45,7 +43,7 @@ def window_rows(
                 "peak_distortion": deployed.peak_distortion,
                 "integration_error": law.error if scenario.source.model else nan,
             }
-            if variant.choice.saved:
+            if start not in made.fitted:
                 # It may have met its budget exactly, under another integration of the same law.
                 slack = law.error * problem.quantizer.squared_distances.max()
                 row |= {"slack": slack, "converged": None}
@@ -63,9 +61,9 @@ def observer_rows(
 ) -> Iterator[Row]:
     if (theta := scenario.source.theta) is None:
         return
-    for variant, each in designed.items():
+    for variant, made in designed.items():
         found = cast(Measurement, simulated.measurements[variant])
-        for start in each.starts:
+        for start in made.starts:
             shift = found.mean_shift[start - 1], found.mean_shift_error[start - 1]
             yield (
                 row_keys(scenario, variant, start)
@@ -73,7 +71,7 @@ def observer_rows(
                 | {
                     "theta": theta,
                     "bound": theta * sqrt(variant.budget) if variant.budget < inf else inf,
-                    "deployed_bound": theta * sqrt(each.deployed.get(start, Deployed()).distortion),
+                    "deployed_bound": theta * sqrt(made.exact(start).distortion),
                     "rms_shift": found.rms_shift[start - 1],
                     "error_quantized": found.error_quantized[start - 1],
                     "error_released": found.error_released[start - 1],
@@ -83,20 +81,19 @@ def observer_rows(
 
 def attack_rows(
     scenario: Scenario,
-    problem: Problem,
     designed: dict[Variant, Designed],
     simulated: Simulated,
     certified: dict[Variant, Certificate],
 ) -> Iterator[Row]:
-    bounds = {variant: each.bounds(margin()) for variant, each in certified.items()}
+    bounds = {variant: found.bounds(margin()) for variant, found in certified.items()}
     for attack, score in simulated.scores.items():
         if attack.variant not in designed:
             continue
-        each, start = designed[attack.variant], attack.start
-        exact = each.deployed.get(start, Deployed())
+        made, start = designed[attack.variant], attack.start
+        exact = made.exact(start)
         row = _attack_keys(scenario, attack) | {
-            "designed_bits": each.promise(start).bits,
-            "held_to": each.promise(start).bits,
+            "designed_bits": made.promise(start).bits,
+            "held_to": made.promise(start).bits,
             "deployed_bits": exact.bits,
             "held": attack.view in scenario.settings.held_views,
             "status": "error",
@@ -105,17 +102,15 @@ def attack_rows(
             row["exact_bayes_risk"] = exact.bayes_risk
             row["exact_min_entropy_bits"] = exact.min_entropy_bits
         if isinstance(score, Score):
-            like = 1 if start in each.further else start
+            like = scenario.source.run.judged.same_law(start)
             unprotected = simulated.scores.get(replace(attack, variant=UNPROTECTED, start=like))
             works = isinstance(unprotected, Score) and unprotected.learned
-            law = each.law(problem, start)
+            law = made.laws[start]
             row |= score_columns(score, works) | {"slack": bits_within(law.error, len(law.pmf))}
         if found := bounds.get(attack.variant):
             place = certified[attack.variant].subject.place(start)
             row["ceiling_bits"] = ceiling = found.value[CEILING, place]
-            if each.promise(start).budget_only or (
-                attack.variant.choice.saved and isnan(exact.bits)
-            ):
+            if made.promise(start).budget_only or (isnan(exact.bits) and not made.fitted):
                 row |= {"held_to": ceiling, "slack": found.high[CEILING, place] - ceiling}
         yield row
 

@@ -22,7 +22,7 @@ from testbed import (
     simulate,
     strategies,
 )
-from testbed.designs.problem import Windows
+from testbed.designs.runs import Finite
 from testbed.progress import listening
 
 STEPS, HORIZON = 5, 2
@@ -192,17 +192,17 @@ def test_it_shows_its_progress(scalar):
 
 @pytest.mark.parametrize(("levels", "horizon"), [(8, 4), (16, 3)])
 def test_it_accepts_long_horizons_and_many_levels(levels, horizon):
-    Stream().check_run(levels, 2, Windows(27, horizon))
+    Stream().check_run(levels, 2, Finite(27, horizon))
 
 
 @pytest.mark.parametrize(
     ("kind", "levels", "windows", "message"),
     [
-        (Stream(memory=2), 16, Windows(27, 3), "Reduce memory or the quantizers' levels"),
-        (Stream(), 2, Windows(27, 20), "Reduce horizon or the quantizers' levels"),
-        (Stream(), 4, Windows(10**6, 3), "Reduce steps"),
-        (Stream(memory=-1), 4, Windows(27, 3), "memory is -1"),
-        (Stream(iterations=0), 4, Windows(27, 3), "iterations is 0"),
+        (Stream(memory=2), 16, Finite(27, 3), "Reduce memory or the quantizers' levels"),
+        (Stream(), 2, Finite(27, 20), "Reduce horizon or the quantizers' levels"),
+        (Stream(), 4, Finite(10**6, 3), "Reduce steps"),
+        (Stream(memory=-1), 4, Finite(27, 3), "memory is -1"),
+        (Stream(iterations=0), 4, Finite(27, 3), "iterations is 0"),
     ],
 )
 def test_a_refusal_names_the_key_to_change(kind, levels, windows, message):
