@@ -16,7 +16,7 @@ from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Design, Designer
 from testbed.errors import InputError, apart
 from testbed.mappings.deployment import Deployment, deploy
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.mapping import Mapping, flat_form
 from testbed.mappings.mapping_file import load_mapping, save_mapping
 from testbed.model.quantizer import sequence_index
 from testbed.numerics.random_streams import random_stream
@@ -243,8 +243,8 @@ def _deployments(
 
 def _releases(mapping: Mapping, case: Case) -> Indices:
     """The release of uniformly random readings, which the plant may never produce."""
-    random = random_stream(case.seed, "invariants")
-    return mapping.release(random.integers(mapping.quantizer.size, size=(case.steps, 500)), random)
+    random, inputs = random_stream(case.seed, "invariants"), flat_form(mapping).outcomes.inputs
+    return mapping.release(random.integers(inputs, size=(case.steps, 500)), random)
 
 
 def _trials(design: Design | Mapping, case: Case, trials: int = _TRIALS) -> list[Indices]:

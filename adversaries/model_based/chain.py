@@ -1,30 +1,15 @@
 """The surrogate of a log: a Markov chain of secrets and readings, counted from its rows."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.designs.log_trials import smoothed_law
 from testbed.laws.counting import Recording
-from testbed.model.quantizer import Quantizer, sequence_index
+from testbed.model.quantizer import Quantizer
+from testbed.simulation.source_chain import make_chain
 
-
-class PairChain(NamedTuple):
-    """A pair is a step's reading × private levels + its secret.
-
-    A context is the latest `order` pairs, the oldest changing slowest. A history is a context, and
-    before it as many older secrets as make up a window.
-    """
-
-    moves: Floats  # [context, next pair]; one more row serves the step after a gap in time
-    initial: Floats  # [context]: the stationary law
-    contexts: Indices  # [history]
-    shifted: Indices  # [history]: the next history, less its new pair
-    windows: Indices  # [history]: the index of its latest `horizon` secrets
-    private_levels: int
-    horizon: int
+__all__ = ["count_moves", "make_chain"]
 
 
 def count_moves(
@@ -34,45 +19,16 @@ def count_moves(
     rows: NDArray[np.bool_],
     order: int,
 ) -> Floats:
-    """[context, next pair], counted from the chosen `rows` and smoothed."""
+    """[context, next pair] for `make_chain`, counted from the chosen `rows` and smoothed."""
     pairs = sensors.encode(recording.readings) * private.size
     pairs += private.encode(recording.private_outputs)
 
     def runs(length: int) -> Indices:
-        each = recording.window_starts(length)[:, None] + np.arange(length)
-        found: Indices = pairs[each[rows[each].all(axis=1)]]
+        spans = recording.window_starts(length)[:, None] + np.arange(length)
+        found: Indices = pairs[spans[rows[spans].all(axis=1)]]
         return found
 
     size = sensors.size * private.size
     joint = smoothed_law([runs(length) for length in range(1, order + 2)], size).reshape(-1, size)
     moves: Floats = joint / joint.sum(axis=1, keepdims=True)
     return moves
-
-
-def make_chain(moves: Floats, order: int, private_levels: int, horizon: int) -> PairChain:
-    """The chain of `moves[context, next pair]`, arranged to carry a window's secrets."""
-    contexts, pairs = moves.shape
-    initial = _stationary(moves)
-    older_size = private_levels ** max(horizon - order, 0)
-    older, context = np.divmod(np.arange(older_size * contexts), contexts)
-    secrets = np.column_stack(np.unravel_index(context, [pairs] * order)) % private_levels
-    latest = older * private_levels**order + sequence_index(secrets, private_levels)
-    next_older = (older * private_levels + secrets[:, 0]) % older_size
-    return PairChain(
-        np.vstack([moves, initial @ moves]),
-        initial,
-        context,
-        next_older * contexts + context * pairs % contexts,
-        latest % private_levels**horizon,
-        private_levels,
-        horizon,
-    )
-
-
-def _stationary(moves: Floats) -> Floats:
-    contexts, pairs = moves.shape
-    context, step = np.arange(contexts)[:, None], np.zeros((contexts, contexts))
-    step[context, context * pairs % contexts + np.arange(pairs)] = moves
-    law = np.maximum(np.linalg.solve(np.eye(contexts) - step.T + 1, np.ones(contexts)), 1e-30)
-    stationary: Floats = law / law.sum()
-    return stationary

@@ -1,151 +1,25 @@
-"""The exact posterior of a window's secrets, when a chain is released through any mapping."""
-
-from collections.abc import Iterator
-
-import numpy as np
+"""The exact smoother for a `Mapping`, with its limits reported as an adversary's."""
 
 from adversaries.log_reading import TooLargeError
-from adversaries.model_based.chain import PairChain
-from adversaries.model_based.chain_steps import (
-    UNSEEN,
-    Channels,
-    Evidence,
-    Trail,
-    backward,
-    forward,
-    window_laws,
-)
 from testbed.arrays import Floats, Indices
-from testbed.mappings.live import stand_in
-from testbed.mappings.mapping import Mapping
-from testbed.mappings.settling import Recurrence, SparseLaw, channel_numbers
+from testbed.mappings.mapping import Mapping, flat_form
+from testbed.simulation import chain_smoother as exact
 from testbed.simulation.replay import Release
+from testbed.simulation.source_chain import SourceChain
 from testbed.simulation.views import View
 
-MOST_STATES = 2**25
-"""The mapping's memories × the chain's histories, whether they can occur or not."""
-_ROOM = 2**20
+MOST_STATES = exact.MOST_STATES
 
 
 class ChainSmoother:
-    """Time is linear in the steps, and memory nearly constant: a segment is filtered twice.
-
-    It raises `TooLargeError` where more than `most` states fit the release at one step.
-    """
-
-    def __init__(self, chain: PairChain, mapping: Mapping, most: int, room: int = _ROOM) -> None:
-        self.chain, self.mapping, self.most = chain, mapping, most
-        sizes = [len(each.probability) for each in mapping.channels]
-        if (states := max(sizes) * len(chain.contexts)) > MOST_STATES:
-            raise TooLargeError(
-                f"the mapping's memories and the chain make {states:,} states, and the limit is "
-                f"{MOST_STATES:,}"
-            )
-        tables = [(each.probability, each.next_memory) for each in mapping.channels]
-        probability, next_memory = (
-            np.concatenate(each).swapaxes(1, 2) for each in zip(*tables, strict=True)
-        )
-        self._channels = Channels(
-            np.ascontiguousarray(probability, float),
-            np.ascontiguousarray(next_memory, np.int32),
-            stand_in(mapping.quantizer),
-        )
-        self._first_rows = np.cumsum([0, *sizes[:-1]])
-        room += len(chain.initial) + (chain.horizon + 2) * (most + chain.private_levels)
-        self._trail = Trail(
-            np.empty(room, np.int32),
-            np.empty(room),
-            np.zeros(room + 2, np.int64),
-            np.full(states, -1, np.int32),
-        )
+    def __init__(self, chain: SourceChain, mapping: Mapping, most: int) -> None:
+        try:
+            self._smoother = exact.ChainSmoother(chain, flat_form(mapping), most)
+        except exact.TooLargeError as limit:
+            raise TooLargeError(*limit.args) from None
 
     def posteriors(self, release: Release, steps: Indices, view: View) -> Floats:
-        """[window, secrets], for the windows that begin at these rising `steps`, from 0."""
-        ends = steps + self.chain.horizon
-        length = len(release.cells) if view == "whole" else int(ends[-1])
-        seen = Evidence(
-            release.cells[:length].astype(np.int64),
-            self._first_rows[channel_numbers(self.mapping, length)],
-            release.after_gap[:length].astype(np.int64),
-        )
-        found = np.empty((len(steps), self.chain.private_levels**self.chain.horizon))
-        if view == "window":
-            self._alone(seen, steps, found)
-        elif view == "past":
-            for first, taken, _ in self._segments(seen):
-                self._collect(self._trail.weights, first, taken, ends, found)
-        else:
-            self._smooth(seen, ends, found)
-        return found
-
-    @property
-    def _initial(self) -> SparseLaw:
-        return np.arange(len(self.chain.initial)), self.chain.initial
-
-    def _filter(self, seen: Evidence, first: int, prior: SparseLaw) -> int:
-        trail, size = self._trail, len(prior[0])
-        trail.states[:size], trail.weights[:size], trail.ends[1] = *prior, size
-        taken = forward(self.chain, self._channels, seen, first, trail, self.most)
-        if taken < 0:
-            raise TooLargeError(
-                f"more than {self.most:,} states of the chain and the mapping's memory are "
-                "possible at one step"
-            )
-        return taken
-
-    def _entries(self, law: int) -> slice:
-        return slice(*self._trail.ends[law : law + 2])
-
-    def _law(self, law: int) -> SparseLaw:
-        entries = self._entries(law)
-        return self._trail.states[entries].copy(), self._trail.weights[entries].copy()
-
-    def _segments(self, seen: Evidence) -> Iterator[tuple[int, int, SparseLaw]]:
-        """Each segment's first step, length and prior, while the trail holds its laws."""
-        first, prior = 0, self._initial
-        while first < len(seen.cells):
-            taken = self._filter(seen, first, prior)
-            yield first, taken, prior
-            first, prior = first + taken, self._law(taken)
-
-    def _collect(
-        self, masses: Floats, first: int, taken: int, ends: Indices, found: Floats
-    ) -> None:
-        within = slice(*np.searchsorted(ends, [first, first + taken], side="right"))
-        window_laws(self.chain, self._trail, masses, ends[within] - first, found[within])
-
-    def _smooth(self, seen: Evidence, ends: Indices, found: Floats) -> None:
-        later, carried = np.empty(len(self._trail.weights)), np.ones(1)
-        for first, taken, prior in reversed(list(self._segments(seen))):
-            if first + taken < ends[0]:
-                break  # No window ends so early.
-            if first + taken < len(seen.cells):
-                self._filter(seen, first, prior)
-            later[self._entries(taken)] = carried
-            backward(self.chain, self._channels, seen, first, taken, self._trail, later)
-            carried, used = later[self._entries(0)].copy(), slice(self._trail.ends[taken + 1])
-            later[used] *= self._trail.weights[used]
-            self._collect(later, first, taken, ends, found)
-
-    def _alone(self, seen: Evidence, steps: Indices, found: Floats) -> None:
-        """Each window from the law of its first state with nothing seen, which soon repeats."""
-        horizon, prior, recurrence = self.chain.horizon, self._initial, Recurrence(self.mapping)
-        cells = seen.cells[steps[:, None] + np.arange(horizon)]
-        places, period, step = steps, 0, 0
-        while step <= places[-1]:
-            if not period and (period := recurrence.period(step, prior)):
-                places = np.where(steps < step, steps, step + (steps - step) % period)
-                order = np.argsort(places, kind="stable")
-                places = places[order]
-            here = np.arange(*np.searchsorted(places, [step, step + 1]))
-            here = order[here] if period else here
-            rows, no_gap = seen.rows[step : step + horizon], np.zeros(horizon, np.int64)
-            if len(here):
-                distinct, which = np.unique(cells[here], axis=0, return_inverse=True)
-                laws = np.empty((len(distinct), 1, found.shape[1]))
-                for each, law in zip(distinct, laws, strict=True):
-                    self._filter(Evidence(each.copy(), rows, no_gap), 0, prior)
-                    self._collect(self._trail.weights, 0, horizon, np.array([horizon]), law)
-                found[here] = laws[which.ravel(), 0]
-            self._filter(Evidence(np.array([UNSEEN]), rows, no_gap), 0, prior)
-            prior, step = self._law(1), step + 1
+        try:
+            return self._smoother.posteriors(release, steps, view)
+        except exact.TooLargeError as limit:
+            raise TooLargeError(*limit.args) from None

@@ -15,8 +15,7 @@ from testbed.export.c_text import c_type, identifier, initializer, quoted
 from testbed.export.readings import in_precision
 from testbed.export.tables import Tables, make_tables
 from testbed.io.files import same_file, whole_file
-from testbed.mappings.live import stand_in
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.mapping import Mapping, flat_form
 from testbed.mappings.mapping_file import load_mapping
 
 LARGE_BYTES = 32 * 1024
@@ -66,7 +65,7 @@ def export_mapping(mapping: Mapping | str | PathLike[str], out: str | PathLike[s
     path = Path(out)
     _check_out(path, mapping)
     mapping = mapping if isinstance(mapping, Mapping) else load_mapping(mapping)
-    tables = make_tables(mapping)
+    tables = make_tables(flat_form(mapping))
     text, exported = _header(mapping, tables, path)
     with whole_file(path) as file:
         file.write(text.encode("ascii"))
@@ -102,7 +101,7 @@ def _header(mapping: Mapping, tables: Tables, path: Path) -> tuple[str, Exported
         arrays=arrays,
         double=double,
         single=in_precision(quantizer, np.float32),
-        stand_in=stand_in(quantizer),
+        stand_in=flat_form(mapping).stand_in,
         # Never 0, so that a state of zeros counts as damaged.
         fingerprint=zlib.crc32(repr([np.asarray(each).tolist() for each in contents]).encode()) | 1,
     )

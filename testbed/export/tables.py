@@ -1,6 +1,6 @@
 """A mapping's channels as small tables of whole numbers, for draws of 32 random bits.
 
-A row belongs to one channel, memory and quantized cell. It lists only the outcomes that some draw
+A row belongs to one channel, memory and input. It lists only the outcomes that some draw
 picks, and is padded to the width of the longest row, so that every step takes the same work.
 """
 
@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from testbed.arrays import Indices
-from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.flat import FlatMapping, Outcomes
 
 DRAWS = 2**32
 
@@ -30,7 +30,7 @@ class Shared(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The row of a step is (`starts[channel]` + memory) × cells + quantized cell."""
+    """The row of a step is (`starts[channel]` + memory) × inputs + input."""
 
     starts: Indices  # [channel + 1]: the number of memories in all earlier channels
     limits: Shared  # [row, outcome − 1]: the last draw that picks each outcome but the final one
@@ -40,36 +40,36 @@ class Tables:
 
 
 class _Step(NamedTuple):
-    """A channel in whole numbers. Each array is [memory, quantized, released]."""
+    """A channel in whole numbers. Each array is [memory, input, outcome]."""
 
-    counts: Indices  # the draws that release each cell
+    counts: Indices  # the draws that pick each outcome
     next_memory: Indices  # 0 where no draw leads
 
 
-def make_tables(mapping: Mapping) -> Tables:
-    """Tables that release, for the draw `bits`, the cell that `mapping` does for bits / 2³²."""
-    steps = [_in_whole_numbers(channel) for channel in mapping.channels]
-    successors: list[int | None] = [*range(1, len(steps))]
-    successors.append(mapping.repeat_from - 1 if mapping.repeat_from else None)
+def make_tables(flat: FlatMapping) -> Tables:
+    """Tables that pick, for the draw `bits`, the outcome that `draw` does for bits / 2³²."""
+    channels = [flat.at(step) for step in range(flat.schedule.channels)]
+    steps = [_in_whole_numbers(channel) for channel in channels]
+    successors = [*range(1, len(steps)), flat.schedule.lead if flat.schedule.endless else None]
     reached = _reached(steps, successors)
     rounding = max(
-        float(np.abs(step.counts[kept] / DRAWS - channel.probability[kept]).max())
-        for step, channel, kept in zip(steps, mapping.channels, reached, strict=True)
+        float(np.abs(step.counts[kept] / DRAWS - channel.chance[kept]).max())
+        for step, channel, kept in zip(steps, channels, reached, strict=True)
     )
     steps = _renumbered(steps, successors, [np.where(k, k.cumsum() - 1, -1) for k in reached])
     steps = _renumbered(steps, successors, _alike(steps, successors))
     counts, following = (
-        np.concatenate(part).reshape(-1, mapping.quantizer.size)
+        np.concatenate(part).reshape(-1, flat.outcomes.chance.shape[2])
         for part in zip(*steps, strict=True)
     )
     width = np.count_nonzero(counts, axis=1).max()
-    cells = np.argsort(counts == 0, axis=1, kind="stable")[:, :width]
-    limits = np.take_along_axis(counts, cells, axis=1).cumsum(axis=1)[:, :-1] - 1
+    listed = np.argsort(counts == 0, axis=1, kind="stable")[:, :width]
+    limits = np.take_along_axis(counts, listed, axis=1).cumsum(axis=1)[:, :-1] - 1
     return Tables(
         narrowest(np.cumsum([0, *(len(step.counts) for step in steps)])),
         _shared(limits.astype(np.uint32)),
-        _shared(narrowest(cells)),
-        _shared(narrowest(np.take_along_axis(following, cells, axis=1))),
+        _shared(narrowest(listed // flat.outcomes.branches)),
+        _shared(narrowest(np.take_along_axis(following, listed, axis=1))),
         rounding,
     )
 
@@ -79,11 +79,10 @@ def narrowest(values: Indices) -> Indices:
     return values.astype(np.min_scalar_type(int(values.max())))
 
 
-def _in_whole_numbers(channel: Channel) -> _Step:
-    """A draw passes a cell when cumulative ≤ bits / 2³², that is from ⌈2³² × cumulative⌉ on."""
-    _, cumulative, following, _ = channel._outcomes
-    counts = np.diff(np.ceil(cumulative * DRAWS), prepend=0).astype(np.int64)
-    return _Step(counts, np.where(counts > 0, following, 0))
+def _in_whole_numbers(channel: Outcomes) -> _Step:
+    """A draw passes an outcome when cumulative ≤ bits / 2³², that is from ⌈2³² × cumulative⌉ on."""
+    counts = np.diff(np.ceil(channel.cumulative * DRAWS), prepend=0).astype(np.int64)
+    return _Step(counts, np.where(counts > 0, channel.next_memory, 0))
 
 
 def _reached(steps: list[_Step], successors: list[int | None]) -> list[NDArray[np.bool_]]:
@@ -108,11 +107,11 @@ def _alike(steps: list[_Step], successors: list[int | None]) -> list[Indices]:
     """
     labels: list[Indices] = [np.zeros(len(step.counts), dtype=np.int64) for step in steps]
     for _ in range(_MOST_SWEEPS):
-        groups = [each.max() for each in labels]
+        groups = [own.max() for own in labels]
         for channel in reversed(range(len(steps))):
             counts, following = _led(steps[channel], successors[channel], labels)
             labels[channel] = _distinct(np.hstack([counts, following]).reshape(len(counts), -1))[1]
-        if groups == [each.max() for each in labels]:
+        if groups == [own.max() for own in labels]:
             return labels
     return [np.arange(len(step.counts)) for step in steps]
 

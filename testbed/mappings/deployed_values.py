@@ -9,8 +9,9 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.laws.information import bayes_risk, min_entropy_leakage
 from testbed.laws.window_law import WindowLaw
-from testbed.mappings.deployment import Deployment, deploy_from, memory_laws
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.deployment import Deployment, deploy_from
+from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.memory import memory_laws
 from testbed.mappings.settling import phases, settled_deployments
 
 
@@ -36,14 +37,15 @@ class DeployedValues:
 def deployed_values(mapping: Mapping, laws: dict[int, WindowLaw], later: int) -> DeployedValues:
     """The mapping's exact values in the window of each law, moved so many steps `later`."""
     values, by_step = {}, dict[int, float]()
-    for start, memory in enumerate(islice(memory_laws(mapping), later, later + max(laws)), start=1):
+    memories = islice(memory_laws(flat_form(mapping)), later, later + max(laws))
+    for start, memory in enumerate(memories, start=1):
         if start in laws and (found := deploy_from(mapping, laws[start], start + later, memory)):
             guessing = (bayes_risk(found.pmf), min_entropy_leakage(found.pmf))
             values[start] = Deployed(found.bits, found.distortion, *guessing)
             by_step |= dict(enumerate(found.step_distortions, start))
     horizon = laws[max(laws)].horizon
     sums = {k: sum(by_step.get(k + lag, nan) for lag in range(horizon)) for k in by_step}
-    return DeployedValues(values, sums | {k: each.distortion for k, each in values.items()})
+    return DeployedValues(values, sums | {k: window.distortion for k, window in values.items()})
 
 
 def settled_values(mapping: Mapping, law: WindowLaw) -> DeployedValues:
@@ -63,7 +65,7 @@ def settled_values(mapping: Mapping, law: WindowLaw) -> DeployedValues:
         guessing = float(np.log2((1 - risk) / law.prior.max()))
         peak = float(own.max()) if len(own) > 1 else nan
         values[phase + 1] = Deployed(bits, float(own.mean()), risk, guessing, peak)
-    return DeployedValues(values, {start: each.distortion for start, each in values.items()})
+    return DeployedValues(values, {start: window.distortion for start, window in values.items()})
 
 
 def _settled_distortions(found: list[Deployment | None], horizon: int) -> Floats:
@@ -72,8 +74,8 @@ def _settled_distortions(found: list[Deployment | None], horizon: int) -> Floats
     if horizon % period == 0 and (block := next(filter(None, found), None)):
         return np.full(period, block.distortion)  # Every window holds each step of the period.
     by_step = np.full(period, nan)
-    for place, each in enumerate(found):
-        if each:
-            by_step[(place + np.arange(horizon)) % period] = each.step_distortions
+    for place, window in enumerate(found):
+        if window:
+            by_step[(place + np.arange(horizon)) % period] = window.step_distortions
     summed = by_step[(np.arange(period)[:, None] + np.arange(horizon)) % period].sum(axis=1)
     return np.array([e.distortion if e else rest for e, rest in zip(found, summed, strict=True)])

@@ -1,8 +1,8 @@
-"""What a mapping really gives in a window, computed from the window law."""
+"""p(s, z) = Σ_y p(s, y) p(z | y): what a mapping really gives in a window, from the window law."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,8 +11,10 @@ from testbed.arrays import Floats, Indices
 from testbed.errors import check_count
 from testbed.laws.information import mutual_information
 from testbed.laws.window_law import WindowLaw, step_marginals
+from testbed.mappings import memory
 from testbed.mappings.convolution import Convolution, noise_costs, shifted, step_costs
-from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.flat import Outcomes
+from testbed.mappings.mapping import Mapping, flat_form
 
 _MOST_ENTRIES = 2**26
 """The most numbers that the forward pass may hold at once."""
@@ -68,38 +70,13 @@ def deploy(mapping: Mapping, law: WindowLaw, start: int) -> Deployment | None:
     """
     check_count("start", start)
     mapping.channel(start + law.horizon - 1)
-    return deploy_from(mapping, law, start, next(islice(memory_laws(mapping), start - 1, None)))
+    memory_law = next(islice(memory.memory_laws(flat_form(mapping)), start - 1, None))
+    return deploy_from(mapping, law, start, memory_law)
 
 
 def memory_laws(mapping: Mapping) -> Iterator[Floats | None]:
-    """The law of the memory at steps 1, 2, and so on; None where it may depend on the plant."""
-    law: Floats | None = np.eye(1, len(mapping.channel(1).probability))[0]
-    for step in count(1):
-        yield law
-        if not mapping.covers(step + 1):
-            return
-        law = _next_law(mapping.channel(step), law, len(mapping.channel(step + 1).probability))
-
-
-def _next_law(channel: Channel, law: Floats | None, memories: int) -> Floats | None:
-    """The next memory is independent of the plant if its transitions ignore all that is not."""
-    present, levels, _ = channel.probability.shape
-    live = np.arange(present) if law is None else np.flatnonzero(law)
-    rows = np.repeat(np.arange(len(live) * levels), levels)
-    transitions = csr_array(
-        (
-            channel.probability[live].ravel().astype(float),
-            (rows, channel.next_memory[live].ravel()),
-        ),
-        shape=(len(live) * levels, memories),
-    )
-    like = np.arange(len(live) * levels) // levels * levels * (law is not None)
-    if abs(transitions - transitions[like]).max() > 1e-13:
-        return None
-    following: Floats = (
-        transitions[[0]].toarray()[0] if law is None else law[live] @ transitions[::levels]
-    )
-    return following
+    """`memory.memory_laws`, for callers that have no flat form."""
+    return memory.memory_laws(flat_form(mapping))
 
 
 def deploy_from(
@@ -108,7 +85,7 @@ def deploy_from(
     """`deploy`, given the law of the memory at `start`."""
     if memory_law is None:
         return None
-    channels = [mapping.channel(step) for step in range(start, start + law.horizon)]
+    channels = [flat_form(mapping).at(start - 1 + lag) for lag in range(law.horizon)]
     noise_law = additive_noise_law(channels, memory_law)
     if noise_law is None or np.count_nonzero(noise_law) == 1:
         return forward_pass(channels, memory_law, law, mapping.quantizer.squared_distances)
@@ -119,18 +96,20 @@ def deploy_from(
     return Deployment(pmf, distortion, tuple(by_step.tolist()))
 
 
-def additive_noise_law(channels: list[Channel], memory_law: Floats) -> Floats | None:
+def additive_noise_law(channels: list[Outcomes], memory_law: Floats) -> Floats | None:
     """The law of the shifts Z − Ỹ over these steps, or None if they depend on the readings."""
-    levels = channels[0].probability.shape[-1]
+    levels, branches = channels[0].inputs, channels[0].branches
+    if channels[0].releases != levels:
+        return None
     by_shift = (slice(None), np.arange(levels)[:, None], shifted(levels, levels))
     paths = csr_array(memory_law[None])  # [shifts so far, memory]
     for channel in channels:
-        probability, following = channel.probability[by_shift], channel.next_memory[by_shift]
-        if (probability != probability[:, :1]).any() or (following != following[:, :1]).any():
+        chance, following = (table[by_shift] for table in channel.by_release())
+        if (chance != chance[:, :1]).any() or (following != following[:, :1]).any():
             return None
         live = paths.tocoo()
-        rows = live.row.astype(np.int64)[:, None] * levels + np.arange(levels)
-        masses = live.data[:, None] * probability[live.col, 0]
+        rows = live.row.astype(np.int64)[:, None] * levels + np.arange(levels).repeat(branches)
+        masses = live.data[:, None, None] * chance[live.col, 0]
         paths = csr_array(
             (masses.ravel(), (rows.ravel(), following[live.col, 0].ravel())),
             shape=(paths.shape[0] * levels, following.max() + 1),
@@ -141,14 +120,15 @@ def additive_noise_law(channels: list[Channel], memory_law: Floats) -> Floats | 
 
 
 def forward_pass(
-    channels: list[Channel], memory_law: Floats, law: WindowLaw, distances: Floats
+    channels: list[Outcomes], memory_law: Floats, law: WindowLaw, distances: Floats
 ) -> Deployment | None:
     """Any mapping's deployment: turn one step at a time from quantized into released.
 
-    A branch is a sequence released so far together with a memory. For each branch that can occur,
+    A path is a sequence released so far together with a memory. For each path that can occur,
     the pass holds its joint mass with the readings still to come and the private sequence.
+    `distances` is [input, release].
     """
-    levels = law.levels
+    inputs, releases, branches = channels[0].inputs, channels[0].releases, channels[0].branches
     memories: Indices = np.flatnonzero(memory_law)
     if len(memories) * law.pmf.size > _MOST_ENTRIES:
         return None
@@ -156,20 +136,21 @@ def forward_pass(
     masses = np.outer(memory_law[memories], law.pmf.T)
     spent = []
     for step, channel in enumerate(channels, start=1):
-        masses = masses.reshape(len(memories) * levels, -1)
-        probability = channel.probability[memories]
-        spent.append(float(masses.sum(axis=1) @ (probability * distances).sum(axis=-1).ravel()))
-        branch, quantized, released = np.nonzero(probability)
-        following = channel.next_memory[memories[branch], quantized, released].astype(np.int64)
+        masses = masses.reshape(len(memories) * inputs, -1)
+        chance = channel.chance[memories]
+        costs = (chance * distances.repeat(branches, axis=1)).sum(axis=-1)
+        spent.append(float(masses.sum(axis=1) @ costs.ravel()))
+        path, cell, outcome = np.nonzero(chance)
+        following = channel.next_memory[memories[path], cell, outcome].astype(np.int64)
         following *= step < len(channels)  # The last memory no longer matters.
         span = following.max() + 1
-        keys = (sent[branch] * levels + released) * span + following
-        branches, child = np.unique(keys, return_inverse=True)
-        if len(branches) * masses.shape[1] > _MOST_ENTRIES:
+        keys = (sent[path] * releases + outcome // branches) * span + following
+        paths, child = np.unique(keys, return_inverse=True)
+        if len(paths) * masses.shape[1] > _MOST_ENTRIES:
             return None
-        moves = (probability[branch, quantized, released], (child, branch * levels + quantized))
-        masses = csr_array(moves, shape=(len(branches), len(masses)), dtype=float) @ masses
-        sent, memories = np.divmod(branches, span)
-    pmf = np.zeros(law.pmf.shape)
+        moves = (chance[path, cell, outcome], (child, path * inputs + cell))
+        masses = csr_array(moves, shape=(len(paths), len(masses)), dtype=float) @ masses
+        sent, memories = np.divmod(paths, span)
+    pmf = np.zeros((len(law.pmf), releases ** len(channels)))
     pmf[:, sent] = masses.T
     return Deployment(pmf, sum(spent), tuple(spent))

@@ -87,9 +87,12 @@ class FlatMapping(NamedTuple):
     first_rows: Indices  # [channel]
     memories: Indices  # [channel]: how many it has
     schedule: Schedule
+    stand_in: int  # the input that it is shown in place of a missing reading
 
     @classmethod
-    def of(cls, channels: Sequence[tuple[Floats, Indices]], schedule: Schedule) -> Self:
+    def of(
+        cls, channels: Sequence[tuple[Floats, Indices]], schedule: Schedule, stand_in: int
+    ) -> Self:
         """From each channel's chances and next memories, [memory, input, release, branch].
 
         A pair that is listed again has its rows only once. Missing branches have no chance.
@@ -104,7 +107,7 @@ class FlatMapping(NamedTuple):
             chances[place], following[place] = chance, next_memory
         first_rows = np.array([first[id(channel)] for channel in channels])
         memories = np.array([len(chance) for chance, _ in channels])
-        return cls(Outcomes.of(chances, following), first_rows, memories, schedule)
+        return cls(Outcomes.of(chances, following), first_rows, memories, schedule, stand_in)
 
     def memories_at(self, step: int) -> int:
         return int(self.memories[self.schedule.channel(step)])
@@ -115,6 +118,14 @@ class FlatMapping(NamedTuple):
         rows = slice(first, first + self.memories_at(step))
         chance, cumulative, next_memory, branches = self.outcomes
         return Outcomes(chance[rows], cumulative[rows], next_memory[rows], branches)
+
+    def release(self, inputs: Indices, random: np.random.Generator) -> Indices:
+        """[step, trial]: the releases for `inputs[step, trial]`, from the first step."""
+        released = np.empty(inputs.shape, dtype=np.int32)
+        memory: Indices = np.zeros(inputs.shape[1], dtype=np.int32)
+        for step, cells in enumerate(inputs):
+            released[step], memory = self.at(step).sample(memory, cells, random.random(len(cells)))
+        return released
 
 
 @compiled

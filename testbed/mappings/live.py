@@ -16,7 +16,6 @@ from testbed.io.state_file import State, StateFile, Timing
 from testbed.mappings.flat import draw_in_turn
 from testbed.mappings.mapping import Mapping, flat_form
 from testbed.mappings.mapping_file import load_mapping
-from testbed.model.quantizer import Quantizer
 
 MISSING = -1
 """The cell of a step that releases nothing."""
@@ -61,7 +60,6 @@ class LiveMapping:
         self.steps = 0  # taken so far
         self._random = None if seed is None else _seeded(seed)
         self._flat, self._memory = flat_form(self.mapping), 0
-        self._stand_in = stand_in(self.mapping.quantizer)
         self._timing: Timing | None = None  # of a pipe whose state was restored
 
     @classmethod
@@ -121,7 +119,7 @@ class LiveMapping:
         self._check(readings)
         missing = np.isnan(readings).any(axis=1)
         cells = self.mapping.quantizer.encode(readings)
-        cells[missing] = self._stand_in
+        cells[missing] = self._flat.stand_in
         self._take(cells)
         cells[missing] = MISSING
         return cells
@@ -141,19 +139,17 @@ class LiveMapping:
         """
         if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 0:
             raise InputError(f"the steps to skip must be a whole number from 0, not {steps!r}.")
-        steps, channels = int(steps), self.mapping.channels
+        steps, cycles, schedule = int(steps), 0, self._flat.schedule
         self._check_length(steps)
-        cycles, cycle = 0, self._flat.schedule.cycle
-        if steps > _MOST_SKIPPED_IN_TURN + len(channels):
-            cycles = (steps - len(channels)) // cycle
-        self._take(np.full(steps - cycles * cycle, self._stand_in, dtype=np.int32))
+        if steps > _MOST_SKIPPED_IN_TURN + schedule.channels:
+            cycles = (steps - schedule.channels) // schedule.cycle
+        self._take(np.full(steps - cycles * schedule.cycle, self._flat.stand_in, dtype=np.int32))
         if cycles:
-            from testbed.mappings.skipping import memory_after  # SciPy is slow to import.
+            from testbed.mappings.memory import memory_after  # SciPy is slow to import.
 
-            turn = [self.mapping.channel(self.steps + k + 1) for k in range(cycle)]
-            law = np.cumsum(memory_after(turn, self._stand_in, self._memory, cycles))
+            law = np.cumsum(memory_after(self._flat, self.steps, self._memory, cycles))
             self._memory = int(np.searchsorted(law / law[-1], self._uniform(1)[0], side="right"))
-            self.steps += cycles * cycle
+            self.steps += cycles * schedule.cycle
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the step and the memory to a state file, as `testbed apply --state` does.
@@ -262,11 +258,6 @@ def resume(live: LiveMapping, file: StateFile) -> State | None:
     if live._random is not None and isinstance(live._random.bit_generator, np.random.PCG64):
         live._random.bit_generator.advance(state.steps % 2**128)  # A step takes one draw.
     return state
-
-
-def stand_in(quantizer: Quantizer) -> int:
-    """The cell that a mapping is shown in place of a missing reading."""
-    return int(np.ravel_multi_index([size // 2 for size in quantizer.shape], quantizer.shape))
 
 
 def _readings(given: object) -> Floats:

@@ -169,15 +169,12 @@ class Mapping:
         Raises:
             InputError: A cell is not one of the quantizer's, or the mapping ends too soon.
         """
-        if quantized.size and not 0 <= quantized.min() <= quantized.max() < self.quantizer.size:
-            raise InputError(f"a quantized cell lies outside 0 to {self.quantizer.size - 1}.")
-        released = np.empty(quantized.shape, dtype=np.int32)
-        memory: Indices = np.zeros(quantized.shape[1], dtype=np.int32)
-        self.channel(min(max(len(quantized), 1), len(self.channels) + 1))  # It may end too soon.
         flat = flat_form(self)
-        for step, cells in enumerate(quantized):
-            released[step], memory = flat.at(step).sample(memory, cells, random.random(len(cells)))
-        return released
+        if quantized.size and not 0 <= quantized.min() <= quantized.max() < flat.outcomes.inputs:
+            raise InputError(f"a quantized cell lies outside 0 to {flat.outcomes.inputs - 1}.")
+        if not self.covers(len(quantized)):
+            self.channel(len(self.channels) + 1)  # It raises, and names the step.
+        return flat.release(quantized, random)
 
 
 _FLAT_FORMS = WeakKeyDictionary[Mapping, FlatMapping]()
@@ -187,9 +184,11 @@ _FLAT_FORMS = WeakKeyDictionary[Mapping, FlatMapping]()
 def flat_form(mapping: Mapping) -> FlatMapping:
     """The form in which everything inside reads a mapping. It is made once."""
     if mapping not in _FLAT_FORMS:
-        tables = {channel: _branched(channel) for channel in mapping.channels}
-        channels = [tables[channel] for channel in mapping.channels]
-        _FLAT_FORMS[mapping] = FlatMapping.of(channels, schedule_of(mapping))
+        tables = {id(channel): _branched(channel) for channel in mapping.channels}
+        channels = [tables[id(channel)] for channel in mapping.channels]
+        shape = mapping.quantizer.shape
+        middle = int(np.ravel_multi_index([size // 2 for size in shape], shape))
+        _FLAT_FORMS[mapping] = FlatMapping.of(channels, schedule_of(mapping), middle)
     return _FLAT_FORMS[mapping]
 
 

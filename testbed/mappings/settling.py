@@ -9,8 +9,10 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.laws.window_law import WindowLaw
-from testbed.mappings.deployment import Deployment, deploy_from, memory_laws
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.deployment import Deployment, deploy_from
+from testbed.mappings.flat import Schedule
+from testbed.mappings.mapping import Mapping, flat_form, schedule_of
+from testbed.mappings.memory import memory_laws
 
 _MOST_STEPS = 4096
 """A memory that has not settled after so many steps, or three cycles, is taken not to settle."""
@@ -24,7 +26,7 @@ SparseLaw: TypeAlias = tuple[Indices, Floats]
 
 def cycle(mapping: Mapping) -> int:
     """The number of steps after which its channels repeat."""
-    return len(mapping.channels) - (mapping.repeat_from or 1) + 1
+    return schedule_of(mapping).cycle
 
 
 def phases(mapping: Mapping, horizon: int) -> int:
@@ -32,30 +34,24 @@ def phases(mapping: Mapping, horizon: int) -> int:
     return gcd(cycle(mapping), horizon)
 
 
-def channel_numbers(mapping: Mapping, steps: int) -> Indices:
-    """[step]: the place of its channel in `mapping.channels`."""
-    step, first = np.arange(steps), (mapping.repeat_from or 1) - 1
-    return np.where(step < first, step, first + (step - first) % cycle(mapping))
-
-
 @dataclass
 class Recurrence:
     """Watches the laws at successive steps until one comes again, by Brent's method."""
 
-    mapping: Mapping
+    schedule: Schedule
     _step: int = -1
     _law: SparseLaw | None = None
     _patience: int = 0
 
     def period(self, step: int, law: SparseLaw | None) -> int:
         """The steps since this law was seen at the same channel, or 0. `step` counts from 0."""
-        first, length = (self.mapping.repeat_from or 1) - 1, cycle(self.mapping)
-        if step < first or (step - first) % length:
+        if self.schedule.channel(step) != self.schedule.lead:
             return 0
         if self._step >= 0 and _same(law, self._law):
             return step - self._step
         if step - self._step >= self._patience:
-            self._step, self._law, self._patience = step, law, max(2 * self._patience, length)
+            self._step, self._law = step, law
+            self._patience = max(2 * self._patience, self.schedule.cycle)
         return 0
 
 
@@ -80,7 +76,7 @@ def settled_deployments(mapping: Mapping, law: WindowLaw) -> list[Deployment | N
     The window that begins at step t, counted from 0, is at place t modulo the length. The list is
     empty if the memory does not settle, or if the period is too long to go through.
     """
-    recurrence, laws = Recurrence(mapping), enumerate(memory_laws(mapping))
+    recurrence, laws = Recurrence(schedule_of(mapping)), enumerate(memory_laws(flat_form(mapping)))
     for step, memory in islice(laws, max(_MOST_STEPS, 3 * len(mapping.channels)) + 1):
         if period := recurrence.period(step, _sparse(memory)):
             break
@@ -89,7 +85,7 @@ def settled_deployments(mapping: Mapping, law: WindowLaw) -> list[Deployment | N
     if period > 1 and period * law.pmf.size > max(_MOST_ENTRIES, law.horizon * law.pmf.size):
         return []
     found = {
-        at % period: deploy_from(mapping, law, at + 1, each)
-        for at, each in [(step, memory), *islice(laws, period - 1)]
+        at % period: deploy_from(mapping, law, at + 1, memory_law)
+        for at, memory_law in [(step, memory), *islice(laws, period - 1)]
     }
     return [found[place] for place in range(period)]

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from testbed.arrays import Floats, Indices
 from testbed.laws.counting import Recording
 from testbed.mappings.live import MISSING, LiveMapping
-from testbed.mappings.mapping import Mapping
-from testbed.mappings.memory_chain import relaxation_time
+from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.memory import relaxation_time
 from testbed.mappings.settling import phases
 from testbed.numerics.intervals import replayed_error
 from testbed.numerics.random_streams import random_stream
@@ -64,9 +64,9 @@ def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) 
 
 def enough_replays(recording: Recording, mapping: Mapping, usual: int) -> int:
     """The `usual` number, or more for a mapping whose noise changes course so seldom."""
-    cells = mapping.quantizer.encode(recording.readings)
-    shares = np.bincount(cells, minlength=mapping.quantizer.size) / len(cells)
-    needed = _COURSES * relaxation_time(mapping, shares) / len(recording)
+    flat, cells = flat_form(mapping), mapping.quantizer.encode(recording.readings)
+    shares = np.bincount(cells, minlength=flat.outcomes.inputs) / len(cells)
+    needed = _COURSES * relaxation_time(flat, shares) / len(recording)
     return int(np.clip(needed, usual, _MOST_REPLAYS))
 
 

@@ -8,6 +8,7 @@ from examples import log_scenario, recording
 
 import scenarios
 from testbed import Channel, LiveMapping, Mapping
+from testbed.mappings.flat import Schedule
 from testbed.mappings.settling import Recurrence
 from testbed.simulation.replay import replay
 
@@ -49,9 +50,8 @@ def test_a_mapping_that_is_silent_on_all_training_rows_hides_none_of_the_others(
     assert results.windows["measured_distortion"].tolist() == [0, 0]
 
 
-def test_a_law_recurs_whatever_the_number_and_order_of_its_states(tmp_path):
-    quantizer = scenarios.load(log_scenario(tmp_path, LOG)).source.sensor_quantizer
-    recurrence, states = Recurrence(late(quantizer, 1)), np.array([5, 10**15])
+def test_a_law_recurs_whatever_the_number_and_order_of_its_states():
+    recurrence, states = Recurrence(Schedule.of(1, 1)), np.array([5, 10**15])
     laws = [(states, [0.5, 0.5]), (states, [0.2, 0.8]), (states[::-1], [0.8, 0.2])]
     assert [recurrence.period(k, (s, np.array(p))) for k, (s, p) in enumerate(laws)] == [0, 0, 1]
 

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from testbed import Additive, Causal, Channel, Mapping, deploy, make_problem, strategies
 from testbed.laws.information import bayes_risk, min_entropy_leakage, mutual_information
-from testbed.mappings.deployment import forward_pass, memory_laws
+from testbed.mappings.deployment import forward_pass
+from testbed.mappings.mapping import flat_form
+from testbed.mappings.memory import memory_laws
 
 
 def random_mapping(quantizer, steps, memories, seed):
@@ -36,8 +38,8 @@ def test_any_mapping_deploys_as_the_sum_over_all_its_paths(case, memories):
 @given(strategies.cases(), st.sampled_from(["block", "sliding"]))
 def test_the_fft_for_additive_noise_agrees_with_the_general_pass(case, schedule):
     problem, mapping = case.problem, Additive(schedule)(case.problem, case.budget).mapping
-    for start, memory in zip(problem.starts, memory_laws(mapping), strict=False):
-        channels = mapping.channels[start - 1 :][: problem.horizon]
+    for start, memory in zip(problem.starts, memory_laws(flat_form(mapping)), strict=False):
+        channels = [flat_form(mapping).at(start - 1 + lag) for lag in range(problem.horizon)]
         general = forward_pass(
             channels, memory, problem.laws[start], problem.quantizer.squared_distances
         )

@@ -10,7 +10,8 @@ from scipy.stats import chisquare
 
 from testbed import Channel, InputError, LiveMapping, Mapping, release_pipe
 from testbed.io.state_file import StateFile
-from testbed.mappings.skipping import memory_after
+from testbed.mappings.mapping import flat_form
+from testbed.mappings.memory import memory_after
 
 SAMPLE = Path(__file__).parents[2] / "formats" / "1" / "pipe.state"
 
@@ -45,12 +46,12 @@ def test_a_huge_gap_keeps_the_phase_of_the_memory_and_of_the_channels(gap):
 
 @pytest.mark.parametrize("most_dense", [0, 2048])
 def test_the_memory_after_a_gap_has_the_law_of_taking_each_step(monkeypatch, most_dense):
-    monkeypatch.setattr("testbed.mappings.skipping._MOST_DENSE", most_dense)
+    monkeypatch.setattr("testbed.mappings.memory._MOST_DENSE", most_dense)
     cycle, law = noisy().channels[1:], np.eye(3)[2]
     for turns in range(1, 7):
         for channel in cycle:
             law = law @ channel.probability[:, 1]
-        assert memory_after(cycle, 1, 2, turns) == pytest.approx(law, abs=1e-14)
+        assert memory_after(flat_form(noisy()), 1, 2, turns) == pytest.approx(law, abs=1e-14)
 
 
 def test_a_long_gap_draws_the_next_release_from_the_settled_law():
