@@ -1,6 +1,6 @@
 """The surrogate is only a model, so the budget is met on trials of the true source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +45,7 @@ class Calibration:
         if self.long_run is None or self.long_run.held_laws is None:
             return None
         program, laws = self.program, self.long_run.held_laws(self.depth.span)
-        run = (len(program.course.channels), self.depth, program.horizon, program.memory)
+        run = (program.unrolled.steps, self.depth, program.horizon, program.memory)
         return StreamLeakage(make_surrogate(laws, *run).chain, program.costs.shape[1])
 
     def spending(self, tables: Floats, closely: bool) -> Floats:
@@ -57,7 +57,7 @@ class Calibration:
         mean, error = self._spending(tables, 1)
         bound = mean + margin(2 * len(mean)) * error
         # Where the window law settles the distortion, it is by that value that we are judged.
-        mapping = as_mapping(tables, self.program.quantizer, self.program.course)
+        mapping = as_mapping(tables, self.program.quantizer, self.program.unrolled.schedule)
         laws = {k: self.problem.laws[k] for k in self.problem.starts}
         for start, each in deployed_values(mapping, laws, 0).windows.items():
             bound[start - 1] = max(bound[start - 1], each.distortion / self.program.budget)
@@ -98,15 +98,15 @@ class Calibration:
 
     def _cuts(self, spent: Floats, spare: float) -> Floats:
         """[channel]: the largest overspend, and `spare` more, of a window that uses it; or 1."""
-        course, horizon = self.program.course, self.program.horizon
+        unrolled, horizon = self.program.unrolled, self.program.horizon
         excess = np.pad(np.where(spent > 1, spent + spare, 1), horizon - 1, constant_values=1)
-        cuts = np.ones(course.size)
-        np.maximum.at(cuts, course.channels, sliding_window_view(excess, horizon).max(axis=1))
+        cuts = np.ones(unrolled.schedule.channels)
+        np.maximum.at(cuts, unrolled.channels, sliding_window_view(excess, horizon).max(axis=1))
         return cuts
 
     def leakage(self, tables: Floats) -> float:
         """An estimate to choose by: on rows set aside, or what our posterior learns on trials."""
-        program, policy = self.program, self.program.course.by_step(tables)
+        program, policy = self.program, self.program.unrolled.by_step(tables)
         policy = policy + np.float32(1e-9)
         trials = max(_JUDGING_STEPS // len(policy), 512)
         if self.opening is None:
@@ -123,7 +123,7 @@ class Calibration:
     def _spending(self, tables: Floats, stride: int) -> tuple[Floats, Floats]:
         """[window]: the mean share of the budget in every so many trials, and its error."""
         if self.opening is None:
-            modelled = self.program.spent(self.program.flows(self.program.course.by_step(tables)))
+            modelled = self.program.spent(self.program.flows(self.program.unrolled.by_step(tables)))
             if self.long_run is None:
                 return modelled, np.zeros_like(modelled)
             # A log has no first step, so its settled windows set the scale of the surrogate's.
@@ -133,21 +133,21 @@ class Calibration:
         means, errors, _ = self._trials(tables, self.opening, stride, 0)
         if self.long_run:  # The last cycle's windows also answer for all the later ones.
             settled = self._settled(tables, self.long_run, stride)
-            last = np.arange(len(means))[-self.program.course.cycle :]
+            last = np.arange(len(means))[-self.program.unrolled.schedule.cycle :]
             for own, later in zip((means, errors), settled, strict=True):
                 own[last] = np.maximum(own[last], later[last % len(last)])
         return means, errors
 
     def _settled(self, tables: Floats, sample: Sample, stride: int) -> tuple[Floats, Floats]:
         """[phase]: the mean share in the later half of long runs, and its error."""
-        *_, totals = self._trials(tables, sample, stride, self.program.course.cycle)
+        *_, totals = self._trials(tables, sample, stride, self.program.unrolled.schedule.cycle)
         return totals.mean(axis=1), totals.std(axis=1) / np.sqrt(totals.shape[1])
 
     def _trials(
         self, tables: Floats, sample: Sample, stride: int, phases: int
     ) -> tuple[Floats, Floats, Floats]:
         program, quantized = self.program, np.ascontiguousarray(sample.quantized[:, ::stride])
-        policy = program.course.continued(len(quantized)).by_step(tables)
+        policy = replace(program.unrolled, steps=len(quantized)).by_step(tables)
         settled = np.zeros((phases, quantized.shape[1]))
         costs = (program.costs, quantized, program.horizon)
         mean, variance = _run(policy, *costs, _draws(), _NOT_KEPT, settled)

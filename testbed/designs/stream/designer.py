@@ -12,7 +12,7 @@ from testbed.designs.kind import Kind, option
 from testbed.designs.problem import Design, Problem, Promise, Windows, buys_nothing, validate_budget
 from testbed.designs.stream.calibration import Calibration
 from testbed.designs.stream.optimiser import optimise
-from testbed.designs.stream.policy import Course, as_mapping, memoryless
+from testbed.designs.stream.policy import Unrolled, as_mapping, memoryless
 from testbed.designs.stream.program import StreamProgram
 from testbed.designs.stream.rivals import matrices_of, rivals
 from testbed.designs.stream.sizes import FEWEST_TRIALS, Size, choose_size
@@ -21,6 +21,7 @@ from testbed.designs.stream.surrogate import make_surrogate
 from testbed.designs.trials import Sample
 from testbed.errors import InputError, logger
 from testbed.mappings.deployed_values import deployed_values
+from testbed.mappings.flat import Schedule
 from testbed.mappings.mapping import Mapping
 from testbed.numerics.random_streams import random_stream
 from testbed.progress import part_of_progress
@@ -128,11 +129,11 @@ def _program(problem: Problem, budget: float, size: Size) -> StreamProgram:
         laws = [problem.laws[start] for start in problem.starts]
     surrogate = make_surrogate(laws, steps, size.depth, problem.horizon, size.memory)
     # With no end, one period's channels serve for ever, once a few others have filled the memory.
-    endless = Course(np.arange(size.memory + len(problem.step_starts)), size.memory + 1)
-    course = Course(np.arange(steps)) if problem.steps else endless.continued(steps)
+    endless = Schedule.of(size.memory + len(problem.step_starts), size.memory + 1)
+    unrolled = Unrolled(Schedule.of(steps, None) if problem.steps else endless, steps)
     dropout = matrices_of(Baseline("dropout")(problem, budget).mapping, steps)
     spells = Spells(surrogate, dropout.diagonal(axis1=1, axis2=2))
-    return StreamProgram(surrogate, course, problem.quantizer, size.memory, budget, spells)
+    return StreamProgram(surrogate, unrolled, problem.quantizer, size.memory, budget, spells)
 
 
 class _Candidate(NamedTuple):
@@ -155,13 +156,15 @@ def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Des
         program = _program(problem, budget, size._replace(memory=memory))
         calibration = Calibration(program, problem, opening, long_run, size.depth)
         for rival in rivals(problem, program) if memory == memories[0] else ():
-            tables = memoryless(matrices_of(rival, program.course.size), program.histories)
+            tables = memoryless(
+                matrices_of(rival, program.unrolled.schedule.channels), program.histories
+            )
             if not calibration.overspends(tables):
                 design = _exact(rival, problem, nan)
                 simple.append(_Candidate(calibration.leakage(tables), design, program, tables))
         with part_of_progress(memories.index(memory), len(memories)):
             bits, tables, spent = _optimised(calibration, iterations, size.trials, random)
-        mapping = as_mapping(tables, problem.quantizer, program.course)
+        mapping = as_mapping(tables, problem.quantizer, program.unrolled.schedule)
         design = _promising(mapping, problem, spent * budget, budget)
         optimised.append(_Candidate(bits, design, program, tables))
         if optimised[-1].bits > min(each.bits for each in optimised):
@@ -222,7 +225,7 @@ def _exact(mapping: Mapping, problem: Problem, bits: float) -> Design:
 def _with_estimates(
     design: Design, program: StreamProgram, tables: Floats, random: np.random.Generator
 ) -> Design:
-    policy = program.course.by_step(tables) + np.float32(1e-9)
+    policy = program.unrolled.by_step(tables) + np.float32(1e-9)
     bits = program.leakage.bits(policy, max(_ESTIMATING_STEPS // len(policy), 512), random)
     promises = (design.promises or {}).items()
     by_start = [max(bits[k - 1 :: len(promises)].mean(), 0) for k, _ in promises]

@@ -50,19 +50,19 @@ def optimise(
     firmness: float = 1,
 ) -> Floats:
     """A table for each channel. Now and then the distortion is corrected by `true_spending`."""
-    course, leakage, spells = program.course, program.leakage, program.spells
+    unrolled, leakage, spells = program.unrolled, program.leakage, program.spells
     logits, adam = _start(program), Adam()
-    damping = _SHARED_DAMPING if len(course.channels) >= _MANY * course.cycle else _DAMPING
+    damping = _SHARED_DAMPING if unrolled.steps >= _MANY * unrolled.schedule.cycle else _DAMPING
     same = memoryless(np.eye(program.quantizer.size)[None] + 1e-9, program.histories)
-    raw = leakage.bits(np.repeat(same, len(course.channels), axis=0), trials, random)
+    raw = leakage.bits(np.repeat(same, unrolled.steps, axis=0), trials, random)
     windows, bits = len(raw), float(raw.mean())
     least = _LEAST_SCALE * max(bits, 1e-6)
     for_budget, for_spells = _Prices(np.ones(windows), firmness), _Prices(np.zeros(len(spells)))
-    corrections, baseline = np.ones(windows), np.zeros_like(course.by_step(logits)[:, :, 0])
+    corrections, baseline = np.ones(windows), np.zeros_like(unrolled.by_step(logits)[:, :, 0])
 
     for iteration in range(iterations):
         done, tables = iteration / iterations, normalise(logits)
-        policy, stiffness = course.by_step(tables), _STIFFNESS * (1 + done**4)
+        policy, stiffness = unrolled.by_step(tables), _STIFFNESS * (1 + done**4)
         found, gradient = leakage.gradient(policy, baseline, trials, damping, random)
         bits += (found - bits) / min(iteration + 1, 10)
         used = program.flows(policy)
@@ -79,16 +79,16 @@ def optimise(
         gradient[spells.entries] += pull
         values = program.costs_to_go(policy, prices)
         bonus = np.float32(_ENTROPY * max(1 - 2 * done, 0))
-        _complete(gradient, policy, used, values, bonus, course.by_step(logits))
+        _complete(gradient, policy, used, values, bonus, unrolled.by_step(logits))
         rate = _RATE * min((iteration + 1) / 5, 1, 2 * (1 - done) + 0.02)
-        adam.descend(logits, course.by_channel(gradient), rate)
+        adam.descend(logits, unrolled.by_channel(gradient), rate)
     return normalise(logits)
 
 
 def _start(program: StreamProgram) -> Floats:
     """Logits with no memory, which favour levels that are near the reading and often read."""
     distances = program.quantizer.squared_distances
-    typical = program.course.by_channel(program.surrogate.marginals) @ distances
+    typical = program.unrolled.by_channel(program.surrogate.marginals) @ distances
     usual = -typical / np.maximum(
         typical.min(axis=1, keepdims=True), distances[distances > 0].min() / 100
     )
@@ -102,7 +102,7 @@ def _start(program: StreamProgram) -> Floats:
     low, high = -5.0, 25.0
     for _ in range(12):
         middle = (low + high) / 2
-        policy = program.course.by_step(normalise(logits(np.exp(middle))))
+        policy = program.unrolled.by_step(normalise(logits(np.exp(middle))))
         low, high = (
             (middle, high) if program.spent(program.flows(policy)).mean() > 1 else (low, middle)
         )

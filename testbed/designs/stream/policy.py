@@ -5,12 +5,13 @@ earlier releases, one only the earlier readings, and one both; each once for eve
 for all. What channels and memories have in common is thus learned from all their trials together.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from testbed.arrays import Floats, Indices
+from testbed.mappings.flat import Schedule
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.compiled import compiled
@@ -20,35 +21,26 @@ _MOMENTUM, _MEMORY = 0.8, 0.98
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """The channel that each step of the optimiser's run uses, and the one that follows the last."""
+class Unrolled:
+    """A mapping's schedule over the steps of a run. Steps that share a channel share its table."""
 
-    channels: Indices  # [step]
-    repeat_from: int | None = None
+    schedule: Schedule
+    steps: int
 
-    @property
-    def size(self) -> int:
-        return int(self.channels.max()) + 1
-
-    @property
-    def cycle(self) -> int:
-        return self.size - (self.repeat_from or 1) + 1
-
-    def continued(self, steps: int) -> Self:
-        """The same course over so many steps, if it repeats."""
-        lead, step = (self.repeat_from or 1) - 1, np.arange(steps)
-        return replace(
-            self, channels=np.where(step < lead, step, lead + (step - lead) % self.cycle)
-        )
+    @cached_property
+    def channels(self) -> Indices:
+        """[step]: the number of its channel."""
+        return self.schedule.channel(np.arange(self.steps))
 
     def by_step(self, tables: Floats) -> Floats:
-        return tables if self.repeat_from is None else tables[self.channels]
+        return tables[self.channels] if self.schedule.endless else tables
 
     def by_channel(self, values: Floats) -> Floats:
         """The sum over the steps that use each channel."""
-        if self.repeat_from is None:
+        if not self.schedule.endless:
             return values
-        return np.array([values[self.channels == each].sum(axis=0) for each in range(self.size)])
+        numbers = range(self.schedule.channels)
+        return np.array([values[self.channels == number].sum(axis=0) for number in numbers])
 
 
 def normalise(logits: Floats) -> Floats:
@@ -67,7 +59,7 @@ def memoryless(matrices: Floats, histories: int) -> Floats:
     return np.ascontiguousarray(tiled, np.float32)
 
 
-def as_mapping(policy: Floats, quantizer: Quantizer, course: Course) -> Mapping:
+def as_mapping(policy: Floats, quantizer: Quantizer, schedule: Schedule) -> Mapping:
     """Its memory is the earlier readings · histories + the earlier releases."""
     _, histories, levels, _ = policy.shape
     readings, releases, reading, release = np.indices((histories, histories, levels, levels))
@@ -79,7 +71,7 @@ def as_mapping(policy: Floats, quantizer: Quantizer, course: Course) -> Mapping:
         apart = table.reshape(histories, levels, histories, levels).transpose(2, 0, 3, 1)
         rows = np.array(apart, dtype=float, order="C").reshape(next_memory.shape)
         channels.append(Channel(rows / rows.sum(axis=-1, keepdims=True), next_memory))
-    return Mapping(quantizer, tuple(channels), course.repeat_from)
+    return Mapping(quantizer, tuple(channels), schedule.lead + 1 if schedule.endless else None)
 
 
 class Adam:

@@ -8,7 +8,7 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.designs.stream.distortion import costs_to_go, flows
 from testbed.designs.stream.leakage import StreamLeakage
-from testbed.designs.stream.policy import Course
+from testbed.designs.stream.policy import Unrolled
 from testbed.designs.stream.spells import Spells
 from testbed.designs.stream.surrogate import Surrogate
 from testbed.model.quantizer import Quantizer
@@ -19,7 +19,7 @@ class StreamProgram:
     """Its policies have a table for each step, and its costs are shares of the budget."""
 
     surrogate: Surrogate
-    course: Course
+    unrolled: Unrolled
     quantizer: Quantizer
     memory: int
     budget: float

@@ -21,7 +21,7 @@ def rivals(problem: Problem, program: StreamProgram) -> Iterator[Mapping]:
     """The baselines and the best channel for each step alone, unless they leave spells bare."""
     mappings = [Baseline(kind)(problem, program.budget).mapping for kind in FAMILIES]
     for mapping in (*mappings, _stepwise(problem, program.budget)):
-        matrices = matrices_of(mapping, len(program.course.channels))
+        matrices = matrices_of(mapping, program.unrolled.steps)
         if program.spells.excess(memoryless(matrices, program.histories))[0].max() <= _ROUNDING:
             yield mapping
 

@@ -10,11 +10,12 @@ from scipy.special import softmax
 
 from testbed import WindowLaw, make_problem
 from testbed.designs.stream.leakage import StreamLeakage
-from testbed.designs.stream.policy import Course, as_mapping
+from testbed.designs.stream.policy import Unrolled, as_mapping
 from testbed.designs.stream.program import StreamProgram
 from testbed.designs.stream.smoothing import backward, forward, make_passes
 from testbed.designs.stream.spells import Spells
 from testbed.designs.stream.surrogate import Depth, make_surrogate
+from testbed.mappings.flat import Schedule
 
 STEPS, HORIZON, LEVELS = 4, 2, 3
 QUANTIZER = grid([0, 1])
@@ -125,7 +126,7 @@ def test_the_surrogate_of_a_plant_reproduces_every_window_law():
 @pytest.mark.parametrize("memory", [0, 1, 2])
 def test_the_saved_mapping_releases_as_the_policy_does(memory):
     logits = random_logits(memory)
-    mapping = as_mapping(policy_of(logits), QUANTIZER, Course(np.arange(STEPS)))
+    mapping = as_mapping(policy_of(logits), QUANTIZER, Schedule.of(STEPS, None))
     expected = likelihood(logits, memory)
     assert plain.channel_matrix(mapping, STEPS) == pytest.approx(expected, abs=1e-6)
 
@@ -169,7 +170,8 @@ def test_the_distortion_is_exact_and_its_gradient_is_its_finite_difference():
     joint, logits, prices = source(feedback=False), random_logits(), np.array([0.5, 2.0, 1.0])
     surrogate, policy = surrogate_of(joint), policy_of(logits)
     spells = Spells(surrogate, np.ones((STEPS, LEVELS)))
-    program = StreamProgram(surrogate, Course(np.arange(STEPS)), QUANTIZER, 1, 0.7, spells)
+    unrolled = Unrolled(Schedule.of(STEPS, None), STEPS)
+    program = StreamProgram(surrogate, unrolled, QUANTIZER, 1, 0.7, spells)
     readings, errors = marginal(joint, [], range(STEPS))[0], (RUNS[:, None] - RUNS) ** 2
 
     def shares(logits):
