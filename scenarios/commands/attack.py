@@ -26,8 +26,11 @@ from scenarios.study.output.contribution import Contribution, manifest_entry
 from scenarios.study.output.rows import curve_columns, score_columns
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, logger, suggestion
-from testbed.io.logs.keys import ScenarioInput, scenario_keys
-from testbed.io.tables import Column, Table, TableInput, read_table
+from testbed.io.guessing.dates import written_kind
+from testbed.io.log_keys import ScenarioInput, scenario_keys
+from testbed.io.reading import TableInput, read_table
+from testbed.io.tables import Column, Table
+from testbed.io.tables.times import Form, TimeColumns
 from testbed.io.text import file_stem
 from testbed.results.folder import ResultFolder
 from testbed.results.reading import Results
@@ -214,8 +217,8 @@ def _features(tables: list[Table], name: str) -> list[Floats]:
     """A column of each table as numbers or seconds, or as a 0 or 1 for each of its few labels."""
     if holds_numbers(tables, name):
         return [table.numbers(name) for table in tables]
-    if all(table.time_kind(name) == "clock" for table in tables):
-        return [table.written_times(name) for table in tables]
+    if all(written_kind(table, name) == "clock" for table in tables):
+        return [TimeColumns(((t.position(name), Form("clock")),)).read(t) for t in tables]
     codes, labels = label_codes(tables, name)
     if len(labels) > _MOST_CATEGORIES:
         raise InputError(

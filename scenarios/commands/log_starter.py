@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from scenarios.recordings.guessing import Guess
 from scenarios.recordings.logs import MOST_OWN_CELLS
-from testbed.io.logs.keys import Entry, duration_text
+from testbed.io.log_keys import Entry, duration_text
 from testbed.io.toml_file import toml_text
 
 _MOST_LISTED = 30

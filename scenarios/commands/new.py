@@ -14,7 +14,7 @@ from testbed.errors import InputError, reason
 from testbed.io.text import names_device
 
 if TYPE_CHECKING:
-    from testbed.io.tables import TableInput
+    from testbed.io.reading import TableInput
 
 _TEMPLATE = Path(__file__).with_name("starter.toml")
 
@@ -58,7 +58,7 @@ def _from_log(path: Path, title: str, log: TableInput) -> str:
     # These are slow to import, and the plain starter does not need them.
     from scenarios.commands.log_starter import log_starter
     from scenarios.recordings.guessing import guess_keys
-    from testbed.io.tables import read_table
+    from testbed.io.reading import read_table
 
     if os.path.lexists(path):
         raise InputError(f"{path}: it exists already, and is left as it is.")

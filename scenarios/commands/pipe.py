@@ -6,8 +6,8 @@ import sys
 from typing import Any
 
 from testbed.errors import InputError, counted, reason
+from testbed.release.output import Released
 from testbed.release.pipe import release_pipe
-from testbed.release.releasing import Released
 
 
 def run_pipe(mapping: str, options: dict[str, Any]) -> str:

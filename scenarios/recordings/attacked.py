@@ -1,19 +1,23 @@
 """The two tables of an attack, read as they stand or by the keys of a scenario's `[log]`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from scenarios.recordings.columns import Observed, choose_columns
+from testbed.arrays import Floats
 from testbed.errors import InputError
+from testbed.io.guessing.time import guess_time, is_guess, passed_over, suggests_time
+from testbed.io.log_keys import LogKeys
 from testbed.io.logs.advice import interval_text
-from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import refuse_long, understand
 from testbed.io.logs.sentinels import sentinel_advice
-from testbed.io.logs.time_columns import TimeColumns, find_time
-from testbed.io.logs.timeline import usual_interval
+from testbed.io.logs.timeline import is_even, usual_interval
 from testbed.io.tables import Column, Table
+from testbed.io.tables.times import TimeColumns, directions, is_one_way
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +34,21 @@ class Attacked:
 def as_they_stand(tables: list[Table], secret: Column, observe: Sequence[Column]) -> Attacked:
     """Tables that need not be logs: every row is an example, in any order and of any series."""
     refuse_long(tables[0], [secret])
-    columns = choose_columns(tables, secret, observe)
-    time = tuple(name for name, why in columns.left_out.items() if why == "the time")
-    warnings = [
+    train = tables[0]
+    # A column that is observed is no time, unless its name says that the rows are a recording.
+    readings = tuple(each for each in observe if not suggests_time(train.name(each)))
+    time = guess_time(train, LogKeys(readings, (secret,)))
+    columns = choose_columns(tables, secret, observe, time.names(train) if time else [])
+    names = tuple(name for name, why in columns.left_out.items() if why == "the time")
+    accounts, times = zip(*(_time_account(table, names) for table in tables), strict=True)
+    warnings = [] if observe else list(_time_advice(train, time, times, columns.observed))
+    warnings += [
         text
         for table in tables
         for name in columns.observed
         for text in sentinel_advice(table, name, overloads=False)  # `column_advice` names those.
     ]
-    accounts = [_time_account(table, time) for table in tables]
-    return Attacked(tables, secret, columns, accounts, [*columns.warnings, *warnings])
+    return Attacked(tables, secret, columns, list(accounts), warnings)
 
 
 def as_logs(
@@ -54,8 +63,8 @@ def as_logs(
     keys, logs, warnings = replace(keys, sensors=observe, private=(secret,)), [], []
     for table in tables:
         shaping = [*keys.where, *filter(None, [keys.names, keys.values])]
-        released = bool(shaping) and not any(_has(table, each) for each in shaping)
-        released = released and all(_has(table, each) for each in (secret, *observe))
+        released = bool(shaping) and not any(map(table.has, shaping))
+        released = released and all(map(table.has, (secret, *observe)))
         if released:
             warnings.append(
                 f"{table.path}: has no column {' or '.join(map(repr, shaping))}, so it is read as "
@@ -69,20 +78,40 @@ def as_logs(
     return Attacked(tables, secret, columns, [each.account for each in logs], warnings)
 
 
-def _has(table: Table, column: Column) -> bool:
-    with suppress(InputError):
-        return table.index(column) >= 0
-    return False
-
-
-def _time_account(table: Table, names: tuple[str, ...]) -> dict[str, Any]:
-    """The time is only reported here, so one that cannot be read is no error."""
+def _time_account(table: Table, names: tuple[str, ...]) -> tuple[dict[str, Any], Floats]:
+    """The account, and the times that can be read. They are only reported, so none is an error."""
     account: dict[str, Any] = {"time": list(names), "interval": None}
     with suppress(InputError):
-        if names and (time := find_time(table, LogKeys(time=names))):
-            time = TimeColumns(tuple(each for each in time.parts if table.name(each[0]) in names))
+        if time := guess_time(table, LogKeys(time=names)):
             times = time.read(table, strict=False)
-            times.sort()
-            if usual := usual_interval(times):
+            if usual := usual_interval(np.sort(times)):
                 account["interval"] = interval_text(usual, time)
-    return account
+            return account, times[~np.isnan(times)]
+    return account, np.zeros(0)
+
+
+def _ticks(times: Floats) -> bool:
+    """Whether the time moves on evenly from row to row, and does not mostly stand still."""
+    return is_even(times) and 2 * len(np.unique(times)) > len(times)
+
+
+def _time_advice(
+    train: Table, time: TimeColumns | None, times: Sequence[Floats], observed: list[str]
+) -> Iterator[str]:
+    """About a time that may be an observation, and an observation that may be the time."""
+    if time and len(time.parts) == 1 and time.form.kind in {"number", "epoch", "serial", "clock"}:
+        known = [each for each in times if each.size]
+        apart = len(known) > 1 and max(map(np.min, known)) >= min(map(np.max, known))
+        name, in_order = time.names(train)[0], is_one_way(*directions(times[0]))
+        named_clock = time.form.kind == "clock" and suggests_time(name) and in_order
+        if is_guess(train, time) or not (apart or named_clock or _ticks(times[0])):
+            yield (
+                f"{train.path}: column {name!r} is left out as the time, but may "
+                "be a duration or a total. If an adversary sees it, the scores understate the "
+                "leakage: name it and the other observations with --observe."
+            )
+    for name in filter(observed.__contains__, map(train.name, passed_over(train, time))):
+        yield (
+            f"{train.path}: column {name!r} looks like a duration, so it is observed. If it is "
+            "the time of each row, name the other columns with --observe."
+        )

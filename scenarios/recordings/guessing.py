@@ -9,22 +9,22 @@ import numpy as np
 
 from scenarios.recordings.logs import MOST_OWN_CELLS
 from testbed.errors import InputError, logger
+from testbed.io.guessing.time import guess_time, is_guess
+from testbed.io.log_keys import Entry, LogKeys
 from testbed.io.logs.advice import even_interval
-from testbed.io.logs.cells import mostly_numbers, selected
-from testbed.io.logs.keys import Entry, LogKeys
-from testbed.io.logs.log import understand, values_column
+from testbed.io.logs.cells import selected
+from testbed.io.logs.log import names_values, understand, values_column
 from testbed.io.logs.sentinels import sentinels
 from testbed.io.logs.series import codes, likely_series, series_columns
-from testbed.io.logs.time_columns import TimeColumns, find_time, is_guess, uneven_dates
 from testbed.io.logs.timeline import restarts, usual_interval
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_NUMBER
+from testbed.io.tables.times import TimeColumns
 
 _NAMES = re.compile(
     r"(?:entity|tag|sensor|variable|field|metric|parameter|topic|channel|item|key|name|signal)"
     r"(?:[ _]?(?:id|name))?"
 )
-_VALUES = re.compile(r"value|state|reading|val")
 _SECRET = re.compile(
     r"occup|^occ$|presen|motion|busy|secret|private|label|class|activity|state|status"
 )
@@ -78,9 +78,9 @@ def guess_keys(table: Table) -> Guess:
     keys = replace(keys, interval=_interval(table, keys))
     others = [each for each in found if each not in (sensor, secret)]
     steps = len(understand(table, keys).table)
-    if (time := find_time(table, keys)) and is_guess(table, time):
+    if (time := guess_time(table, keys)) and is_guess(table, time):
         unnamed = replace(keys, time=None)  # Naming it would silence the warning of a guess.
-        keys = unnamed if find_time(selected(table, keys), unnamed) == time else keys
+        keys = unnamed if guess_time(selected(table, keys), unnamed) == time else keys
     return Guess(keys, sensor, secret, others, steps)
 
 
@@ -102,18 +102,17 @@ def _secrecy(quantity: Quantity) -> tuple[bool, bool, int]:
 
 def _layout(table: Table) -> LogKeys:
     """The time, and the keys that pick one series or turn a long table into a wide one."""
-    time = find_time(table, LogKeys()) or uneven_dates(table, LogKeys())
+    if (time := guess_time(table, LogKeys())) is None:
+        on_a_grid = guess_time(table, LogKeys(interval=1.0))  # Numbers may then be at any pace.
+        time = on_a_grid if on_a_grid and on_a_grid.dated else None
     taken = time.positions if time else []
     keys = LogKeys(time=tuple(_column(table, each) for each in taken) or None)
-    free = [each for each in range(1, len(table.names) + 1) if each not in taken]
-    series = _series(table, time) if time else []
-
-    def named(pattern: re.Pattern[str]) -> list[int]:
-        return [each for each in free if pattern.fullmatch(table.name(each).lower().strip("_"))]
-
-    varying = [each for each in free if each not in series and codes(table, each).any()]
-    names = [each for each in named(_NAMES) if codes(table, each).any()] or series[-1:]
-    if names and (named(_VALUES) or (series and len(varying) == 1)):
+    free, series = table.others(taken), _series(table, time) if time else []
+    varying = [each for each in free if codes(table, each).any()]
+    names = [each for each in varying if _NAMES.fullmatch(table.name(each).lower().strip("_"))]
+    names = names or series[-1:]
+    has_values = any(names_values(table.name(each)) for each in free)
+    if names and (has_values or (series and len(set(varying) - set(series)) == 1)):
         values = _column(table, values_column(table, names[0]))
         keys = replace(keys, names=_column(table, names[0]), values=values)
         series = [each for each in series if each != names[0]]
@@ -146,15 +145,14 @@ def _quantities(table: Table, keys: LogKeys) -> list[Quantity]:
             for each in entries
         ]
     else:
-        time = {table.index(each) + 1 for each in keys.time or ()}
-        free = [each for each in range(1, len(table.names) + 1) if each not in time]
+        free = table.others([table.position(each) for each in keys.time or ()])
         found = [_quantity(table, each, _column(table, each)) for each in free]
     return [each for each in found if each is not None and each.values > 1]
 
 
 def _quantity(table: Table, source: Column, column: Column) -> Quantity | None:
     """None for what can be neither sensor nor secret: free text, and a count of the rows."""
-    if not mostly_numbers(table, source):
+    if not table.is_mostly_numeric(source):
         labels = {cell for cell in table.text(source) if cell.lower() not in NO_NUMBER}
         return Quantity(column, len(labels), False, ()) if len(labels) <= MOST_OWN_CELLS else None
     try:

@@ -13,12 +13,14 @@ from scenarios.recordings.row_accounts import check_apart, usable_rows
 from scenarios.spec.schema import LogTable, QuantizerTable, ScenarioFile
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
+from testbed.io.log_keys import LogKeys
 from testbed.io.logs.advice import time_text
-from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import Log, understand
-from testbed.io.logs.timeline import GAP, usual_interval
-from testbed.io.tables import Column, Table, read_table
+from testbed.io.logs.timeline import usual_interval
+from testbed.io.reading import read_table
+from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_LABEL
+from testbed.io.tables.times import GAP
 from testbed.laws.counting import Recording, count_window_law, stretches
 from testbed.laws.window_law import WindowLaw
 from testbed.model.fitting import sample_centroids, sample_edges

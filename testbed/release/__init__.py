@@ -1,1 +1,9 @@
-"""Real readings released through a saved mapping: a recorded log, or a pipe row by row."""
+"""Real readings released through a saved mapping: a recorded log, or a pipe row by row.
+
+`releasing` releases a file, and `pipe` a stream. Both find their sensors with `columns`, and write
+and count through one `output.Output`. Both leave the layout and the time to `io.guessing`.
+
+A pipe must answer each row before it sees the next. `lines` cuts it into lines, `row_format` reads
+each by the layout of the first, and `later_headers` follows a header that moves the columns.
+`time_search` offers rows to the guesser until one has a time, and `pacing` finds their steps.
+"""

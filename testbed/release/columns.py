@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from testbed.errors import InputError, counted
-from testbed.io.logs.keys import LogKeys
+from testbed.io.log_keys import LogKeys
 from testbed.io.logs.log import refuse_long
 from testbed.io.tables import Column, Table
 from testbed.model.quantizer import Quantizer
@@ -28,28 +28,25 @@ def release_keys(
     if not given and keys.sensors:
         if len(keys.sensors) != len(names):
             raise InputError(f"the mapping has {needed}, but log.sensors has {len(keys.sensors)}.")
-        given = names if _folded(names) == _folded(keys.sensors) else keys.sensors
+        given = names if folded(names) == folded(keys.sensors) else keys.sensors
     if keys.names is None:
         sensors: Sequence[Column] = _sensor_positions(head, names, given)
         secrets: list[Column] = [each for each in keys.private if _is_among(head, each, keep)]
         return replace(keys, sensors=tuple(sensors), private=tuple(secrets))
     sensors = [str(each) for each in given or names]
-    if len(_folded(sensors)) < len(sensors):
+    if len(folded(sensors)) < len(sensors):
         raise InputError(
             f"{head.path}: an entry is a sensor twice: {', '.join(map(str, sensors))}."
         )
     return replace(keys, sensors=tuple(sensors), private=())
 
 
-def _folded(columns: Sequence[Column]) -> set[str]:
+def folded(columns: Sequence[Column]) -> set[str]:
     return {str(each).strip().casefold() for each in columns}
 
 
 def _is_among(table: Table, column: Column, others: Sequence[Column]) -> bool:
-    try:
-        return table.index(column) in map(table.index, others)
-    except InputError:
-        return False
+    return table.has(column) and table.index(column) in map(table.index, filter(table.has, others))
 
 
 def listed(columns: Sequence[Column]) -> Sequence[Column]:
@@ -64,7 +61,7 @@ def _sensor_positions(table: Table, names: list[str], given: Sequence[Column]) -
     fits = len(table.names) == len(names)
     by_position = all(name.isdecimal() for name in names)
     if given:
-        positions = [table.index(column) + 1 for column in given]
+        positions = [table.position(column) for column in given]
     elif by_position and table.has_header and not fits:
         raise InputError(
             f"{table.path}: the mapping was designed on a log with no header, and this one has "
@@ -72,7 +69,7 @@ def _sensor_positions(table: Table, names: list[str], given: Sequence[Column]) -
         )
     elif all(names) and (table.has_header or by_position or not fits):
         try:
-            positions = [table.index(name) + 1 for name in names]
+            positions = [table.position(name) for name in names]
         except InputError as error:
             raise InputError(f"{error} Pass --sensor to name the column to release.") from None
     elif fits:

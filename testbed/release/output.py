@@ -5,37 +5,118 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from os import PathLike
+from dataclasses import dataclass
 
 import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, logger
-from testbed.io.tables import Table
+from testbed.io.guessing.header import may_be_a_reading
+from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import is_number
 from testbed.io.text import spreadsheet_text
+from testbed.mappings.live import MISSING
 from testbed.model.quantizer import Quantizer
+from testbed.release.columns import folded
 
 _ENOUGH_TO_JUDGE = 50
 _FAR = 10
 _DECIMAL_COMMA = re.compile(r"(?:-?[0-9]+(?:,[0-9]+)?)?")
 
 
-def level_texts(quantizer: Quantizer, cells: Indices) -> list[list[str]]:
-    """[sensor][row]: the levels of the cells. `MISSING` indexes the empty text at the end."""
-    return [
-        np.array([*map(repr, levels), ""], dtype=object)[cells].tolist()
-        for levels in quantizer.levels.T.tolist()
-    ]
+@dataclass(frozen=True)
+class Released:
+    """An account of the rows that `release_log` or `release_pipe` wrote.
+
+    Attributes:
+        rows: The number of rows written, not counting the header.
+        missing: How many of them had a missing reading, and so released nothing.
+        unchanged: How many were released as their own quantized level.
+        left_out: The number of input rows that were not written, for each reason.
+        sensors: The names of the released columns, in the mapping's order.
+        kept: The names of the columns that were copied with no protection.
+        time: The names of the columns that were read as the time.
+        interval: The usual time between steps, such as `"5min"`, or None if it is not known.
+        order: `"newest first"` or `"out of order"` if the log was not in time order, and otherwise
+            an empty string.
+    """
+
+    rows: int
+    missing: int
+    unchanged: int
+    left_out: dict[str, int]
+    sensors: tuple[str, ...]
+    kept: tuple[str, ...]
+    time: tuple[str, ...] = ()
+    interval: str | None = None
+    order: str = ""
+
+
+class Output:
+    """The columns that a release writes, by their positions in `head`, and a count of its rows."""
+
+    def __init__(
+        self, head: Table, quantizer: Quantizer, sensors: Sequence[Column], keep: Sequence[Column]
+    ) -> None:
+        self.sensors = list(map(head.position, sensors))
+        self.kept = sorted(set(map(head.position, keep)) - set(self.sensors))
+        self.order = sorted(self.sensors + self.kept)
+        self.present = self.missing = self._unchanged = 0
+        self._head, self._quantizer = head, quantizer
+        self._visits = np.zeros(quantizer.size, dtype=int)
+        # [sensor, cell]. `MISSING` indexes the empty text at the end.
+        levels = [[*map(repr, levels), ""] for levels in quantizer.levels.T.tolist()]
+        self._levels = np.array(levels, dtype=object)
+
+    def header(self) -> list[str]:
+        return [spreadsheet_text(self._head.name(position)) for position in self.order]
+
+    def doubtful_names(self, given: Sequence[Column]) -> list[int]:
+        """The columns whose name, if the user has not `given` it, may give a reading away."""
+        known = folded(given)
+        return [
+            position
+            for position in (self.sensors + self.kept) * self._head.has_header
+            if may_be_a_reading(name := self._head.name(position)) and name.casefold() not in known
+        ]
+
+    def rows(
+        self, readings: Floats, cells: Indices, kept: dict[int, list[str]]
+    ) -> Iterator[tuple[str, ...]]:
+        """Count the readings [row, sensor] that were released as `cells`, and give their rows."""
+        sent = cells != MISSING
+        quantized = self._quantizer.encode(readings)[sent]
+        self.present += len(quantized)
+        self.missing += len(cells) - len(quantized)
+        self._unchanged += int(np.count_nonzero(cells[sent] == quantized))
+        np.add.at(self._visits, quantized, 1)
+        columns = kept | dict(zip(self.sensors, self._levels[:, cells].tolist(), strict=True))
+        return zip(*(columns[position] for position in self.order), strict=True)
+
+    def warn_if_mistaken(self) -> None:
+        warn, log = logger.warning, self._head.path
+        if self.present < _ENOUGH_TO_JUDGE:
+            return
+        if max(self._visits[0], self._visits[-1]) == self.present:
+            warn("%s: every reading is in one outer cell. Check the column and its units.", log)
+        if self._unchanged == self.present:
+            warn("%s: no reading was changed, so this release hides nothing.", log)
+
+    def account(
+        self, left_out: dict[str, int], time: Sequence[str], interval: str | None, order: str = ""
+    ) -> Released:
+        counts = self.present + self.missing, self.missing, self._unchanged
+        sensors, kept = (tuple(map(self._head.name, part)) for part in (self.sensors, self.kept))
+        return Released(*counts, left_out, sensors, kept, tuple(time), interval, order)
 
 
 def kept_texts(table: Table, position: int) -> list[str]:
     """A column as written, but with decimal points, and with no text that reads as a formula."""
     cells = table.text(position)
     joined = "".join(cells)
-    if table.marks == {","} and all(map(_DECIMAL_COMMA.fullmatch, cells)):
+    if table.layout.marks == {","} and all(map(_DECIMAL_COMMA.fullmatch, cells)):
         return [cell.replace(",", ".") for cell in cells]
-    if ("," in table.marks or "," in joined or "−" in joined) and table.is_numeric(position):
+    if ("," in table.layout.marks or "," in joined or "−" in joined) and table.is_numeric(position):
         cells = [plain or cell for plain, cell in zip(table.labels(position), cells, strict=True)]
     guarded = map(spreadsheet_text, cells)
     return [
@@ -49,15 +130,6 @@ def csv_bytes(rows: Iterable[Sequence[str]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
-
-
-def warn_of_release(log: str | PathLike[str], visits: Indices, unchanged: int) -> None:
-    """Warn of a release that seems mistaken, by the `visits` of its readings to each cell."""
-    warn, readings = logger.warning, visits.sum()
-    if readings >= _ENOUGH_TO_JUDGE and max(visits[0], visits[-1]) == readings:
-        warn("%s: every reading is in one outer cell. Check the column and its units.", log)
-    if readings >= _ENOUGH_TO_JUDGE and unchanged == readings:
-        warn("%s: no reading was changed, so this release hides nothing.", log)
 
 
 def leak_advice(table: Table, readings: Floats, kept: Sequence[int]) -> Iterator[str]:

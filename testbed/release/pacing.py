@@ -3,14 +3,15 @@
 from math import floor, isclose
 
 from testbed.errors import counted, logger
+from testbed.io.logs.advice import interval_text
 from testbed.io.logs.clock_changes import zone_offset
-from testbed.io.logs.time_columns import TimeColumns
 from testbed.io.state_file import Timing
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY
+from testbed.io.tables.times import TimeColumns
 from testbed.release.lines import INPUT
 from testbed.release.row_format import LeftOut, Malformed
-from testbed.release.time_search import NEVER, NUMBERS, SHIFTED, TimeSearch, in_seconds, step_text
+from testbed.release.time_search import NEVER, SHIFTED, TimeSearch
 
 _LEAP_STEPS = 100
 """A longer jump is believed only once the next row bears it out. One garbled time would otherwise
@@ -40,13 +41,17 @@ class Pace:
     def interval(self) -> str | None:
         """The length of a step, as text."""
         time, length = self._search.time, self._search.interval
-        return step_text(time, length) if time and length else None
+        return interval_text(length, time) if time and length else None
 
     @property
     def vouched(self) -> list[int]:
-        """The time's columns, once the latest row's time has been held against an earlier one."""
-        checked = self.timing and self.timing.previous != NEVER
-        return self._search.time.positions if self._search.time and checked else []
+        """The time's columns, once the latest row's time has been held against an earlier one.
+
+        That does not vouch for a number that is only a part of the time, such as its seconds.
+        """
+        time, checked = self._search.time, self.timing and self.timing.previous != NEVER
+        parts = time.parts if time and checked else ()
+        return [at for at, form in parts if len(parts) == 1 or form.kind in {"date", "clock"}]
 
     def untimed_steps(self) -> int:
         """The steps to take now for a malformed row that its time could not place."""
@@ -153,12 +158,12 @@ class Pace:
     def _longest_gap(self, timing: Timing, time: TimeColumns) -> float:
         if self._search.interval:
             return _LEAP_STEPS * max(self._search.interval, _last_gap(timing))
-        first = _FIRST_LEAP_SECONDS if in_seconds(time) else _FIRST_LEAP_UNITS
+        first = _FIRST_LEAP_SECONDS if time.has_unit else _FIRST_LEAP_UNITS
         return _LEAP_STEPS * timing.widest or first
 
     def _doubt_a_number(self, time: TimeColumns, now: float, shifted: bool) -> None:
         """In a damaged row, a time that is a bare number may be a reading, unless it was due."""
-        if time.form.kind not in NUMBERS:
+        if not time.form.bare:
             return
         if (timing := self.timing) is None:
             due = time.dated or not shifted

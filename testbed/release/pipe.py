@@ -10,18 +10,16 @@ from typing import BinaryIO
 import numpy as np
 
 from testbed.errors import InputError, counted, located, logger
+from testbed.io.log_keys import LogKeys, ScenarioInput, scenario_keys
 from testbed.io.logs.cells import selected, without_missing
-from testbed.io.logs.keys import LogKeys, ScenarioInput, scenario_keys
 from testbed.io.state_file import StateFile
 from testbed.io.tables import Column, Table
-from testbed.io.text import spreadsheet_text
-from testbed.mappings.live import MISSING, LiveMapping, resume, state_of
+from testbed.mappings.live import LiveMapping, resume, state_of
 from testbed.mappings.mapping import Mapping
 from testbed.release.columns import listed, release_keys
 from testbed.release.lines import INPUT, Line, lines
-from testbed.release.output import csv_bytes, kept_texts, level_texts, warn_of_release
+from testbed.release.output import Output, Released, csv_bytes, kept_texts
 from testbed.release.pacing import Pace
-from testbed.release.releasing import Released
 from testbed.release.row_format import LeftOut, Malformed, RowFormat, fix_format
 from testbed.release.time_search import TimeSearch
 
@@ -81,15 +79,14 @@ def release_pipe(
             return Released(0, 0, 0, {}, (), ())
         form, data = opening
         keys = release_keys(form.head(), keys, quantizer, sensors, keep)
-        form.check_header(keys.sensors, wanted, "--sensor")
-        form.check_header(
-            [form.head().index(each) + 1 for each in keep], [*keep, *wanted], "--keep"
-        )
+        output = Output(form.head(), quantizer, keys.sensors, keep)
+        for position in output.doubtful_names([*wanted, *keep]):
+            form.doubt_the_header(position, "--keep" if position in output.kept else "--sensor")
         timing = earlier.timing if earlier else None
         pace = Pace(TimeSearch(form.head(), keys, interval, timing, bool(file)), timing)
-        rows = _Rows(live, form, keys, keep, pace)
+        rows = _Rows(live, form, keys, output, pace)
         if form.has_header:
-            _send(out, rows.header())
+            _send(out, output.header())
         saved = earlier
         for cells in rows.released(data):
             if file and ((reached := state_of(live, pace.timing)) != saved or cells):
@@ -97,7 +94,7 @@ def release_pipe(
             if cells:
                 _send(out, cells)
         pace.finish()
-        return rows.account()
+        return output.account(dict(rows.left_out), pace.names, pace.interval)
 
 
 def _pipe_keys(scenario: ScenarioInput | None, time: Sequence[Column]) -> LogKeys:
@@ -111,64 +108,42 @@ def _pipe_keys(scenario: ScenarioInput | None, time: Sequence[Column]) -> LogKey
     return replace(keys, time=tuple(each for each in time if each != "")) if time else keys
 
 
-def _send(out: BinaryIO, cells: list[str]) -> None:
+def _send(out: BinaryIO, cells: Sequence[str]) -> None:
     out.write(csv_bytes([cells]))
     out.flush()
 
 
 class _Rows:
-    """Turns lines into released rows, and counts them."""
+    """Turns lines into released rows."""
 
     def __init__(
-        self, live: LiveMapping, form: RowFormat, keys: LogKeys, keep: Sequence[Column], pace: Pace
+        self, live: LiveMapping, form: RowFormat, keys: LogKeys, output: Output, pace: Pace
     ) -> None:
         self._live, self._form, self._keys, self._pace = live, form, keys, pace
-        self._head = head = form.head()
-        selected(head, keys)  # A column that `where` lacks is refused before any row.
-        self._sensors = [head.index(column) + 1 for column in keys.sensors]
-        self._kept = sorted({head.index(column) + 1 for column in keep} - set(self._sensors))
-        self._order = sorted(self._sensors + self._kept)
-        quantizer = live.mapping.quantizer
-        cells = np.r_[: quantizer.size, MISSING]
-        self._levels = list(zip(*level_texts(quantizer, cells), strict=True))
-        self._visits = np.zeros(quantizer.size, dtype=int)
-        self._left_out: Counter[str] = Counter()
-        self._present = self._missing = self._unchanged = 0
+        self._output = output
+        self.left_out: Counter[str] = Counter()
+        selected(form.head(), keys)  # A column that `where` lacks is refused before any row.
 
-    def header(self) -> list[str]:
-        return [spreadsheet_text(self._head.name(position)) for position in self._order]
-
-    def released(self, data: Iterator[Line]) -> Iterator[list[str] | None]:
+    def released(self, data: Iterator[Line]) -> Iterator[Sequence[str] | None]:
         """Each line's row to send, if any. Its step is taken, and the next line is unread."""
         for line in data:
             try:
                 cells = self._release(line)
             except LeftOut as why:
-                self._left_out[str(why)] += 1
+                self.left_out[str(why)] += 1
                 cells = None
             yield cells
-        if self._present < _JUDGED_AFTER:
-            warn_of_release(INPUT, self._visits, self._unchanged)
+        if self._output.present < _JUDGED_AFTER:
+            self._output.warn_if_mistaken()
 
-    def account(self) -> Released:
-        return Released(
-            rows=self._present + self._missing,
-            missing=self._missing,
-            unchanged=self._unchanged,
-            left_out=dict(self._left_out),
-            sensors=tuple(map(self._head.name, self._sensors)),
-            kept=tuple(map(self._head.name, self._kept)),
-            time=self._pace.names,
-            interval=self._pace.interval,
-        )
-
-    def _release(self, line: Line) -> list[str]:
+    def _release(self, line: Line) -> Sequence[str]:
         live, keys, form, row = self._live, self._keys, self._form, None
+        output = self._output
         try:
             if not len(row := selected(form.row(line), keys)):
                 raise LeftOut("not kept by where")
             row = without_missing(row, (*keys.sensors, *keys.private), keys)
-            readings = form.readings(row, self._sensors, self._kept)
+            readings = form.readings(row, output.sensors, output.kept)
             columns = self._kept_cells(row)
         except Malformed as cause:
             return self._as_missing(line, cause, self._steps_of_broken(line, row))
@@ -177,32 +152,30 @@ class _Rows:
             missed = self._pace.place(row, live.steps, shifted=lacking and not form.is_keyed)
         except Malformed as cause:
             return self._as_missing(line, cause, self._pace.untimed_steps())
-        for position in self._kept if lacking else ():
+        for position in output.kept if lacking else ():
             if position not in self._pace.vouched and form.may_hold_a_reading(row, position):
-                columns[position] = ""
+                columns[position] = [""]
         with located(f"{INPUT}: row {line.number}: "):
             if missed:
                 live.skip(missed)
                 logger.info(
                     "%s: skipped %s before row %d.", INPUT, counted(missed, "step"), line.number
                 )
-            (cell,) = live.release_cells(readings)
-        if cell == MISSING:
-            self._missing += 1
-        else:
-            self._count(live.mapping.quantizer.encode(readings)[0], cell)
-        columns.update(zip(self._sensors, self._levels[cell], strict=True))
-        return [columns[position] for position in self._order]
+            cells = live.release_cells(readings)
+        (sent,) = output.rows(readings, cells, columns)
+        if not lacking and output.present == _JUDGED_AFTER:
+            output.warn_if_mistaken()
+        return sent
 
-    def _kept_cells(self, row: Table) -> dict[int, str]:
+    def _kept_cells(self, row: Table) -> dict[int, list[str]]:
         try:
-            return {position: kept_texts(row, position)[0] for position in self._kept}
+            return {position: kept_texts(row, position) for position in self._output.kept}
         except InputError:
             raise Malformed("has an ambiguous number in a kept column") from None
 
     def _steps_of_broken(self, line: Line, row: Table | None) -> int:
         """The steps up to and with a malformed row, by its time if that can still be read."""
-        shifted = row is None or not all(row.text(each)[0] for each in self._sensors)
+        shifted = row is None or not all(row.text(each)[0] for each in self._output.sensors)
         if row is None and not self._keys.where:  # With `where`, it may be another stream's.
             row = self._form.remains(line)
         if row is not None:
@@ -214,12 +187,5 @@ class _Rows:
         logger.warning("%s: row %d %s. It is sent as missing.", INPUT, line.number, cause)
         with located(f"{INPUT}: row {line.number}: "):
             self._live.skip(steps)
-        self._missing += 1
-        return [""] * len(self._order)
-
-    def _count(self, quantized: int, cell: int) -> None:
-        self._present += 1
-        self._visits[quantized] += 1
-        self._unchanged += int(cell == quantized)
-        if self._present == _JUDGED_AFTER:
-            warn_of_release(INPUT, self._visits, self._unchanged)
+        self._output.missing += 1
+        return [""] * len(self._output.order)

@@ -3,33 +3,28 @@
 A file's reader judges by hundreds of rows. A pipe must answer the first before it sees the second.
 """
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, logger
+from testbed.io.guessing.header import are_units, first_row_layout
+from testbed.io.guessing.separator import declared_separator, guess_separator
 from testbed.io.tables import Column, Table
+from testbed.io.tables.dates import moment
 from testbed.io.tables.forms.json_lines import is_json, json_body
-from testbed.io.tables.layout import are_units, find_layout
-from testbed.io.tables.limits import MOST_COLUMNS, MOST_LINE_CHARACTERS
+from testbed.io.tables.layout import Body, Layout
+from testbed.io.tables.limits import MOST_LINE_CHARACTERS
 from testbed.io.tables.numbers import NO_NUMBER, decimal_marks, is_number
-from testbed.io.tables.text_rows import (
-    DECLARED,
-    ONE_COLUMN,
-    is_value,
-    split_rows,
-    text_rows,
-)
+from testbed.io.tables.text_rows import ONE_COLUMN, first_line, split_rows
 from testbed.io.text import marked_encoding
+from testbed.release.columns import folded
 from testbed.release.later_headers import LaterHeaders
 from testbed.release.lines import INPUT, Line
-
-_JSON = ""  # in place of a separator
-_LIKE_A_READING = re.compile(r"^\W*\d|\d[.,]?\d")
 
 
 class Malformed(Exception):
@@ -41,76 +36,50 @@ class LeftOut(Exception):
 
 
 class RowFormat:
-    """The columns, the separator and the decimal mark of a stream."""
+    """Reads a stream's lines by the layout of its first, and notices those that do not fit."""
 
-    def __init__(self, number: int, text: str, separator: str) -> None:
-        self._separator, self._marks = separator, frozenset[str]()
-        self._header: list[str] | None = None
+    def __init__(self, layout: Layout, is_keyed: bool = False) -> None:
+        """`is_keyed` says that each cell comes with its column's name, so that none can shift."""
+        self._layout, self.is_keyed, self.has_header = layout, is_keyed, layout.has_header
+        self._first, self._header = layout.header or (0, [])
+        self._later = LaterHeaders(self._header) if self._header else None
         self._moved: list[str] | None = None  # the columns in a later header's order
-        self._later: LaterHeaders | None = None
-        self._first = number
         self._numeric: set[int] = set()  # the kept columns that held a number beside a reading
         self._beside: dict[int, str] = {}  # the kept cells of the last row that had its readings
-        if separator == _JSON:
-            with located(f"{INPUT}: row {number} cannot fix the format: "):
-                self.names = json_body(lambda: [text], INPUT, Counter()).names
-            self._widths, self._columns = {len(self.names)}, slice(0, len(self.names))
-            return
-        cells = [cell.strip() for cell in next(split_rows([text], separator, INPUT, number))[1]]
-        if len(cells) > MOST_COLUMNS:
-            raise InputError(f"{INPUT}: has more columns than the limit of {MOST_COLUMNS:,}.")
-        self.names = [str(position) for position in range(1, len(cells) + 1)]
-        self._widths, self._columns = {len(cells)}, slice(0, len(cells))
-        if not any(map(is_value, cells)) and not all(cell.lower() in NO_NUMBER for cell in cells):
-            layout = find_layout([(number, cells)], separator)
-            self._header, self.names, self._columns = cells, layout.names, layout.columns
-            self._later = LaterHeaders(cells)
-            # The rows may differ from the header in whether a separator ends them.
+        self._width = layout.fields  # of the latest row
+        self._widths = {layout.fields}
+        if self._header:  # The rows may differ from it in whether a separator ends them.
             self._widths |= {layout.columns.stop, layout.columns.stop + 1}
-        self._width = len(cells)  # of the latest row
-
-    @property
-    def has_header(self) -> bool:
-        return self._header is not None or self._separator == _JSON
-
-    @property
-    def is_keyed(self) -> bool:
-        """Whether each cell comes with its column's name, so that none can shift."""
-        return self._separator == _JSON
 
     def head(self) -> Table:
         """The table with no rows."""
         return self._table([], [])
 
-    def check_header(self, echoed: Sequence[Column], wanted: Sequence[Column], option: str) -> None:
-        """Refuse a first line such as `450ppm`, whose echo would give a reading away."""
-        named = {str(each).strip().casefold() for each in wanted}
-        for position in echoed if self._header else ():
-            name = self.head().name(position)
-            if name.casefold() not in named and _LIKE_A_READING.search(name):
-                raise InputError(
-                    f"{INPUT}: row {self._first} may be a header or a broken reading. If it is a "
-                    f"header, pass the name of column {position} to {option}."
-                )
+    def doubt_the_header(self, position: int, option: str) -> None:
+        """Refuse a first line such as `450ppm`, unless it holds keys, which cannot be readings."""
+        if not self.is_keyed:
+            raise InputError(
+                f"{INPUT}: row {self._first} may be a header or a broken reading. If it is a "
+                f"header, pass the name of column {position} to {option}."
+            )
 
     def row(self, line: Line) -> Table:
         """A line's row. Raises `LeftOut` if it is not data, and `Malformed` if it is broken."""
         self._follow_a_header(line)
         text = self._text(line)
-        if self._separator == _JSON:
+        if self.is_keyed:
             return self._table([line.number], self._values(text))
         try:
-            _, cells = next(split_rows([text], self._separator, INPUT, line.number))
+            cells = _cells(text, self._layout.separator, line.number)
         except InputError:
             raise Malformed("has a misplaced or unclosed quote, or too long a cell") from None
-        cells = [cell.strip() for cell in cells]
-        if not any(cells) and not len(cells) == len(self.names) == 1:
+        if not any(cells) and not len(cells) == len(self._layout.names) == 1:
             raise LeftOut("empty")
-        if cells == self._header:
+        if self._header and cells == self._header:
             raise LeftOut("repeated header")
         if self._header and line.number == self._first + 1 and _are_units(cells):
             raise LeftOut("units")
-        widths, stop = self._widths, self._columns.stop
+        widths, stop = self._widths, self._layout.columns.stop
         if self._moved:
             stop = len(self._moved)
             widths = {stop, stop + 1}
@@ -130,7 +99,7 @@ class RowFormat:
         values = []
         for position in sensors:
             place = f"in column {row.name(position)!r}"
-            if len(row.marks) == 1 and decimal_marks(row.text(position)) - row.marks:
+            if len(row.layout.marks) == 1 and decimal_marks(row.text(position)) - row.layout.marks:
                 raise Malformed(f"has another decimal mark {place} than the first rows")
             try:
                 values.append(row.numbers(position)[0])
@@ -140,33 +109,36 @@ class RowFormat:
         if not np.isnan(values).any():
             self._numeric |= numeric
             self._beside = {position: row.text(position)[0] for position in kept}
-            if self._separator != _JSON:
+            if not self.is_keyed:
                 self._widths = {self._width}
-                self._marks = self._marks or decimal_marks(row.text(each)[0] for each in sensors)
-        elif self._separator != _JSON and numeric - self._numeric:
+            if not self._layout.marks and (
+                marks := decimal_marks(row.text(at)[0] for at in sensors)
+            ):
+                self._layout = replace(self._layout, marks=marks)
+        elif not self.is_keyed and numeric - self._numeric:
             raise Malformed("lacks a reading, which may have shifted into a kept column")
         return np.array([values])
 
     def may_hold_a_reading(self, row: Table, position: int) -> bool:
         """Whether a reading that this row lacks may have shifted into a kept cell."""
         cell = row.text(position)[0]
-        if self._separator == _JSON or cell == self._beside.get(position):
+        if self.is_keyed or cell == self._beside.get(position):
             return False
-        return any(map(str.isdigit, cell)) and (is_number(cell) or not row.time_kind(position))
+        return any(map(str.isdigit, cell)) and (is_number(cell) or not moment(cell))
 
     def remains(self, line: Line) -> Table | None:
         """The whole cells of a line that `row` refused, in which only a time may be looked for."""
         if not (cells := self._rough_cells(line)):
             return None
         whole = cells[:-1]  # The last may have been cut short.
-        return self._table([line.number], self._in_order(whole + [""] * self._columns.stop))
+        return self._table([line.number], self._in_order(whole + [""] * self._layout.columns.stop))
 
     def _rough_cells(self, line: Line) -> list[str]:
-        if line.content is None or self._separator == _JSON:
+        if line.content is None or self.is_keyed:
             return []
         text = line.content.decode(errors="replace").replace("\0", "\ufffd").replace('"', "")
         try:
-            return [cell.strip() for cell in next(split_rows([text], self._separator, INPUT, 1))[1]]
+            return _cells(text, self._layout.separator, line.number)
         except (InputError, StopIteration):
             return []
 
@@ -188,9 +160,9 @@ class RowFormat:
     def _in_order(self, cells: list[str]) -> list[str]:
         """The cells of the first header's columns. One that a later header lacks is empty."""
         if not (self._moved and self._header):
-            return cells[self._columns]
+            return cells[self._layout.columns]
         named = {name: cell for name, cell in zip(self._moved, cells, strict=False) if name}
-        return [named.get(name, "") for name in self._header[self._columns]]
+        return [named.get(name, "") for name in self._header[self._layout.columns]]
 
     def _text(self, line: Line) -> str:
         if line.content is None:
@@ -210,24 +182,18 @@ class RowFormat:
         if text.lstrip().startswith(("#", "//")):
             raise LeftOut("comment")
         try:
-            body = json_body(lambda: [text], INPUT, Counter())
-            record = dict(zip(body.names, next(iter(body.rows))[1], strict=True))
+            layout, rows = _object(text)
+            record = dict(zip(layout.names, next(rows)[1], strict=True))
         except InputError:
             raise Malformed("is not one whole JSON object with distinct keys") from None
-        return [record.get(name, "").strip() for name in self.names]
+        return [record.get(name, "").strip() for name in self._layout.names]
 
     def _table(self, numbers: list[int], cells: list[str]) -> Table:
-        marks = frozenset(".") if self._separator == _JSON else self._marks or decimal_marks(cells)
-        return Table(
-            path=INPUT,
-            names=self.names,
-            has_header=self.has_header,
-            rows=np.array(numbers, dtype=int),
-            left_out={},
-            cells=np.array(cells, dtype=object).reshape(len(numbers), len(self.names)),
-            marks=marks,
-            points_by_default=self._separator != ";" and "," not in marks,
-        )
+        layout = self._layout
+        if not layout.marks and (marks := decimal_marks(cells)):
+            layout = replace(layout, marks=marks)
+        texts = np.array(cells, dtype=object).reshape(len(numbers), len(layout.names))
+        return Table(INPUT, layout, np.array(numbers, dtype=int), texts)
 
 
 def fix_format(
@@ -238,29 +204,39 @@ def fix_format(
     `wanted` names the sensors. It tells a header behind a `#` from a comment, and one name with a
     space in it from two.
     """
-    names, declared = {str(each).strip().casefold() for each in wanted if each}, None
+    names, declared = folded(list(filter(None, wanted))), None
     for line in lines:
         text = _opening_text(line)
-        if (found := DECLARED.fullmatch(text)) and found[1] != '"':
-            declared = found[1]
-        if found or not text.strip(" \t,;"):
+        declared = declared_separator(text) or declared
+        if not first_line([text]):
             continue
         if is_json([text]):
-            return RowFormat(line.number, text, _JSON), chain([line], lines)
+            with located(f"{INPUT}: row {line.number} cannot fix the format: "):
+                layout, _ = _object(text)
+            return RowFormat(replace(layout, marks=frozenset(".")), True), chain([line], lines)
         if text.rstrip().endswith("}") and '":' in text:
             continue  # The end of a JSON object, from a reader that began in the middle of a line.
-        separator = declared or text_rows(iter([text]), INPUT)[0]
+        separator = declared or guess_separator([text])
         alone = text.strip(' "').casefold() in names
         if not declared and (alone or separator not in text):
             separator = ONE_COLUMN
         if text.startswith(("#", "//")):
-            bare = text.lstrip("#/ ").casefold().split(separator)
-            if not names or not names <= {cell.strip() for cell in bare}:
+            if not names or not names <= folded(text.lstrip("#/ ").split(separator)):
                 continue
             text = text.removeprefix("# ")
-        form = RowFormat(line.number, text, separator)
-        return form, lines if form.has_header else chain([line], lines)
+        cells = _cells(text, separator, line.number)
+        with located(f"{INPUT}: "):
+            layout = first_row_layout((line.number, cells), separator)
+        return RowFormat(layout), lines if layout.has_header else chain([line], lines)
     return None
+
+
+def _object(text: str) -> Body:
+    return json_body(lambda: [text], INPUT, Counter())
+
+
+def _cells(text: str, separator: str, number: int) -> list[str]:
+    return [cell.strip() for cell in next(split_rows([text], separator, INPUT, number))[1]]
 
 
 def _opening_text(line: Line) -> str:

@@ -1,24 +1,24 @@
-"""Which columns of a pipe hold the time, as its first rows show, and how long a step is."""
+"""A pipe's first rows, offered to the guesser until one has a time; and how long a step is."""
 
 import re
-from dataclasses import replace
+from contextlib import suppress
 from math import isfinite
 
 from testbed.errors import InputError, located, logger
-from testbed.io.logs.keys import LogKeys, duration_seconds, duration_text
-from testbed.io.logs.stamps import RUN_ON, YEAR_LAST, Form
-from testbed.io.logs.time_columns import TimeColumns, find_time, suggests_time
+from testbed.io.guessing.time import has_calendar, possible_times, suggests_time
+from testbed.io.log_keys import LogKeys, duration_seconds
+from testbed.io.logs.advice import interval_text
 from testbed.io.state_file import Timing
 from testbed.io.tables import Table
+from testbed.io.tables.dates import moment
 from testbed.io.tables.numbers import is_number
+from testbed.io.tables.times import YEAR_LAST, Form, TimeColumns
 from testbed.release.lines import INPUT
 from testbed.release.row_format import Malformed
 
-NUMBERS = {"number", "epoch", "serial", *RUN_ON}
-"""The forms of time that could be taken for a reading."""
 SHIFTED = "lacks a reading, which may have shifted into the time's column"
 NEVER = -1e300  # the time before a release's first
-_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/] ?\d\d?[-/]")
+_DAY_OR_MONTH_FIRST = re.compile(r"(?:^|\s)\d\d?[-/] ?\d\d?[-/]")
 _MOST_FLAWED = 100
 
 
@@ -41,12 +41,13 @@ class TimeSearch:
         self.interval = timing.interval if timing and not self.off else None
         self._keys, self._lasting = keys, lasting
         self._flawed = 0  # the rows whose time was of no use, where none was needed
-        self._free = [each for each in range(1, len(head.names) + 1) if each not in keys.sensors]
+        self._free = head.others(list(map(head.position, (*keys.sensors, *keys.private))))
+        self._calendar = has_calendar(head)
         self._named = [each for each in self._free if suggests_time(head.name(each))]
         length, self._plain = (keys.interval, False) if interval is None else _length(interval)
         self._length: float | None = length
         for column in keys.time or ():
-            if head.index(column) + 1 in keys.sensors:
+            if head.position(column) in keys.sensors:
                 raise InputError(f"{INPUT}: column {head.name(column)!r} is both time and sensor.")
         if self.off and self._length:
             raise InputError("an interval needs a time column, but the time is switched off.")
@@ -75,7 +76,7 @@ class TimeSearch:
             if time is None or not self._improves(time, timing):
                 return timing
             first = self.time is None and timing is None
-            if first and shifted and time.form.kind in NUMBERS and not time.dated:
+            if first and shifted and time.form.bare and not time.dated:
                 raise Malformed(SHIFTED)
             kept = None if self._outdates(time, timing) else timing
             time = _as_before(time, row, kept)
@@ -97,7 +98,7 @@ class TimeSearch:
 
     def _usable(self, row: Table, timing: Timing | None) -> TimeColumns | None:
         """This row's time. None if it has none, and the stream can do without."""
-        time = self._find(row)
+        time = self._find(row, timing)
         needed = self._length or self._keys.time or timing
         if time is None and timing:
             raise Malformed('has no time, but the state has one. To do without, pass --time ""')
@@ -130,27 +131,28 @@ class TimeSearch:
         halved = self.time is not None and set(time.positions) > set(self.time.positions)
         return halved or timing.kind in {"number", "clock"}
 
-    def _find(self, row: Table) -> TimeColumns | None:
-        """One row shows a date, but cannot show that numbers run like a time. Their name must."""
-        keys = self._keys
-        if keys.time is None:
-            written = any(_is_written_time(row, each) for each in self._free)
-            if written and (time := find_time(row, keys)):
-                return time
-            if not self._named:
-                return None
-            keys = replace(keys, time=(self._named[0],))
-            if not (self._lasting or self._length or is_number(row.text(self._named[0])[0])):
-                return None  # It may be a label, such as "time of week", and nothing rests on it.
-        try:
-            return find_time(row, keys)
-        except InputError:
-            names = " and ".join(repr(row.name(each)) for each in keys.time or ())
-            raise Malformed(f"has no time that can be read in column {names}") from None
+    def _find(self, row: Table, timing: Timing | None) -> TimeColumns | None:
+        """The guesser's time for this row. Among numbers, a release keeps to its kind."""
+        keys, cells = self._keys, row.cells[0]
+        # A quick test, since a stream with no time is searched for one in every row.
+        hopeful = any(is_number(cells[at - 1]) for at in self._named) or self._calendar
+        hopeful = hopeful or any(_is_written_time(cells[at - 1]) for at in self._free)
+        found = []
+        if keys.time or hopeful:
+            with suppress(InputError):
+                found = list(possible_times(row, keys))
+        if found:
+            usual = [time for time in found if timing and time.form.kind == timing.kind]
+            return (usual * found[0].form.bare or found)[0]
+        # A name may be that of a label, such as "time of week", so long as nothing rests on it.
+        if expected := keys.time or self._named[:1] * bool(self._lasting or self._length):
+            names = " and ".join(repr(row.name(each)) for each in expected)
+            raise Malformed(f"has no time that can be read in column {names}")
+        return None
 
     def _flaw(self, time: TimeColumns, row: Table) -> str | None:
         kind, cell = time.form.kind, row.text(time.positions[0])[0]
-        if kind in YEAR_LAST or (kind == "date" and _DAY_OR_MONTH_FIRST.match(cell)):
+        if kind in YEAR_LAST or (kind == "date" and _DAY_OR_MONTH_FIRST.search(cell)):
             return "a pipe cannot tell whether such dates have the day or the month first"
         if kind == "clock" and self._lasting:
             return "a time of day alone cannot show how long a restart took"
@@ -160,13 +162,13 @@ class TimeSearch:
         length, before = self._length, self.interval
         if length and self._plain and time.form.kind in {"number", "epoch"}:
             length *= time.form.unit or 1
-        if length and not self._plain and not in_seconds(time):
+        if length and not self._plain and not time.has_unit:
             raise InputError(
                 f"{INPUT}: column {name!r} has no unit. Give --interval as a plain "
                 "number, by which that column rises in one step."
             )
         if length and before and abs(length - before) > 1e-9 * before:
-            shown = step_text(time, before)
+            shown = interval_text(before, time)
             raise InputError(
                 f"the state was written with an interval of {shown}. Give that one, or name a new "
                 "state file to begin a new release."
@@ -179,9 +181,9 @@ def _as_before(time: TimeColumns, row: Table, timing: Timing | None) -> TimeColu
     if timing is None:
         return time
     before = Form(timing.kind, timing.unit)
-    if len(time.parts) == 1 and {before.kind, time.form.kind} <= NUMBERS:
+    if len(time.parts) == 1 and before.bare and time.form.bare:
         return TimeColumns(((time.positions[0], before),))
-    if time.dated != TimeColumns(((1, before),)).dated:
+    if time.dated != before.dated:
         raise InputError(
             f"{row.place(0, time.positions[0])}: the time cannot be compared with that of the "
             "state, since only one of them is a date."
@@ -189,18 +191,8 @@ def _as_before(time: TimeColumns, row: Table, timing: Timing | None) -> TimeColu
     return time
 
 
-def _is_written_time(row: Table, position: int) -> bool:
-    """A quick test, since a stream with no time is searched for one in every row."""
-    cell = row.text(position)[0]
-    return any(map(str.isdigit, cell)) and not is_number(cell) and bool(row.time_kind(position))
-
-
-def in_seconds(time: TimeColumns) -> bool:
-    return time.form != Form("number", None)
-
-
-def step_text(time: TimeColumns, length: float) -> str:
-    return duration_text(length) if in_seconds(time) else f"{length:g}"
+def _is_written_time(cell: str) -> bool:
+    return any(map(str.isdigit, cell)) and not is_number(cell) and moment(cell) is not None
 
 
 def _length(interval: str | float) -> tuple[float, bool]:

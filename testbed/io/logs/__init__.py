@@ -1,6 +1,7 @@
-"""What a table means as a log: its time, its order, its series and its missing values.
+"""What a table means as a log: its order, its series and its missing values.
 
-`keys`, `cells` and `time_columns` say what a row means, and serve a part of a file as well as all
-of it. `log` says what the whole file means, with the help of the other modules, and `parts`
-gives it in pieces for a release.
+`cells` applies the keys that concern single rows, and so serves a file, a part of one and a pipe.
+`log` says what a whole table means. It puts the rows in order with `timeline` and `clock_changes`,
+and brings them onto a grid with `reshaping` and `holding`. `series`, `sentinels` and `advice` name
+what is doubtful, and the key that settles it. `parts` gives a log in pieces, for a release.
 """

@@ -7,13 +7,15 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted
-from testbed.io.logs.keys import LogKeys, duration_text
+from testbed.io.guessing.dates import written_kind
+from testbed.io.guessing.time import is_guess, suggests_time
+from testbed.io.log_keys import LogKeys, duration_text
 from testbed.io.logs.series import first_series, likely_series, repeated_rows
-from testbed.io.logs.time_columns import TimeColumns, is_guess
 from testbed.io.logs.timeline import gap_rows, paces, restarts, usual_interval
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY, moment
 from testbed.io.tables.limits import HEAD_ROWS
+from testbed.io.tables.times import TimeColumns
 from testbed.io.toml_file import toml_text
 
 _UNEVEN = 0.15
@@ -23,7 +25,7 @@ _FEWEST_GAPS = 5
 
 def interval_text(seconds: float, time: TimeColumns) -> str:
     """An interval with its unit, if the time has one."""
-    return f"{seconds:.6g}" if time.form == ("number", None) else duration_text(seconds)
+    return duration_text(seconds) if time.has_unit else f"{seconds:.6g}"
 
 
 def time_text(account: dict[str, Any]) -> str:
@@ -41,8 +43,9 @@ def time_text(account: dict[str, Any]) -> str:
 
 
 def no_time(table: Table) -> str:
-    name = table.time_column()
-    cause = f" Column {name!r} is a sensor or secret, or does not rise evenly." * bool(name)
+    names = enumerate(table.names, start=1)
+    name = next((name for at, name in names if suggests_time(name) or written_kind(table, at)), "")
+    cause = f" Column {name!r} is a sensor or secret, or does not run like one." * bool(name)
     return (
         f"{table.path}: no column was recognised as the time, so the rows are taken in the file's "
         f"order, as evenly spaced and with no gaps.{cause} Name one with time in the "
@@ -62,13 +65,12 @@ def time_advice(table: Table, time: TimeColumns, times: Floats, keys: LogKeys) -
     if time.form.kind != "date" or np.isnan(times).all():
         return
     cells = table.cells[:HEAD_ROWS, time.positions[0] - 1].tolist()
-    row, first = next(((i, m) for i, m in enumerate(map(moment, cells)) if m), (0, None))
+    cell, first = next(((cell, found) for cell in cells if (found := moment(cell))), ("", None))
     if first is None or first.year_first is None or first.year_first == first.day_first:
         return
-    cell, low, high = cells[row], np.nanmin(times), np.nanmax(times)
+    low, high = np.nanmin(times), np.nanmax(times)
     if low - 2 * DAY <= first.year_first <= high + 2 * DAY:
-        read = table.written_times(time.positions[0], strict=False)[row] - (first.clock or 0)
-        if abs(read - first.year_first) > 1 or first.year_first == first.month_first:
+        if time.order != "year_first" or first.year_first == first.month_first:
             return
         cause = "with the year first, since the rows would otherwise lie years apart"
     elif keys.interval and high - low < DAY:  # Only a grid has its dates written anew.

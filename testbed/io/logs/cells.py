@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 from math import isclose
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError, located, suggestion
-from testbed.io.logs.keys import Entry, LogKeys
+from testbed.io.log_keys import Entry, LogKeys
 from testbed.io.tables import Column, Table
-from testbed.io.tables.numbers import NO_NUMBER, is_number, number
+from testbed.io.tables.numbers import is_number, number
 
 OVERLOAD = 1e30
 _MOST_CHOICES = 20
@@ -22,7 +21,7 @@ def matching(table: Table, column: Column, entries: Sequence[Entry]) -> NDArray[
     """[row]: whether the cell is one of `entries`. Text matches in any case, numbers by value."""
     texts = {str(entry).strip().casefold() for entry in entries}
     values = [float(each) for each in entries if not isinstance(each, str | bool)]
-    marks = table.marks if len(table.marks) == 1 else frozenset(".")
+    marks = table.layout.marks if len(table.layout.marks) == 1 else frozenset(".")
 
     def matches(cell: str) -> bool:
         if cell.casefold() in texts:
@@ -76,10 +75,3 @@ def without_missing(table: Table, columns: Iterable[Column], keys: LogKeys) -> T
     for column in columns:
         cells[matching(table, column, keys.missing), table.index(column)] = "NA"
     return replace(table, cells=cells)
-
-
-def mostly_numbers(table: Table, column: Column) -> bool:
-    """Whether a column is meant as numbers, by the first of its cells that hold anything."""
-    present = (cell for cell in table.text(column) if cell.lower() not in NO_NUMBER)
-    head = list(islice(present, 1000))
-    return 2 * sum(map(is_number, head)) > len(head) or not head

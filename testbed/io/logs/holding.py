@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted
-from testbed.io.logs.keys import duration_text
-from testbed.io.logs.timeline import GAP, grid_steps
+from testbed.io.log_keys import duration_text
+from testbed.io.logs.timeline import grid_steps
 from testbed.io.tables import Table
 from testbed.io.tables.numbers import NO_LABEL
+from testbed.io.tables.times import GAP
 
 _POLLED = 0.8
 """The share of intervals that are like the one before, in a series that is read at a set pace."""

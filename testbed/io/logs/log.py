@@ -1,7 +1,6 @@
 """A whole table understood as a log: one series, with one row for each step, in time order."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +9,11 @@ from numpy.dtypes import StringDType
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, located
+from testbed.io.guessing.time import guess_time
+from testbed.io.log_keys import LogKeys, duration_text
 from testbed.io.logs import advice
 from testbed.io.logs.cells import (
     matching,
-    mostly_numbers,
     no_entry,
     none_selected,
     selected,
@@ -21,13 +21,12 @@ from testbed.io.logs.cells import (
 )
 from testbed.io.logs.clock_changes import changing_zone, shifts_in
 from testbed.io.logs.holding import Entries, hold_advice, holds, records_changes
-from testbed.io.logs.keys import LogKeys, duration_text
 from testbed.io.logs.reshaping import grid, resampled, side_by_side, time_texts
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import codes, refuse_several
-from testbed.io.logs.time_columns import TimeColumns, find_time
 from testbed.io.logs.timeline import Timeline, gap_rows, grid_steps, timeline, usual_interval
 from testbed.io.tables import Column, Table
+from testbed.io.tables.times import TimeColumns
 from testbed.io.toml_file import toml_text
 
 _STATE_REPEATS = 0.1
@@ -71,7 +70,7 @@ def understand(
         raise none_selected(table, keys)
     if keys.names is None:
         refuse_long(chosen, (*keys.sensors, *keys.private))
-    time = find_time(chosen, keys)
+    time = guess_time(chosen, keys)
     if time is None and keys.interval is not None:
         raise InputError(
             f"{table.path}: interval needs a time, and no column was recognised as one. Name it "
@@ -99,7 +98,7 @@ def refuse_long(table: Table, columns: Sequence[Column]) -> None:
     for column in map(str, columns):
         if column.strip().casefold() in known or column.strip().isdecimal():
             continue
-        for position in range(1, len(table.names) + 1):
+        for position in table.others():
             if (rows := np.flatnonzero(matching(table, position, [column]))).size and column:
                 values = values_column(table.take(rows), position)
                 raise InputError(
@@ -112,25 +111,23 @@ def refuse_long(table: Table, columns: Sequence[Column]) -> None:
 
 def values_column(table: Table, names: int) -> int:
     """The position of the column that most likely holds a long table's values."""
-    time = find_time(table, LogKeys())
-    taken = {names, *(time.positions if time else [])}
+    time = guess_time(table, LogKeys())
+    free = table.others({names, *(time.positions if time else [])}) or table.others()
+    return max(
+        free,
+        key=lambda at: (names_values(table.name(at)), table.is_numeric(at), codes(table, at).max()),
+    )
 
-    def merit(position: int) -> tuple[bool, bool, bool, int]:
-        usual = table.name(position).lower().strip("_") in {"value", "state", "reading", "val"}
-        return (
-            position not in taken,
-            usual,
-            table.is_numeric(position),
-            codes(table, position).max(),
-        )
 
-    return max(range(1, len(table.names) + 1), key=merit)
+def names_values(name: str) -> bool:
+    """Whether this is a usual name for the values of a long table."""
+    return name.lower().strip("_") in {"value", "state", "reading", "val"}
 
 
 def _from_wide(
     table: Table, keys: LogKeys, time: TimeColumns | None, also: Sequence[Column], strict: bool
 ) -> Log:
-    named = list(dict.fromkeys(table.index(each) + 1 for each in (*keys.sensors, *keys.private)))
+    named = list(dict.fromkeys(table.position(each) for each in (*keys.sensors, *keys.private)))
     table = without_missing(table, named, keys)
     warnings = [text for position in named for text in sentinel_advice(table, position)]
     if time is None:
@@ -143,10 +140,10 @@ def _from_wide(
         warnings += [*advice.order_advice(table, line.times), *filter(None, [uneven])]
         order = np.argsort(line.order)
         return Log(table, time.names(table), line.times, order, _done([line]), warnings, uneven)
-    sensors = {table.index(each) + 1 for each in keys.sensors}
-    by_changes = records_changes(table, set(range(1, len(table.names) + 1)) - {*time.positions})
+    sensors = {table.position(each) for each in keys.sensors}
+    by_changes = records_changes(table, table.others(time.positions))
     series = []
-    for position in sorted({*named, *(table.index(each) + 1 for each in also)} - {*time.positions}):
+    for position in sorted({*named, *(table.position(each) for each in also)} - {*time.positions}):
         # Where most cells are empty, an empty one says only that nothing changed.
         filled = table.cells[:, position - 1] != ""
         rows = np.flatnonzero(filled | (filled.mean() > 0.5))
@@ -156,20 +153,18 @@ def _from_wide(
     log = _on_grid(table, series, time, keys.interval, warnings)
     cells = np.full((len(log.table), len(table.names)), "", dtype=StringDType())
     cells[:, np.array(places) - 1] = log.table.cells
-    return replace(log, table=replace(log.table, names=table.names, cells=cells))
+    return replace(log, table=log.table.reshaped(table.names, log.table.rows, cells))
 
 
 def _from_long(
     table: Table, keys: LogKeys, time: TimeColumns | None, also: Sequence[Column]
 ) -> Log:
-    names, values = (table.index(each or 0) + 1 for each in (keys.names, keys.values))
+    names, values = (table.position(each or 0) for each in (keys.names, keys.values))
     time_names = time.names(table) if time else []
     wanted = {str(each).strip().casefold(): str(each) for each in (*keys.sensors, *keys.private)}
     for column in also:
-        with suppress(InputError):
-            if table.name(column) in time_names:
-                continue
-        wanted.setdefault(str(column).strip().casefold(), str(column))
+        if not (table.has(column) and table.name(column) in time_names):
+            wanted.setdefault(str(column).strip().casefold(), str(column))
     written = time.read(table) if time else np.zeros(len(table))
     series: list[_Series] = []
     warnings: list[str] = []
@@ -189,7 +184,7 @@ def _from_long(
     if time and time.is_local(table):
         series = _on_one_clock(series)
     series = [_part(each, np.arange(len(each.table))) for each in series]
-    table = replace(table, has_header=True)
+    table = replace(table, layout=replace(table.layout, has_header=True))
     if time and keys.interval:
         return _on_grid(table, series, time, keys.interval, warnings)
     return _pivoted(table, series, time, warnings)
@@ -234,7 +229,7 @@ def _part(series: _Series, rows: Indices) -> _Series:
 
 def _entries(series: _Series) -> Entries:
     table, position = series.table, series.position
-    averaged = series.is_sensor and mostly_numbers(table, position)
+    averaged = series.is_sensor and table.is_mostly_numeric(position)
     numbers = table.numbers(position) if averaged else None
     texts = np.array(table.text(position), dtype=StringDType())
     only_changes = series.in_rows_of_changes or records_changes(table, [position])
@@ -257,7 +252,7 @@ def _pivoted(
             cells[place, column] = each.table.cells[:, position - 1]
         rows[place], times[place] = each.table.rows, each.line.times
     names = time.names(table) if time else []
-    wide = replace(table, names=[*names, *(each.name for each in series)], rows=rows, cells=cells)
+    wide = table.reshaped([*names, *(each.name for each in series)], rows, cells)
     if time is None:
         return Log(wide, [], None, np.arange(count), {}, warnings)
     uneven = advice.pace_advice(wide, times, time)
@@ -295,13 +290,12 @@ def _on_grid(
     kept = np.flatnonzero(recorded | np.any([each != "" for each in columns], axis=0))
     walls = steps * interval - np.concatenate([line.shifts for line in lines])[latest]
     stamps = time_texts(walls[kept], time, time.is_local(table))
-    wide = replace(
-        table,
+    wide = table.reshaped(
         names=[*time.names(table), *(each.name for each in series)],
         rows=np.concatenate([each.table.rows for each in series])[latest[kept]],
         cells=np.column_stack([*stamps, *(each[kept] for each in columns)]),
     )
-    if time.form == ("number", None):
+    if not time.has_unit:
         warnings.append(
             f"{table.path}: column {time.names(table)[0]!r} states no unit, so it is taken as "
             f"seconds for the interval of {duration_text(interval)}."

@@ -8,14 +8,16 @@ from os import PathLike
 import numpy as np
 
 from testbed.errors import InputError, located
+from testbed.io.guessing.dates import with_order
+from testbed.io.guessing.time import guess_time
+from testbed.io.log_keys import LogKeys
 from testbed.io.logs.cells import selected, without_missing
-from testbed.io.logs.keys import LogKeys
 from testbed.io.logs.log import Log, understand
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import refuse_several
-from testbed.io.logs.time_columns import find_time, is_guess, uneven_dates
-from testbed.io.logs.timeline import directions, is_shuffled
-from testbed.io.tables import Column, Table, TableInput, read_chunks, read_table
+from testbed.io.reading import TableInput, read_chunks, read_table
+from testbed.io.tables import Column, Table
+from testbed.io.tables.times import directions, is_one_way
 
 
 def log_parts(
@@ -25,7 +27,6 @@ def log_parts(
 
     A time that cannot be read is no error, since a row is a step whatever its time.
     """
-    keys = _never_backwards(source, keys)
     if keys.reshapes or not isinstance(source, str | PathLike):
         table: Table | None = read_table(source)
     else:
@@ -36,27 +37,12 @@ def log_parts(
         yield understand(table, keys, also, strict=keys.reshapes)
 
 
-def _never_backwards(source: TableInput, keys: LogKeys) -> LogKeys:
-    """The keys, with any falling dates for the time that are too uneven to be found as one."""
-    if keys.time is not None or keys.reshapes:
-        return keys
-    with closing(read_chunks(source)) as chunks:
-        head = selected(next(chunks), keys)
-    if not len(head) or find_time(head, keys):
-        return keys
-    time = uneven_dates(head, keys)
-    if time is None or is_guess(head, time):
-        return keys
-    forward, back = directions(time.read(head, strict=False))
-    return replace(keys, time=tuple(time.positions)) if back > forward else keys
-
-
 def _whole_if_needed(source: TableInput, keys: LogKeys) -> Table | None:
     """The whole table, unless its rows can be taken as they come."""
     rows, forward, back = _survey(source, keys)
     if rows and not back:
         return None
-    if not rows or back > forward or is_shuffled(forward, back):
+    if not rows or back > forward or not is_one_way(forward, back):
         with located("a log that is not in time order is sorted in memory: " if rows else ""):
             return read_table(source)
     try:
@@ -74,9 +60,9 @@ def _survey(source: TableInput, keys: LogKeys) -> tuple[int, int, int]:
     with closing(read_chunks(source)) as chunks:
         for chunk in filter(len, (selected(each, keys) for each in chunks)):
             rows += len(chunk)
-            if (time := time or find_time(chunk, keys)) is None:
+            if (time := time or guess_time(chunk, keys)) is None:
                 break
-            times = time.read(chunk, strict=False)
+            times = with_order(chunk, time).read(chunk, strict=False)
             refuse_several(chunk, times, {*_named(chunk, keys), *time.positions})
             times = np.r_[last, times[~np.isnan(times)]]
             ahead, behind = directions(times)
@@ -103,4 +89,4 @@ def _in_turn(source: TableInput, keys: LogKeys) -> Iterator[Log]:
 
 
 def _named(table: Table, keys: LogKeys) -> list[int]:
-    return [table.index(column) + 1 for column in (*keys.sensors, *keys.private)]
+    return [table.position(column) for column in (*keys.sensors, *keys.private)]

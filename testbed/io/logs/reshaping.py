@@ -7,11 +7,11 @@ from numpy.dtypes import StringDType
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError
+from testbed.io.log_keys import duration_text
 from testbed.io.logs.holding import Entries, Texts
-from testbed.io.logs.keys import duration_text
-from testbed.io.logs.time_columns import TimeColumns
 from testbed.io.logs.timeline import grid_steps
 from testbed.io.tables.numbers import NO_LABEL, depends_on_mark
+from testbed.io.tables.times import TimeColumns
 
 MOST_STEPS = 5_000_000
 """Of the grid that `interval` makes."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted
-from testbed.io.logs.cells import OVERLOAD, matching, mostly_numbers
+from testbed.io.logs.cells import OVERLOAD, matching
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_LABEL, NO_NUMBER
 from testbed.io.toml_file import toml_text
@@ -117,7 +117,7 @@ def sentinel_advice(table: Table, column: Column, *, overloads: bool = True) -> 
     try:
         values = table.numbers(column)
     except InputError:  # A bad reading is refused where it is used.
-        return [] if mostly_numbers(table, column) else _label_advice(table, column)
+        return [] if table.is_mostly_numeric(column) else _label_advice(table, column)
     if not (found := [v for v in doubtful_values(values) if overloads or abs(v) < OVERLOAD]):
         return []
     rows, shown = np.flatnonzero(np.isin(values, found)), ", ".join(f"{v:.15g}" for v in found)

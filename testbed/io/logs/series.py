@@ -9,6 +9,7 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError
+from testbed.io.logs.timeline import is_even
 from testbed.io.tables import Column, Table
 from testbed.io.toml_file import toml_text
 
@@ -47,8 +48,8 @@ def series_columns(table: Table, times: Floats, taken: Collection[int]) -> list[
         return []
     most_at_once = np.unique(times[~np.isnan(times)], return_counts=True)[1].max()
     found = {}
-    for position in range(1, len(table.names) + 1):
-        if position in taken or _FINER_TIME.fullmatch(table.name(position).lower()):
+    for position in table.others(taken):
+        if _FINER_TIME.fullmatch(table.name(position).lower()):
             continue
         groups, numeric = codes(table, position), table.is_numeric(position)
         # A reading, too, differs between rows of one time, but it has many more values.
@@ -86,7 +87,7 @@ def first_series(table: Table, positions: list[int]) -> str:
 
 def likely_series(table: Table, times: Floats, taken: Collection[int]) -> int | None:
     """The position of a column that seems to tell apart series which share no time."""
-    free = [each for each in range(1, len(table.names) + 1) if each not in taken]
+    free = table.others(taken)
     if len(table) < _FEWEST_ROWS:
         return None
     free.sort(key=lambda each: (not _names_source(table, each), table.is_numeric(each)))
@@ -124,21 +125,13 @@ def _interleaves(table: Table, position: int, times: Floats) -> int:
     if changes < 0.8 * (1 - np.sum((np.bincount(groups) / len(groups)) ** 2)):
         return 0
     in_turn = _keep_own_pace(groups)
-    if not _is_even(times):
+    if not is_even(times):
         return _BY_TIMES if in_turn else _BY_VALUES * _are_smoother_apart(table, position, groups)
     # One clock made these rows, and a number that goes round may only be a part of its time.
     strictly = changes > 0.9 and np.mean(groups[count:] == groups[:-count]) > 0.9
     if strictly and not table.is_numeric(position):
         return _BY_TIMES
     return _BY_TIMES * (in_turn and _are_smoother_apart(table, position, groups))
-
-
-def _is_even(times: Floats) -> bool:
-    """Whether most intervals are the usual one. One logger may lose a row now and then."""
-    steps = np.abs(np.diff(times[~np.isnan(times)]))
-    if not steps.size:
-        return True
-    return bool(np.mean(np.abs(steps - np.median(steps)) <= np.median(steps) / 4) > 0.7)
 
 
 def _keep_own_pace(groups: Indices) -> bool:
@@ -159,7 +152,7 @@ def _are_smoother_apart(table: Table, position: int, groups: Indices) -> bool:
     """Whether another column moves much less within each label's rows than from row to row."""
     order = np.argsort(groups, kind="stable")
     within = np.diff(groups[order]) == 0
-    for other in set(range(1, len(table.names) + 1)) - {position}:
+    for other in table.others([position]):
         ranks, most = codes(table, other), 1  # Any two labels are one step apart.
         with suppress(InputError):
             ranks, most = np.unique(table.numbers(other), return_inverse=True)[1], len(table)

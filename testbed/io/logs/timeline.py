@@ -7,15 +7,11 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.io.logs.clock_changes import summer_shifts
-from testbed.io.logs.time_columns import TimeColumns
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY
+from testbed.io.tables.times import GAP as GAP
+from testbed.io.tables.times import TimeColumns, directions, is_one_way
 
-GAP = 1.5
-"""An interval of more than this many usual ones is a gap in time."""
-
-_SHUFFLED = 0.1
-"""Dates that step back more often than this are out of order. Fewer are a clock set back."""
 _STEADY_STEPS = 8
 _FARTHEST_PARTS = 31 * DAY
 _FEWEST_TURNS = 4
@@ -49,11 +45,12 @@ def timeline(table: Table, time: TimeColumns, written: Floats) -> Timeline:
     forward, back = directions(times + shifts)
     if time.dated and not turned and _in_falling_parts(times + shifts):
         turned = "out of order"
+    shuffled = back > forward or not is_one_way(forward, back)
     one_run = bool(turned) and not restarts(times + shifts).size
-    if time.dated and (one_run or is_shuffled(forward, back)):
+    if time.dated and (one_run or shuffled):
         places = np.argsort(times + shifts, kind="stable")
         order, shifts = order[places], shifts[places]
-        turned = "out of order" if is_shuffled(forward, back) else turned
+        turned = "out of order" if shuffled else turned
     return Timeline(order, written[order] + shifts, shifts, turned)
 
 
@@ -68,20 +65,19 @@ def _in_falling_parts(times: Floats) -> bool:
     return bool(cuts.size and (apart > 0).all() and (apart <= most).all())
 
 
-def directions(times: Floats) -> tuple[int, int]:
-    """How many steps go forward in time, and how many back."""
-    steps = np.diff(times[~np.isnan(times)])
-    return int((steps > 0).sum()), int((steps < 0).sum())
-
-
-def is_shuffled(forward: int, back: int) -> bool:
-    return back > _SHUFFLED * (forward + back)
-
-
 def usual_interval(times: Floats) -> float | None:
     """The median of the steps forward, if there are any."""
     steps = np.diff(times[~np.isnan(times)])
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+
+
+def is_even(times: Floats) -> bool:
+    """Whether most intervals are the usual one. One logger may lose a row now and then."""
+    steps = np.abs(np.diff(times[~np.isnan(times)]))
+    if not steps.size:
+        return True
+    usual = np.median(steps)
+    return bool(np.mean(np.abs(steps - usual) <= usual / 4) > 0.7)
 
 
 def paces(times: Floats) -> list[tuple[int, float]]:

@@ -1,8 +1,10 @@
 """Dates and times of day as they are written in a cell."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -87,14 +89,16 @@ def moment(cell: str) -> Moment | None:
     return found if found.dated else None
 
 
-def plain_iso_seconds(cells: list[str]) -> Floats | None:
-    """Seconds since 1970, quickly, if every cell is an ISO 8601 date and time with no zone."""
-    if not all(map(_PLAIN_ISO.fullmatch, cells)):
-        return None
-    try:
-        return np.array(cells, dtype="datetime64[us]").astype(np.int64) / 1e6
-    except ValueError:
-        return None
+def moments(cells: list[str]) -> Floats:
+    """[part, cell]: the parts of each `Moment`. A plain ISO 8601 date has its clock added in."""
+    if all(map(_PLAIN_ISO.fullmatch, cells)):
+        with suppress(ValueError):
+            parts = np.full((4, len(cells)), np.nan)
+            parts[:2] = np.array(cells, dtype="datetime64[us]").astype(np.int64) / 1e6
+            return parts
+    found = {cell: moment(cell) or (None,) * 4 for cell in set(cells)}
+    flat = list(chain.from_iterable(map(found.__getitem__, cells)))
+    return np.array(flat, dtype=float).reshape(-1, 4).T
 
 
 def has_offset(cell: str) -> bool:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.io.tables.dates import moment
-from testbed.io.tables.limits import CHUNK_CELLS, HEAD_ROWS, MOST_COLUMNS
+from testbed.io.tables.layout import Layout, numbered
+from testbed.io.tables.limits import CHUNK_CELLS, HEAD_ROWS, check_width
 from testbed.io.tables.table import Table
 
 
@@ -23,28 +24,18 @@ def frame_chunks(frame: object, path: Path) -> Iterator[Table]:
             f"a table is a file's path or a pandas DataFrame, but this is of type "
             f"{type(frame).__name__}."
         )
-    if frame.shape[1] > MOST_COLUMNS:
-        raise InputError(f"{path}: has more columns than the limit of {MOST_COLUMNS:,}.")
+    check_width(frame.shape[1], f"{path}: ")
     if frame.empty:
         raise InputError(f"{path}: has no {'columns' if len(frame) else 'rows of data'}.")
     names = [_name(label) for label in frame.columns]
     has_header = names != [str(position) for position in range(len(names))]
     indexes = _index_columns(frame.index, names)
     columns = [*indexes.values(), *(column for _, column in frame.items())]
-    names = [*indexes, *names] if has_header else [""] * len(columns)
+    layout = Layout(numbered([*indexes, *names] if has_header else [""] * len(columns)), has_header)
     height = max(CHUNK_CELLS // len(columns), HEAD_ROWS)
     for top in range(0, len(frame), height):
         cells = np.column_stack([_texts(column.iloc[top : top + height]) for column in columns])
-        yield Table(
-            path=path,
-            names=[name or str(position) for position, name in enumerate(names, start=1)],
-            has_header=has_header,
-            rows=1 + top + np.arange(len(cells)),
-            left_out={},
-            cells=np.strings.strip(cells),
-            marks=frozenset(),
-            points_by_default=True,
-        )
+        yield Table(path, layout, 1 + top + np.arange(len(cells)), np.strings.strip(cells))
 
 
 def _name(label: object) -> str:

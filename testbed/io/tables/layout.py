@@ -1,204 +1,75 @@
-"""Where a table lies among a file's first rows: its title, header and row labels."""
+"""The record of how a table is laid out, and the rows of data that follow from it."""
 
-import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
 
 from testbed.errors import InputError, counted
-from testbed.io.tables.dates import moment
-from testbed.io.tables.limits import MOST_COLUMNS
-from testbed.io.tables.numbers import NO_NUMBER, is_number, quoted
-from testbed.io.tables.sheet_rows import SHEET
-from testbed.io.tables.text_rows import SPACES, Row, is_value
-
-_UNIT = re.compile(
-    r"\(.*\)|\[.*\]|[-%]?|°.*|deg ?[cf]?|[mk]?(?:s|w|wh|v|a|pa|g|m|hz)|[chk]|sec|min|ppm|lux|bar",
-    re.IGNORECASE,
-)
+from testbed.io.tables.text_rows import SHEET, Row
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How to turn a file's rows into a table's."""
+    """How a file's rows become a table's. A format that names its columns needs no `header`."""
 
-    header: Row | None
-    skipped: dict[int, str]  # row number: why that row is not data
-    fields: int  # in a row of the file
-    columns: slice  # of those fields
-    names: list[str]
+    names: list[str]  # "1", "2", ... where the file has none
+    has_header: bool = True
+    separator: str = ","
+    marks: frozenset[str] = frozenset()  # the decimal marks that the first rows prove
+    header: Row | None = None
+    skipped: dict[int, str] = field(default_factory=dict)  # row number: why that row is not data
+    fields: int = 0  # in a row of the file
+    columns: slice = field(default_factory=lambda: slice(None))  # of those fields
     split_time: int | None = None  # a field that a space parted from the date before it
 
-
-def find_layout(head: list[Row], separator: str) -> Layout:
-    """The layout of a file, from its first rows that are not empty, with their cells trimmed."""
-    if max(len(cells) for _, cells in head) > MOST_COLUMNS:
-        raise InputError(f"has more columns than the limit of {MOST_COLUMNS:,}.")
-    if separator == SHEET:
-        widest = max(len(cells) for _, cells in head)
-        head = [(number, cells + [""] * (widest - len(cells))) for number, cells in head]
-    body = [cells for _, cells in head if any(map(is_value, cells))] or [c for _, c in head]
-    body_widths, widths = Counter(map(len, body)), Counter(len(cells) for _, cells in head)
-    fields = max(body_widths, key=lambda width: (body_widths[width], widths[width]))
-    body = [cells for cells in body if len(cells) == fields]
-    header, skipped = _find_header(head, body, separator)
-    data = [c for n, c in head if len(c) == fields and n not in skipped]
-    if header is None:
-        return _trimmed(None, skipped, [""] * fields, data, separator)
-    names = _names(header[1], fields, separator)
-    if len(names) == fields - 1 and data and any(cells[-1] for cells in data):
-        if separator == SPACES and (split := _split_time(data[0])):
-            return Layout(header, skipped, fields, slice(0, fields - 1), names, split)
-        if _are_row_labels([cells[0] for cells in data], lowest=1):
-            return Layout(header, skipped, fields, slice(1, fields), _numbered(names))
-    used = max((len(_filled(cells)) for cells in data), default=0)
-    if len(names) < used or len(_filled(names)) > fields:
-        first = next((number for number, cells in head if cells in data), header[0] + 1)
-        raise InputError(
-            f"row {first} has {counted(fields, 'cell')}, but the header in row {header[0]} has "
-            f"{counted(len(names), 'name')}."
-        )
-    return _trimmed(header, skipped, (names + [""] * fields)[:fields], data, separator)
+    @property
+    def points_by_default(self) -> bool:
+        """Whether 1.234 is a decimal, failing any proof."""
+        return self.separator != ";" and "," not in self.marks
 
 
-def _find_header(
-    head: list[Row], body: list[list[str]], separator: str
-) -> tuple[Row | None, dict[int, str]]:
-    """The header is the fullest row of text above the first row of data."""
-    fields = len(body[0])
-    typed = [index for index, cells in enumerate(zip(*body, strict=True)) if _hold_values(cells)]
-    used = sum(map(any, zip(*body, strict=True)))
-
-    def count(cells: list[str]) -> tuple[int, int]:
-        """The values and the words in the columns that hold values."""
-        shown = [cells[i] for i in typed if i < len(cells) and cells[i].lower() not in NO_NUMBER]
-        values = sum(map(is_value, shown))
-        return values, len(shown) - values
-
-    def is_data(cells: list[str]) -> bool:
-        values, words = count(cells)
-        return values > 0 == words and len(cells) >= used and 2 * sum(map(bool, cells)) > used
-
-    above = head[: next((i for i, (_, cells) in enumerate(head) if is_data(cells)), len(head))]
-    if not typed:
-        above = [row for row in head if sum(map(bool, row[1])) >= min(used, 2)][:1]
-    candidates = [
-        row
-        for row in above
-        if (count(row[1])[1] or not typed)
-        and not any(map(is_value, _names(row[1], fields, separator)))
-        and _is_wide_enough(row[1], used, body)
-        and (separator != SPACES or len(_names(row[1], fields, separator)) <= fields)
-    ]
-    named = [row for row in candidates if not are_units(row[1])] or candidates[:1]
-    if not named:
-        return None, _titles(above, fields, used, typed)
-
-    def fullness(row: Row) -> tuple[bool, int, int]:
-        names = _names(row[1], fields, separator)
-        return len(_filled(names)) <= fields, min(len(set(names) - {""}), used), row[0]
-
-    header = max(named, key=fullness)
-    skipped = {number: "title" for number, _ in head if number < header[0]}
-    units = [row for row in above if row[0] > header[0]][:1]
-    skipped |= {number: "units" for number, cells in units if typed and are_units(cells)}
-    return header, skipped | {header[0]: "header"}
+Body: TypeAlias = tuple[Layout, Iterator[Row]]
+"""A table's layout, and its rows of data, each with one cell for each name."""
 
 
-def _titles(above: list[Row], fields: int, used: int, typed: list[int]) -> dict[int, str]:
-    """The rows of text above data that has no header."""
-    titles = {}
-    for number, cells in above:
-        words = [index for index, cell in enumerate(cells) if _is_word(cell)]
-        if words and (len(cells) != fields or (sum(map(bool, cells)) == 1 < used)):
-            titles[number] = "title"
-        elif strays := [index for index in words if index in typed]:
-            raise InputError(
-                f"row {number}, column {strays[0] + 1}: {quoted(cells[strays[0]])} is not a "
-                "number, but others in its row are, so the row may be a header or data. "
-                "Correct the cell, or give every column a name that is not a number."
-            )
-        else:
-            break
-    return titles
-
-
-def _trimmed(
-    header: Row | None,
-    skipped: dict[int, str],
-    names: list[str],
-    data: list[list[str]],
-    separator: str,
-) -> Layout:
-    """The layout without empty margins, and without row labels under an empty name."""
-    filled = [index for index, cells in enumerate(zip(names, *data, strict=True)) if any(cells)]
-    filled = filled or [0]
-    start, stop = filled[0] if header or separator == SHEET else 0, filled[-1] + 1
-    if header and not names[start] and _are_row_labels([cells[start] for cells in data], lowest=0):
-        start += 1
-    return Layout(header, skipped, len(names), slice(start, stop), _numbered(names[start:stop]))
-
-
-def _names(cells: list[str], fields: int, separator: str) -> list[str]:
-    """A header's cells, without a comment sign, and with what spaces parted from a name."""
-    names = list(cells)
-    if separator == SPACES and names[0] in {"#", "%"} and len(names) > fields:
-        del names[0]
-    names[0] = names[0].removeprefix("# ").strip()
-    if separator != SPACES or len(names) <= fields:
-        return names
-    joined = names[:1]
-    for name in names[1:]:
-        if name.startswith(("(", "[")) or name.isdecimal():
-            joined[-1] += f" {name}"
-        else:
-            joined.append(name)
-    return joined
-
-
-def _numbered(names: list[str]) -> list[str]:
+def numbered(names: list[str]) -> list[str]:
+    """The names, with its position for a column that has none."""
     return [name or str(position) for position, name in enumerate(names, start=1)]
 
 
-def _filled(cells: list[str]) -> list[str]:
-    """The cells up to the last that is not empty."""
-    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
-
-
-def _is_word(cell: str) -> bool:
-    return cell.lower() not in NO_NUMBER and not is_value(cell)
-
-
-def _hold_values(cells: tuple[str, ...]) -> bool:
-    values = sum(map(is_value, cells[-50:]))
-    return values > 0 and values >= sum(map(_is_word, cells[-50:]))
-
-
-def _is_wide_enough(cells: list[str], used: int, body: list[list[str]]) -> bool:
-    """Whether a row has names enough for a header. One name alone is a title, as a rule."""
-    if sum(map(bool, cells)) > 1 or used == 1:
-        return True
-    labelled = len(cells) == 1 and _are_row_labels([row[0] for row in body], lowest=1)
-    return used == 2 and (labelled or not cells[0])
-
-
-def are_units(cells: list[str]) -> bool:
-    units = [bool(_UNIT.fullmatch(cell)) for cell in cells if cell]
-    return 2 * sum(units) > len(units) and not any(map(is_value, cells))
-
-
-def _are_row_labels(cells: list[str], lowest: int) -> bool:
-    """Whether cells are distinct, and each a count from `lowest` or a word."""
-    return len(set(cells)) == len(cells) and all(
-        len(cell) < 10 and int(cell) >= lowest
-        if cell.isdecimal()
-        else cell and not is_number(cell) and not moment(cell)
-        for cell in cells
-    )
-
-
-def _split_time(cells: list[str]) -> int | None:
-    for index in range(1, len(cells)):
-        day, clock = moment(cells[index - 1]), moment(cells[index])
-        if day and clock and day.clock is None and not clock.dated:
-            return index
-    return None
+def data_rows(
+    layout: Layout, rows: Iterator[Row], path: Path, left_out: Counter[str]
+) -> Iterator[Row]:
+    """The rows of data, cut to the table's columns. The others are counted in `left_out`."""
+    header_row, header = layout.header or (0, [])
+    first_name = header[0] if header else None
+    fields, columns, split = layout.fields, layout.columns, layout.split_time
+    for number, cells in rows:
+        why = layout.skipped.get(number)
+        if why is None and not "".join(cells).strip():
+            # In a table of one column, "" is how programs write a missing value.
+            why = None if len(cells) == fields == 1 and number > header_row else "empty"
+        elif why is None and cells[0].strip() == first_name:
+            why = "repeated header" if [cell.strip() for cell in cells] == header else None
+        if why is None and len(cells) != fields and cells[0].startswith("#"):
+            why = "comment"
+        if why is not None:
+            if why != "header":
+                left_out[why] += 1
+            continue
+        if layout.separator == SHEET:
+            cells = cells + [""] * (fields - len(cells))
+        if split and len(cells) == fields:
+            cells = [
+                *cells[: split - 1],
+                " ".join(cells[split - 1 : split + 1]),
+                *cells[split + 1 :],
+            ]
+        elif split or len(cells) < columns.stop or "".join(cells[columns.stop :]).strip():
+            raise InputError(
+                f"{path}: row {number} has {counted(len(cells), 'cell')}, but the other rows have "
+                f"{fields if split else columns.stop}."
+            )
+        yield number, cells[columns]

@@ -1,5 +1,7 @@
 """The largest tables that are read."""
 
+from testbed.errors import InputError
+
 MOST_BYTES = 2**28
 """Of a text file that is read whole, and of any workbook, Parquet or packed file once unpacked."""
 
@@ -13,3 +15,8 @@ HEAD_ROWS = 500
 """The rows from which the separator, the header and the decimal mark are found."""
 
 CHUNK_CELLS = 100_000
+
+
+def check_width(columns: int, place: str = "") -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"{place}has more columns than the limit of {MOST_COLUMNS:,}.")

@@ -15,9 +15,6 @@ from testbed.io.tables.limits import HEAD_ROWS, MOST_BYTES
 from testbed.io.tables.numbers import depends_on_mark
 from testbed.io.tables.text_rows import Row, is_value
 
-SHEET = ""
-"""The separator of a workbook."""
-
 
 def sheet_rows(file: IO[bytes], path: Path) -> Iterator[Row]:
     """The rows of the first visible sheet with numbers or dates. Formulas give saved values."""

@@ -1,24 +1,23 @@
-"""The rows of a text file: its encoding, its separator and its quoted cells."""
+"""The rows of a text file: its encoding and its quoted cells."""
 
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from io import TextIOWrapper
-from itertools import chain, islice
 from pathlib import Path
 from typing import IO, TypeAlias
 
 from testbed.errors import InputError, logger
 from testbed.io.tables.dates import moment
-from testbed.io.tables.limits import HEAD_ROWS, MOST_LINE_CHARACTERS
-from testbed.io.tables.numbers import NO_NUMBER, is_number
+from testbed.io.tables.limits import MOST_LINE_CHARACTERS
+from testbed.io.tables.numbers import is_number
 from testbed.io.text import marked_encoding
 
 Row: TypeAlias = tuple[int, list[str]]
 """A row's number in the file, from 1, and its cells."""
 
 SPACES = " "
+SHEET = ""  # In place of a separator, for a workbook.
 ONE_COLUMN = "\x1f"  # A separator that no table holds.
 
 DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
@@ -68,15 +67,6 @@ class TextFile:
             ) from None
 
 
-def text_rows(lines: Iterator[str], path: Path) -> tuple[str, Iterator[Row]]:
-    """The separator of a file's lines, and its rows."""
-    head = list(islice(lines, HEAD_ROWS))
-    if head and (declared := DECLARED.fullmatch(head[0])) and declared[1] != '"':
-        return declared[1], split_rows(chain(head[1:], lines), declared[1], path, first=2)
-    separator = _separator([line for line in head if line.strip()])
-    return separator, split_rows(chain(head, lines), separator, path, first=1)
-
-
 def first_line(lines: Iterable[str]) -> str:
     """The first line that says anything about what a file holds."""
     telling = (line for line in lines if line.strip(" \t\n,;") and not DECLARED.fullmatch(line))
@@ -97,7 +87,7 @@ def _encoding(head: bytes, path: Path) -> str:
     return marked or "utf-8"
 
 
-def _prepared(lines: Iterable[str], separator: str) -> Iterable[str]:
+def prepared(lines: Iterable[str], separator: str) -> Iterable[str]:
     return (line.replace("\t", " ").strip() for line in lines) if separator == SPACES else lines
 
 
@@ -108,7 +98,7 @@ def split_rows(lines: Iterable[str], separator: str, path: Path, first: int) -> 
     if separator != SPACES:
         lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(
-        _prepared(lines, separator), delimiter=separator, skipinitialspace=True, strict=True
+        prepared(lines, separator), delimiter=separator, skipinitialspace=True, strict=True
     )
     number = first
     try:
@@ -119,49 +109,3 @@ def split_rows(lines: Iterable[str], separator: str, path: Path, first: int) -> 
         raise InputError(
             f"{path}: row {number} has a misplaced or unclosed quote, or too long a cell ({error})."
         ) from None
-
-
-def _split(lines: list[str], separator: str) -> list[list[str]]:
-    rows: list[list[str]] = []
-    with suppress(csv.Error):
-        rows.extend(
-            csv.reader(_prepared(lines, separator), delimiter=separator, skipinitialspace=True)
-        )
-    return [[cell.strip() for cell in row] for row in rows]
-
-
-def _separator(lines: list[str]) -> str:
-    """The likeliest of the separators that split most of the later lines."""
-    if _decimal_commas_alone(lines):
-        return ONE_COLUMN
-    splits = {}
-    for separator in ("\t", ";", ",", "|", SPACES):
-        rows = _split(lines, separator)
-        rows = rows[len(rows) // 2 :][-60:]
-        if rows and 2 * sum(len(row) > 1 for row in rows) >= len(rows):
-            splits[separator] = rows
-    if "\t" in splits and SPACES in splits and any("\t\t" in line for line in lines):
-        widths = [len(set(map(len, splits[separator]))) for separator in ("\t", SPACES)]
-        if widths[0] > widths[1] == 1:  # Runs of tabs align the columns.
-            return SPACES
-    if "," in splits and SPACES in splits:
-        commas = [cell for row in splits[SPACES] for cell in row if "," in cell]
-        decimal = all(is_number(cell) and not cell.endswith(",") for cell in commas)
-        if decimal and not any(re.search(r",[^\W\d]", line) for line in lines):
-            del splits[","]
-    for separator, rows in splits.items():
-        if any(is_value(cell) for row in rows for cell in row):
-            return separator
-    return next(iter(splits), ",")
-
-
-def _decimal_commas_alone(lines: list[str]) -> bool:
-    """Whether the lines are one name over numbers such as 21,5."""
-    cells = [line.strip() for line in lines]
-    first = next((index for index, cell in enumerate(cells) if is_number(cell)), 0)
-    return (
-        first > 0
-        and all(len(row) == 1 for row in _split(lines[first - 1 : first], ","))
-        and not any(mark in cell for cell in cells[first:] for mark in " \t")
-        and all(is_number(cell) or cell.lower() in NO_NUMBER for cell in cells[first:])
-    )

@@ -9,9 +9,9 @@ from adversaries import Examples
 from adversaries.learning.units import Standardiser
 from adversaries.log_attack import attack_examples
 from adversaries.registry import LEARNERS
-from scenarios.recordings.columns import choose_columns
+from scenarios.recordings.attacked import as_they_stand
 from scenarios.recordings.copies import copied_rows, doubtful_rows
-from testbed.io.tables import read_table
+from testbed.io.reading import read_table
 
 
 @pytest.fixture
@@ -120,8 +120,8 @@ def test_a_duration_in_order_is_never_dropped_in_silence(
     for path in paths:
         table = pd.DataFrame({"secret": secret, "time_ms": values(secret, random), "z": 1})
         table.to_csv(path, index=False)
-    columns = choose_columns(list(map(read_table, paths)), "secret", ())
-    assert ("time_ms" in columns.observed, bool(columns.warnings)) == (observed, warned)
+    read = as_they_stand(list(map(read_table, paths)), "secret", ())
+    assert ("time_ms" in read.columns.observed, bool(read.warnings)) == (observed, warned)
 
 
 @pytest.mark.parametrize("offset", [1.7e15, -1.7e15, 2.0**53 - 100])

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from testbed import InputError
-from testbed.io.logs.keys import LogKeys
+from testbed.io.log_keys import LogKeys
 from testbed.io.logs.log import understand
-from testbed.io.tables import read_table
+from testbed.io.reading import read_table
 
 START = pd.Timestamp("2024-05-14")
 EVEN = 300 * np.arange(600)

@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from table_times import seconds
 
 from testbed.errors import InputError
-from testbed.io.tables import frames, read_chunks, read_table, reading
+from testbed.io import reading
+from testbed.io.reading import read_chunks, read_table
+from testbed.io.tables import frames
 
 TIMES = pd.date_range("2024-05-06", periods=4, freq="10min")
 SECONDS = 1_714_953_600 + 600 * np.arange(4)
@@ -68,7 +71,7 @@ def json_lines():
 
 
 def assert_is_the_log(read):
-    assert_array_equal(read.times("time"), SECONDS)
+    assert_array_equal(seconds(read, "time"), SECONDS)
     assert_array_equal(read.numbers("co2"), CO2)
     assert read.labels("busy").tolist() == ["0", "1", "1", "0"]
 
@@ -140,7 +143,7 @@ def test_a_frame_in_chunks_keeps_every_digit_and_counts_rows_from_one(monkeypatc
 
 def test_durations_are_seconds():
     frame = pd.DataFrame({"x": [1, 2]}, index=pd.to_timedelta(["1min", "90s"]))
-    assert read_table(frame).times("time").tolist() == [60, 90]
+    assert seconds(read_table(frame), "time").tolist() == [60, 90]
 
 
 def test_messages_name_a_frame_by_its_role():
@@ -197,7 +200,7 @@ def test_labview_variations_give_one_time_and_the_channels(
 ):
     read = table(spelled(lvm(columns, segments, 4 // len(segments))))
     assert read.names == ["X_Value", "co2", "busy"]
-    assert read.times("X_Value").tolist() == times
+    assert seconds(read, "X_Value").tolist() == times
     assert_array_equal(read.numbers("co2"), CO2)
     assert read.numbers("busy").tolist() == [0, 1, 1, 0]
 

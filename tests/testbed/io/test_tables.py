@@ -10,9 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from table_times import seconds, time_name
 
 from testbed.errors import InputError
-from testbed.io.tables import read_chunks, read_table, reading
+from testbed.io import reading
+from testbed.io.reading import read_chunks, read_table
 
 CLEAN = "step,CO2,état\n1,400.5,vide\n2,-1200.25,occupé\n3,7,vide\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -104,7 +106,7 @@ def test_one_column_keeps_its_decimal_commas_and_missing_values(table):
 
 def test_an_unnamed_column_of_dates_is_not_taken_for_row_labels(table):
     read = table(",CO2\n2024-03-14 12:05:00,1\n2024-03-14 12:06:00,2\n")
-    assert read.times(read.time_column()).tolist() == [NOON, NOON + 60]
+    assert seconds(read, time_name(read)).tolist() == [NOON, NOON + 60]
 
 
 def test_a_name_is_matched_exactly_then_loosely_then_as_a_position(table):
@@ -181,35 +183,36 @@ def test_an_unsettled_mark_is_refused(table, content):
 )
 def test_date_spellings_give_the_same_second(table, written):
     read = table(f"x,when\n1,{written}\n2,NA\n")
-    assert read.time_column() == "when"
-    assert_array_equal(read.times("when"), [NOON, np.nan])
+    assert time_name(read) == "when"
+    assert_array_equal(seconds(read, "when"), [NOON, np.nan])
 
 
 @pytest.mark.parametrize("header", ["Date Time x", "when x"])
 def test_a_date_and_the_time_of_day_beside_it_are_read_together(table, header):
     read = table(f"{header}\n14/3/2024 12:05:00 1\n15/3/2024 00:05:00 2\n")
-    assert read.times(read.time_column()).tolist() == [NOON, NOON + 12 * 3600]
+    assert seconds(read, time_name(read)).tolist() == [NOON, NOON + 12 * 3600]
     assert read.numbers("x").tolist() == [1, 2]
 
 
 def test_day_and_month_order_is_refused_only_where_it_matters(table):
     one_day = "d,x\n1/2/2024 10:00,1\n1/2/2024 10:01,2\n"
-    assert np.diff(table(one_day).times("d")).tolist() == [60]
+    assert np.diff(seconds(table(one_day), "d")).tolist() == [60]
     two_days = one_day + "2/2/2024 10:01,3\n"
     with pytest.raises(InputError, match=r"row 4, column 'd'.*different intervals"):
-        table(two_days).times("d")
+        seconds(table(two_days), "d")
     settled = table(two_days + "13/2/2024 10:01,4\n")
-    assert np.diff(settled.times("d")).tolist() == [60, 86_400, 11 * 86_400]
+    assert np.diff(seconds(settled, "d")).tolist() == [60, 86_400, 11 * 86_400]
     with pytest.raises(InputError, match=r"row 3.*other way round from row 2"):
-        table("d,x\n13/2/2024,1\n2/14/2024,2\n").times("d")
+        seconds(table("d,x\n13/2/2024,1\n2/14/2024,2\n"), "d")
 
 
 @pytest.mark.parametrize(
     ("name", "is_time"),
     [("Time (sec)", True), ("timestamp", True), ("t", True), ("T", False), ("Time on", False)],
 )
-def test_numbers_are_time_only_under_a_name_that_says_so(table, name, is_time):
-    assert table(f"x,{name}\n1,2\n").time_column() == (name if is_time else None)
+def test_numbers_in_no_order_are_time_only_under_a_name_that_says_so(table, name, is_time):
+    rows = "1,1715000600\n1,1715000000\n1,1715009000\n"
+    assert time_name(table(f"x,{name}\n{rows}")) == (name if is_time else None)
 
 
 @pytest.mark.parametrize(
@@ -274,7 +277,7 @@ def test_a_workbook_is_read_from_its_sheet_of_data_wherever_the_table_starts(tmp
     book.save(tmp_path / "log.xlsx")
     read = read_table(tmp_path / "log.xlsx")
     assert (read.rows.tolist(), read.left_out) == ([4, 5], {"title": 1, "empty": 1})
-    assert read.times("day").tolist() == [NOON, NOON + 60]
+    assert seconds(read, "day").tolist() == [NOON, NOON + 60]
     assert read.labels("in").tolist() == ["TRUE", None]
     assert read.numbers("CO2").tolist() == [1.234, 2.5]
 
@@ -289,9 +292,9 @@ def test_any_text_gives_a_table_or_an_input_error(tmp_path_factory, text):
     path.write_text(text)
     try:
         read = read_table(path)
-        read.time_column()
+        time_name(read)
         for position in range(1, len(read.names) + 1):
-            assert len(read.labels(position)) == len(read.times(position)) == len(read)
+            assert len(read.labels(position)) == len(seconds(read, position)) == len(read)
     except InputError:
         pass
 
@@ -300,8 +303,8 @@ def export(style, path, rows):
     """Write a recording as some common tool would, and return what it holds."""
     random = np.random.default_rng(0)
     values = {"level": random.normal(20, 5, rows).round(6), "valve": random.integers(0, 100, rows)}
-    dates, seconds = pd.date_range("2015-02-02", periods=rows, freq="min"), np.arange(rows) * 1.01
-    table = pd.DataFrame({"Time (sec)": seconds, **values})
+    dates, elapsed = pd.date_range("2015-02-02", periods=rows, freq="min"), np.arange(rows) * 1.01
+    table = pd.DataFrame({"Time (sec)": elapsed, **values})
     match style:
         case "r":  # Row names, with no heading above them.
             table = pd.DataFrame({"date": dates.astype(str), **values}, index=range(1, rows + 1))
@@ -324,16 +327,17 @@ def export(style, path, rows):
         ("r", "log.txt", 8143, "date"),
         ("iso", "log.csv", 2880, "Date.Time"),
         ("numpy", "log.txt", 599, "Time (sec)"),
-        ("bare", "log.csv", 80_000, None),
-        ("excel", "log.xlsx", 571, None),
+        ("bare", "log.csv", 80_000, "1"),
+        ("excel", "log.xlsx", 571, "1"),
     ],
 )
 def test_what_common_tools_export_is_read_whole(style, name, rows, time_column, tmp_path):
     expected = export(style, tmp_path / name, rows)
     read = read_table(tmp_path / name)
     assert (len(read), len(read.names), read.left_out) == (rows, 3, {})
-    assert read.time_column() == time_column
+    assert time_name(read) == time_column
     for position, (_, column) in enumerate(expected.items(), start=1):
         if column.dtype.kind not in "if":
             column = pd.to_datetime(column, utc=True).map(pd.Timestamp.timestamp)
-        np.testing.assert_allclose(read.times(position), column, rtol=1e-12)
+        values = seconds(read, position) if position == 1 else read.numbers(position)
+        np.testing.assert_allclose(values, column, rtol=1e-12)

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import chisquare
 
 from testbed.errors import InputError
-from testbed.io.tables import reading
+from testbed.io import reading
 from testbed.mappings.live import LiveMapping
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.mappings.mapping_file import save_mapping

@@ -7,8 +7,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from testbed.errors import InputError, counted
-from testbed.io.tables.forms.body import Body
-from testbed.io.tables.limits import HEAD_ROWS, MOST_COLUMNS
+from testbed.io.tables.layout import Body, Layout, numbered
+from testbed.io.tables.limits import HEAD_ROWS, check_width
 from testbed.io.tables.numbers import decimal_marks
 from testbed.io.tables.text_rows import Row, is_value
 
@@ -25,12 +25,10 @@ def toa5_body(rows: Iterator[Row], separator: str, path: Path, left_out: Counter
     """The table in a file's rows. Files that were joined end to end must have the same names."""
     named = _names_then_data(rows, path, left_out)
     _, names = next(named)
-    if len(names) > MOST_COLUMNS:
-        raise InputError(f"{path}: has more columns than the limit of {MOST_COLUMNS:,}.")
+    check_width(len(names), f"{path}: ")
     head = list(islice(named, HEAD_ROWS))
     marks = decimal_marks(cell for _, cells in head for cell in cells)
-    by_default = separator != ";" and "," not in marks
-    return Body(names, chain(head, named), marks=marks, points_by_default=by_default)
+    return Layout(names, separator=separator, marks=marks), chain(head, named)
 
 
 def _names_then_data(rows: Iterator[Row], path: Path, left_out: Counter[str]) -> Iterator[Row]:
@@ -74,4 +72,4 @@ def _names(cells: list[str], number: int, path: Path) -> list[str]:
         raise InputError(f"{path}: row {number} holds data, where a TOA5 file names its columns.")
     while not cells[-1]:  # A spreadsheet pads every row to the width of the first.
         cells.pop()
-    return [name or str(position) for position, name in enumerate(cells, start=1)]
+    return numbered(cells)

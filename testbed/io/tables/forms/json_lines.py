@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.io.tables.forms.body import Body
-from testbed.io.tables.limits import HEAD_ROWS, MOST_COLUMNS
+from testbed.io.tables.layout import Body, Layout, numbered
+from testbed.io.tables.limits import HEAD_ROWS, check_width
 from testbed.io.tables.text_rows import Row, first_line
 
 _START = re.compile(r'\s*(?:\[\s*)?\{\s*(?:"|\}|$)|\s*\[\s*$')
@@ -38,10 +38,7 @@ def json_body(lines: Callable[[], Iterable[str]], path: Path, left_out: Counter[
     keys: dict[str, str] = {}
     for number, record in _records(lines(), path, Counter()):
         keys |= record
-        if len(keys) > MOST_COLUMNS:
-            raise InputError(
-                f"{path}: by row {number} it has more columns than the limit of {MOST_COLUMNS:,}."
-            )
+        check_width(len(keys), f"{path}: by row {number} it ")
     if not keys:
         raise InputError(f"{path}: has only empty objects.")
 
@@ -49,7 +46,7 @@ def json_body(lines: Callable[[], Iterable[str]], path: Path, left_out: Counter[
         for number, record in _records(lines(), path, left_out):
             yield number, [record.get(key, "") for key in keys]
 
-    return Body([key.strip() or str(place) for place, key in enumerate(keys, start=1)], rows())
+    return Layout(numbered([key.strip() for key in keys])), rows()
 
 
 def _records(

@@ -14,8 +14,8 @@ from typing import TypeAlias
 
 from testbed.errors import InputError, counted
 from testbed.io.tables.dates import moment
-from testbed.io.tables.forms.body import Body
-from testbed.io.tables.limits import MOST_COLUMNS
+from testbed.io.tables.layout import Body, Layout
+from testbed.io.tables.limits import check_width
 from testbed.io.tables.numbers import is_number, quoted
 from testbed.io.tables.text_rows import Row
 
@@ -36,7 +36,7 @@ def lvm_body(lines: Iterable[str], path: Path, left_out: Counter[str]) -> Body:
     """The table in a file's lines. Every segment must hold the same channels."""
     rows = _names_then_data(_split(lines, left_out), path, left_out)
     _, names = next(rows)
-    return Body(names, rows, marks=frozenset("."))
+    return Layout(names, marks=frozenset(".")), rows
 
 
 @dataclass
@@ -159,8 +159,7 @@ def _heading(cells: list[str]) -> list[str]:
     names = [_ESCAPE.sub(lambda code: chr(int(code[1], 16)), cell) for cell in cells]
     while not names[-1]:
         names.pop()
-    if len(names) > MOST_COLUMNS:
-        raise InputError(f"has more columns than the limit of {MOST_COLUMNS:,}.")
+    check_width(len(names))
     return names[:-1] if names[-1] == "Comment" else names
 
 

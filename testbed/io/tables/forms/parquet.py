@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from testbed.errors import InputError, logger
-from testbed.io.tables.limits import MOST_COLUMNS
+from testbed.io.tables.limits import check_width
 
 if TYPE_CHECKING:
     import pandas
@@ -51,8 +51,7 @@ def parquet_frame(
 
 
 def _check_stated_size(metadata: Any, path: Path, most_bytes: int, most_cells: int) -> None:
-    if metadata.num_columns > MOST_COLUMNS:
-        raise InputError(f"{path}: has more columns than the limit of {MOST_COLUMNS:,}.")
+    check_width(metadata.num_columns, f"{path}: ")
     if metadata.num_rows * metadata.num_columns > most_cells:
         raise InputError(f"{path}: has more cells than the limit of {most_cells:,}.")
     groups = map(metadata.row_group, range(metadata.num_row_groups))

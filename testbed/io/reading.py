@@ -1,11 +1,11 @@
-"""From a file to a table, whole or in chunks."""
+"""From a file or a DataFrame to a table, whole or in chunks: the one reader of users' tables."""
 
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from io import BytesIO
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeAlias, Union
@@ -13,20 +13,19 @@ from typing import IO, TYPE_CHECKING, TypeAlias, Union
 import numpy as np
 from numpy.dtypes import StringDType
 
-from testbed.errors import InputError, counted, located, reason
-from testbed.io.tables.forms.body import Body
+from testbed.errors import InputError, located, reason
+from testbed.io.guessing.header import guess_layout
+from testbed.io.guessing.separator import declared_separator, guess_separator
 from testbed.io.tables.forms.campbell import is_toa5, toa5_body
 from testbed.io.tables.forms.json_lines import is_json, json_body
 from testbed.io.tables.forms.labview import is_lvm, lvm_body
 from testbed.io.tables.forms.packed import GZIP, ZIP, first_bytes, is_workbook, unpacked
 from testbed.io.tables.forms.parquet import is_parquet, parquet_frame
-from testbed.io.tables.formulas import UNSAVED, refuse_unsaved
-from testbed.io.tables.layout import Layout, find_layout
+from testbed.io.tables.layout import Body, data_rows
 from testbed.io.tables.limits import CHUNK_CELLS, HEAD_ROWS, MOST_BYTES, MOST_CELLS
-from testbed.io.tables.numbers import decimal_marks
-from testbed.io.tables.sheet_rows import SHEET, sheet_rows
+from testbed.io.tables.sheet_rows import sheet_rows
 from testbed.io.tables.table import Table
-from testbed.io.tables.text_rows import Row, TextFile, first_line, is_value, text_rows
+from testbed.io.tables.text_rows import SHEET, Row, TextFile, first_line, split_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -131,29 +130,26 @@ def _text_body(text: TextFile, path: Path, left_out: Counter[str]) -> Body:
     first = first_line(text.lines())
     if is_lvm(first):
         return lvm_body(text.lines(), path, left_out)
-    separator, rows = text_rows(text.lines(), path)
+    head = list(islice(text.lines(), HEAD_ROWS))
+    declared = declared_separator(head[0]) if head else None
+    separator = declared or guess_separator([line for line in head if line.strip()])
+    above = 1 if declared else 0
+    rows = split_rows(islice(text.lines(), above, None), separator, path, first=above + 1)
     if is_toa5(first):
         return toa5_body(rows, separator, path, left_out)
     return _laid_out(path, separator, rows, left_out)
 
 
 def _chunks(path: Path, body: Body, left_out: Counter[str]) -> Iterator[Table]:
+    layout, rows = body
+
     def table(numbers: list[int], fields: list[str]) -> Table:
         cells = np.array(fields, dtype=StringDType()).reshape(len(numbers), -1)
-        return Table(
-            path=path,
-            names=body.names,
-            has_header=body.has_header,
-            rows=np.array(numbers),
-            left_out=dict(left_out),
-            cells=np.strings.strip(cells),
-            marks=body.marks,
-            points_by_default=body.points_by_default,
-        )
+        return Table(path, layout, np.array(numbers), np.strings.strip(cells), dict(left_out))
 
     numbers: list[int] = []
     fields: list[str] = []
-    for number, cells in body.rows:
+    for number, cells in rows:
         if len(fields) >= CHUNK_CELLS:
             yield table(numbers, fields)
             numbers, fields = [], []
@@ -171,30 +167,8 @@ def _laid_out(path: Path, separator: str, rows: Iterator[Row], left_out: Counter
     if not filled:
         raise InputError(f"{path}: is empty.")
     with located(f"{path}: "):
-        layout = _sheet_layout(filled) if separator == SHEET else find_layout(filled, separator)
-    marks = decimal_marks(cell for n, cells in head if n not in layout.skipped for cell in cells)
-    return Body(
-        layout.names,
-        _data(path, chain(head, rows), layout, separator, left_out),
-        has_header=layout.header is not None,
-        marks=marks,
-        points_by_default=separator != ";" and "," not in marks,
-    )
-
-
-def _sheet_layout(head: list[Row]) -> Layout:
-    """A formula with no saved value stands for a number, or among words above the data for one."""
-    first = next((number for number, cells in head if any(map(is_value, cells))), head[-1][0] + 1)
-
-    def guessed(number: int, cells: list[str]) -> Row:
-        if number < first and any(cell and not cell.startswith(UNSAVED) for cell in cells):
-            return number, cells
-        return number, ["0" if cell.startswith(UNSAVED) else cell for cell in cells]
-
-    layout = find_layout([guessed(*row) for row in head], SHEET)
-    above = (cells for number, cells in head if number < first and number not in layout.skipped)
-    refuse_unsaved(layout.header[1] if layout.header else chain.from_iterable(above))
-    return layout
+        layout = guess_layout(filled, separator)
+    return layout, data_rows(layout, chain(head, rows), path, left_out)
 
 
 def _head(rows: Iterator[Row], left_out: Counter[str]) -> list[Row]:
@@ -208,39 +182,3 @@ def _head(rows: Iterator[Row], left_out: Counter[str]) -> list[Row]:
         if len(head) == HEAD_ROWS:
             break
     return head
-
-
-def _data(
-    path: Path, rows: Iterator[Row], layout: Layout, separator: str, left_out: Counter[str]
-) -> Iterator[Row]:
-    """The rows of data, cut to the table's columns. The others are counted in `left_out`."""
-    header_row, header = layout.header or (0, [])
-    first_name = header[0] if header else None
-    fields, columns, split = layout.fields, layout.columns, layout.split_time
-    for number, cells in rows:
-        why = layout.skipped.get(number)
-        if why is None and not "".join(cells).strip():
-            # In a table of one column, "" is how programs write a missing value.
-            why = None if len(cells) == fields == 1 and number > header_row else "empty"
-        elif why is None and cells[0].strip() == first_name:
-            why = "repeated header" if [cell.strip() for cell in cells] == header else None
-        if why is None and len(cells) != fields and cells[0].startswith("#"):
-            why = "comment"
-        if why is not None:
-            if why != "header":
-                left_out[why] += 1
-            continue
-        if separator == SHEET:
-            cells = cells + [""] * (fields - len(cells))
-        if split and len(cells) == fields:
-            cells = [
-                *cells[: split - 1],
-                " ".join(cells[split - 1 : split + 1]),
-                *cells[split + 1 :],
-            ]
-        elif split or len(cells) < columns.stop or "".join(cells[columns.stop :]).strip():
-            raise InputError(
-                f"{path}: row {number} has {counted(len(cells), 'cell')}, but the other rows have "
-                f"{fields if split else columns.stop}."
-            )
-        yield number, cells[columns]
