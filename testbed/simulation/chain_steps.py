@@ -43,6 +43,20 @@ class Trail(NamedTuple):
 
 
 @compiled
+def _fitting(flat: FlatMapping, cell: int) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """Within a raveled row: the outcomes of input 0 that fit `cell`, and the stride to the next.
+
+    A missing reading has the stand-in's outcomes, whatever the input was.
+    """
+    outcomes, branches = _index(flat.outcomes.chance.shape[2]), _index(flat.outcomes.branches)
+    if cell == MISSING:
+        return _index(flat.stand_in) * outcomes, _index(flat.stand_in + 1) * outcomes, _index(0)
+    if cell == UNSEEN:
+        return _index(0), outcomes, outcomes
+    return _index(cell) * branches, _index(cell + 1) * branches, outcomes
+
+
+@compiled
 def forward(
     chain: SourceChain, flat: FlatMapping, seen: Evidence, first: int, trail: Trail, most: int
 ) -> int:
@@ -51,27 +65,26 @@ def forward(
     Returns the number of steps taken, or -1 if one of them has more than `most` states.
     """
     histories, values = np.uint32(len(chain.contexts)), _index(chain.values)
-    chances, _, next_memory, branches = flat.outcomes
-    moves, successors, inputs = chain.moves, chain.successors, _index(chances.shape[1])
+    chances, next_memory = flat.outcomes.chance.ravel(), flat.outcomes.next_memory.ravel()
+    moves, successors = chain.moves, chain.successors
+    inputs, row_size = _index(successors.shape[1]), _index(flat.outcomes.chance[0].size)
     states, weights, ends, places = trail
     taken = 0
     while first + taken < len(seen.cells) and taken + 2 < len(ends):
         step, begin = first + taken, _index(ends[taken + 1])
         if begin + most + values > len(states):
             break
-        cell, end = seen.cells[step], begin
-        low, high = (0, chances.shape[2]) if cell < 0 else (cell * branches, (cell + 1) * branches)
+        (low, high, stride), end = _fitting(flat, seen.cells[step]), begin
         for entry in range(_index(ends[taken]), begin):
             memory, history = divmod(np.uint32(states[entry]), histories)
-            row = _index(seen.rows[step] + memory)
+            row = _index(seen.rows[step] + memory) * row_size
             context = _index(len(moves) - 1 if seen.after_gap[step] else chain.contexts[history])
-            for outcome in range(_index(low), _index(high)):
+            for outcome in range(row + low, row + high):
                 for reading in range(inputs):
-                    shown = _index(flat.stand_in) if cell == MISSING else reading
-                    chance = chances[row, shown, outcome]
+                    chance = chances[outcome + reading * stride]
                     if chance == 0:
                         continue
-                    following, pair = next_memory[row, shown, outcome], reading * values
+                    following, pair = next_memory[outcome + reading * stride], reading * values
                     state = _index(following * histories + successors[history, reading])
                     if places[state] < 0:
                         if end - begin >= most:
@@ -107,36 +120,36 @@ def backward(
     It must hold those of the trail's last law already. Each law's are known up to a factor.
     """
     histories, values = np.uint32(len(chain.contexts)), _index(chain.values)
-    chances, _, next_memory, branches = flat.outcomes
-    moves, successors, inputs = chain.moves, chain.successors, _index(chances.shape[1])
+    chances, next_memory = flat.outcomes.chance.ravel(), flat.outcomes.next_memory.ravel()
+    moves, successors = chain.moves, chain.successors
+    inputs, row_size = _index(successors.shape[1]), _index(flat.outcomes.chance[0].size)
     states, _, ends, places = trail
     for law in range(taken - 1, -1, -1):
         step = first + law
-        cell = seen.cells[step]
-        low, high = (0, chances.shape[2]) if cell < 0 else (cell * branches, (cell + 1) * branches)
-        for entry in range(ends[law + 1], ends[law + 2]):
-            places[states[entry]] = entry
-        for entry in range(_index(ends[law]), _index(ends[law + 1])):
+        low, high, stride = _fitting(flat, seen.cells[step])
+        begin, middle, end = _index(ends[law]), _index(ends[law + 1]), _index(ends[law + 2])
+        for entry in range(middle, end):
+            places[_index(states[entry])] = entry
+        for entry in range(begin, middle):
             memory, history = divmod(np.uint32(states[entry]), histories)
-            row, total = _index(seen.rows[step] + memory), 0.0
+            row, total = _index(seen.rows[step] + memory) * row_size, 0.0
             context = _index(len(moves) - 1 if seen.after_gap[step] else chain.contexts[history])
-            for outcome in range(_index(low), _index(high)):
+            for outcome in range(row + low, row + high):
                 for reading in range(inputs):
-                    shown = _index(flat.stand_in) if cell == MISSING else reading
-                    chance = chances[row, shown, outcome]
+                    chance = chances[outcome + reading * stride]
                     if chance == 0:
                         continue
-                    following, pair = next_memory[row, shown, outcome], reading * values
+                    following, pair = next_memory[outcome + reading * stride], reading * values
                     state = _index(following * histories + successors[history, reading])
                     place = _index(places[state])
                     for value in range(values):
                         total += chance * moves[context, pair + value] * later[place + value]
             later[entry] = total
-        scale = 1 / later[ends[law] : ends[law + 1]].max()
-        for entry in range(ends[law], ends[law + 1]):
+        scale = 1 / later[begin:middle].max()
+        for entry in range(begin, middle):
             later[entry] = max(later[entry] * scale, _FLOOR)
-        for entry in range(ends[law + 1], ends[law + 2]):
-            places[states[entry]] = -1
+        for entry in range(middle, end):
+            places[_index(states[entry])] = -1
 
 
 @compiled
@@ -147,6 +160,7 @@ def window_laws(
     histories = np.uint32(len(chain.contexts))
     for i in range(len(laws)):
         found[i] = 0.0
-        for entry in range(trail.ends[laws[i]], trail.ends[laws[i] + 1]):
-            found[i, chain.windows[np.uint32(trail.states[entry]) % histories]] += masses[entry]
+        for entry in range(_index(trail.ends[laws[i]]), _index(trail.ends[laws[i] + 1])):
+            window = _index(chain.windows[np.uint32(trail.states[entry]) % histories])
+            found[i, window] += masses[entry]
         found[i] /= found[i].sum()
