@@ -10,7 +10,8 @@ from scipy.special import ndtr
 
 from testbed.arrays import Floats
 from testbed.designs.kind import Kind
-from testbed.designs.problem import Design, Problem, Windows, validate_budget
+from testbed.designs.problem import Design, Problem, validate_budget
+from testbed.designs.runs import Run
 from testbed.errors import InputError, suggestion
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer
@@ -36,7 +37,7 @@ class Identity(Kind):
 
     spends: ClassVar[bool] = False
 
-    def law_starts(self, windows: Windows) -> range:
+    def law_starts(self, windows: Run) -> range:
         return windows.starts
 
     def __call__(self, problem: Problem, budget: float) -> Design:
@@ -68,7 +69,7 @@ class Baseline(Kind):
         if self.kind not in FAMILIES:
             raise InputError(f"kind {self.kind!r} is unknown. {suggestion(self.kind, FAMILIES)}")
 
-    def law_starts(self, windows: Windows) -> range:
+    def law_starts(self, windows: Run) -> range:
         return windows.starts
 
     def __call__(self, problem: Problem, budget: float) -> Design:

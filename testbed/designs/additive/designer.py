@@ -26,11 +26,11 @@ from testbed.designs.problem import (
     Design,
     Problem,
     Promise,
-    Windows,
     aimed_gap,
     buys_nothing,
     validate_budget,
 )
+from testbed.designs.runs import Run
 from testbed.errors import InputError, suggestion
 from testbed.laws.information import mutual_information
 from testbed.laws.window_law import WindowLaw
@@ -137,7 +137,7 @@ class Additive(Kind):
                     f"numbers, and the limit is {limit:,}. Reduce noise_levels or the horizon."
                 )
 
-    def law_starts(self, windows: Windows) -> range:
+    def law_starts(self, windows: Run) -> range:
         return windows.starts if self.schedule == "sliding" else super().law_starts(windows)
 
     def resolving(self, bits: float) -> Self:
@@ -191,7 +191,7 @@ class Additive(Kind):
             problem.quantizer,
             self.noise_levels or problem.quantizer.size,
             budget,
-            stationary=self.schedule == "sliding" and problem.steps is None,
+            stationary=self.schedule == "sliding" and problem.windows.endless,
         )
 
     def _solve(self, problem: Problem, starts: Sequence[int], budget: float) -> dict[int, Promise]:

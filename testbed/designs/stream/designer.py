@@ -9,7 +9,8 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.designs.baselines import Baseline, identity
 from testbed.designs.kind import Kind, option
-from testbed.designs.problem import Design, Problem, Promise, Windows, buys_nothing, validate_budget
+from testbed.designs.problem import Design, Problem, Promise, buys_nothing, validate_budget
+from testbed.designs.runs import Run
 from testbed.designs.stream.calibration import Calibration
 from testbed.designs.stream.optimiser import optimise
 from testbed.designs.stream.policy import Unrolled, as_mapping, memoryless
@@ -63,10 +64,10 @@ class Stream(Kind):
     )
     iterations: int = option("Steps of the optimiser.", 500, ge=1, le=100_000)
 
-    def check_run(self, levels: int, private_levels: int, windows: Windows) -> None:
+    def check_run(self, levels: int, private_levels: int, windows: Run) -> None:
         self._size(levels, private_levels, windows)
 
-    def law_starts(self, windows: Windows) -> range:
+    def law_starts(self, windows: Run) -> range:
         return windows.starts
 
     def warnings(self, design: Design, problem: Problem) -> list[str]:
@@ -103,34 +104,31 @@ class Stream(Kind):
             logger.warning("the stream mapping %s", _UNCALIBRATED)
         return _chosen(problem, budget, size, self.iterations)
 
-    def _size(self, levels: int, private_levels: int, windows: Windows) -> Size:
+    def _size(self, levels: int, private_levels: int, windows: Run) -> Size:
         if self.memory is not None and self.memory < 0:
             raise InputError(f"memory is {self.memory}, but must be 0 or more.")
         if self.iterations < 1:
             raise InputError(f"iterations is {self.iterations}, but must be at least 1.")
-        steps = _optimised_steps(windows)
+        steps = windows.length(_ENDLESS_STEPS)
         size = choose_size(levels, private_levels, windows.horizon, steps, self.memory)
         # With no end, steps share their tables, and so their trials too.
         trials = size.trials * len(windows.step_starts) // steps
         return size._replace(trials=max(trials, FEWEST_TRIALS))
 
 
-def _optimised_steps(windows: Windows) -> int:
-    return windows.steps or len(windows.step_starts) + _ENDLESS_STEPS
-
-
 def _program(problem: Problem, budget: float, size: Size) -> StreamProgram:
-    steps = _optimised_steps(problem.windows)
+    run = problem.windows
+    steps = run.length(_ENDLESS_STEPS)
     span = min(size.depth.span, steps)
     # A log's longer laws are smoothed, so they are the better ones even at the horizon.
-    if problem.longer_laws and (span > problem.horizon or not (problem.steps or problem.period)):
+    if problem.longer_laws and (span > problem.horizon or run.recorded):
         laws = problem.longer_laws(span)
     else:
         laws = [problem.laws[start] for start in problem.starts]
     surrogate = make_surrogate(laws, steps, size.depth, problem.horizon, size.memory)
     # With no end, one period's channels serve for ever, once a few others have filled the memory.
     endless = Schedule.of(size.memory + len(problem.step_starts), size.memory + 1)
-    unrolled = Unrolled(Schedule.of(steps, None) if problem.steps else endless, steps)
+    unrolled = Unrolled(endless if run.endless else Schedule.of(steps, None), steps)
     dropout = matrices_of(Baseline("dropout")(problem, budget).mapping, steps)
     spells = Spells(surrogate, dropout.diagonal(axis1=1, axis2=2))
     return StreamProgram(surrogate, unrolled, problem.quantizer, size.memory, budget, spells)
@@ -167,9 +165,9 @@ def _chosen(problem: Problem, budget: float, size: Size, iterations: int) -> Des
         mapping = as_mapping(tables, problem.quantizer, program.unrolled.schedule)
         design = _promising(mapping, problem, spent * budget, budget)
         optimised.append(_Candidate(bits, design, program, tables))
-        if optimised[-1].bits > min(each.bits for each in optimised):
+        if optimised[-1].bits > min(found.bits for found in optimised):
             break
-    best = min(simple + optimised, key=lambda each: each.bits)
+    best = min(simple + optimised, key=lambda candidate: candidate.bits)
     return _with_estimates(best.design, best.program, best.tables, random)
 
 
@@ -190,23 +188,23 @@ def _optimised(
         attempts.append((bits := calibration.leakage(tables), tables, spent))
         if bits < _NOTHING or calibration.leakage(found) > bits / factor:
             break
-    return min(attempts, key=lambda each: each[0])
+    return min(attempts, key=lambda attempt: attempt[0])
 
 
 def _samples(problem: Problem) -> tuple[Sample | None, Sample | None]:
     """Runs from step 1, which a log lacks; and long runs, if the source has no end."""
     if problem.trials is None:
         return None, None
-    from_first = problem.steps or problem.period
-    opening = problem.trials(_optimised_steps(problem.windows)) if from_first else None
+    run = problem.windows
+    opening = None if run.recorded else problem.trials(run.length(_ENDLESS_STEPS))
     long = max(_SETTLING_STEPS, _SETTLING_PERIODS * len(problem.step_starts))
-    return opening, None if problem.steps else problem.trials(long)
+    return opening, problem.trials(long) if run.endless else None
 
 
 def _promising(mapping: Mapping, problem: Problem, spent: Floats, budget: float) -> Design:
     """`spent` bounds each window of the optimiser's run. A start stands for all at its phase."""
     by_start = [spent[k - 1 :: len(problem.starts)].max() for k in problem.starts]
-    met = [bool(each <= budget * (1 + 1e-12)) for each in by_start]
+    met = [bool(most <= budget * (1 + 1e-12)) for most in by_start]
     return Design(
         mapping,
         {k: Promise(nan, float(by_start[k - 1]), converged=met[k - 1]) for k in problem.starts},
@@ -218,7 +216,7 @@ def _exact(mapping: Mapping, problem: Problem, bits: float) -> Design:
     values = deployed_values(mapping, {k: problem.laws[k] for k in problem.starts}, 0).windows
     return Design(
         mapping,
-        {k: Promise(nan, each.distortion, surrogate_bits=bits) for k, each in values.items()},
+        {k: Promise(nan, found.distortion, surrogate_bits=bits) for k, found in values.items()},
     )
 
 
