@@ -6,6 +6,7 @@ releases are two alphabets, whose sizes may differ. Steps are counted from 0.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -123,8 +124,9 @@ class FlatMapping(NamedTuple):
         """[step, trial]: the releases for `inputs[step, trial]`, from the first step."""
         released = np.empty(inputs.shape, dtype=np.int32)
         memory: Indices = np.zeros(inputs.shape[1], dtype=np.int32)
-        for step, cells in enumerate(inputs):
-            released[step], memory = self.at(step).sample(memory, cells, random.random(len(cells)))
+        channels, at = self.schedule.channel(np.arange(len(inputs))).tolist(), cache(self.at)
+        for step, (channel, cells) in enumerate(zip(channels, inputs, strict=True)):
+            released[step], memory = at(channel).sample(memory, cells, random.random(len(cells)))
         return released
 
 
@@ -137,8 +139,9 @@ def draw(outcomes: Outcomes, row: int, cell: int, uniform: float) -> tuple[int, 
     memory, reading, outcome = np.uint32(row), np.uint32(cell), 0
     for below in range(outcomes.cumulative.shape[2] - 1):
         outcome += outcomes.cumulative[memory, reading, below] <= uniform
-    released = np.uint32(outcome) // np.uint32(outcomes.branches)
-    return int(released), outcomes.next_memory[memory, reading, np.uint32(outcome)]
+    # A division is slow enough to be worth avoiding.
+    released = outcome // outcomes.branches if outcomes.branches > 1 else outcome
+    return released, outcomes.next_memory[memory, reading, np.uint32(outcome)]
 
 
 @compiled
