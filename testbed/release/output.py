@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -63,7 +64,7 @@ class Output:
         self.order = sorted(self.sensors + self.kept)
         self.present = self.missing = self._unchanged = 0
         self._head, self._quantizer = head, quantizer
-        self._visits = np.zeros(quantizer.size, dtype=int)
+        self._visits = Counter[int]()  # of the readings, by cell
         # [sensor, cell]. `MISSING` indexes the empty text at the end.
         levels = [[*map(repr, levels), ""] for levels in quantizer.levels.T.tolist()]
         self._levels = np.array(levels, dtype=object)
@@ -84,12 +85,14 @@ class Output:
         self, readings: Floats, cells: Indices, kept: dict[int, list[str]]
     ) -> Iterator[tuple[str, ...]]:
         """Count the readings [row, sensor] that were released as `cells`, and give their rows."""
-        sent = cells != MISSING
-        quantized = self._quantizer.encode(readings)[sent]
-        self.present += len(quantized)
-        self.missing += len(cells) - len(quantized)
-        self._unchanged += int(np.count_nonzero(cells[sent] == quantized))
-        np.add.at(self._visits, quantized, 1)
+        pairs = Counter(zip(self._quantizer.encode(readings).tolist(), cells.tolist(), strict=True))
+        for (quantized, cell), count in pairs.items():
+            if cell == MISSING:
+                self.missing += count
+            else:
+                self.present += count
+                self._visits[quantized] += count
+                self._unchanged += count * (cell == quantized)
         columns = kept | dict(zip(self.sensors, self._levels[:, cells].tolist(), strict=True))
         return zip(*(columns[position] for position in self.order), strict=True)
 
@@ -97,7 +100,7 @@ class Output:
         warn, log = logger.warning, self._head.path
         if self.present < _ENOUGH_TO_JUDGE:
             return
-        if max(self._visits[0], self._visits[-1]) == self.present:
+        if max(self._visits[0], self._visits[self._quantizer.size - 1]) == self.present:
             warn("%s: every reading is in one outer cell. Check the column and its units.", log)
         if self._unchanged == self.present:
             warn("%s: no reading was changed, so this release hides nothing.", log)

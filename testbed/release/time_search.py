@@ -135,10 +135,12 @@ class TimeSearch:
         """The guesser's time for this row. Among numbers, a release keeps to its kind."""
         keys, cells = self._keys, row.cells[0]
         # A quick test, since a stream with no time is searched for one in every row.
-        hopeful = any(is_number(cells[at - 1]) for at in self._named) or self._calendar
-        hopeful = hopeful or any(_is_written_time(cells[at - 1]) for at in self._free)
+        hopeful = (
+            at in self._named if is_number(cells[at - 1]) else _is_written_time(cells[at - 1])
+            for at in self._free
+        )
         found = []
-        if keys.time or hopeful:
+        if keys.time or self._calendar or any(hopeful):
             with suppress(InputError):
                 found = list(possible_times(row, keys))
         if found:
@@ -192,7 +194,7 @@ def _as_before(time: TimeColumns, row: Table, timing: Timing | None) -> TimeColu
 
 
 def _is_written_time(cell: str) -> bool:
-    return any(map(str.isdigit, cell)) and not is_number(cell) and moment(cell) is not None
+    return any(map(str.isdigit, cell)) and moment(cell) is not None
 
 
 def _length(interval: str | float) -> tuple[float, bool]:

@@ -90,13 +90,18 @@ def moment(cell: str) -> Moment | None:
 
 
 def moments(cells: list[str]) -> Floats:
-    """[part, cell]: the parts of each `Moment`. A plain ISO 8601 date has its clock added in."""
+    """[part, cell]: the parts of each `Moment`, or NaN. A date alone has a clock of 0.
+
+    A plain ISO 8601 date is read quickly, and has its clock added in.
+    """
     if all(map(_PLAIN_ISO.fullmatch, cells)):
         with suppress(ValueError):
-            parts = np.full((4, len(cells)), np.nan)
-            parts[:2] = np.array(cells, dtype="datetime64[us]").astype(np.int64) / 1e6
-            return parts
-    found = {cell: moment(cell) or (None,) * 4 for cell in set(cells)}
+            seconds = np.array(cells, dtype="datetime64[us]").astype(np.int64) / 1e6
+            return np.outer([1, 1, 0, np.nan], seconds)
+    found = dict.fromkeys(cells, Moment(None, None, None))
+    for cell in found:
+        if read := moment(cell):
+            found[cell] = read if read.clock else read._replace(clock=0)
     flat = list(chain.from_iterable(map(found.__getitem__, cells)))
     return np.array(flat, dtype=float).reshape(-1, 4).T
 

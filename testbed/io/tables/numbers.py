@@ -87,7 +87,7 @@ def _grouped(cell: str) -> re.Match[str] | None:
 
 
 def _proven_mark(cell: str) -> str | None:
-    if _EITHER.fullmatch(cell):
+    if ("." not in cell and "," not in cell) or _EITHER.fullmatch(cell):
         return None
     if plain := _PLAIN.fullmatch(cell):
         return plain[1] or plain[2]

@@ -157,7 +157,7 @@ class Table:
         return np.array(labels, dtype=object)
 
     def moments(self, column: Column) -> Floats:
-        """[part, row]: the parts of each cell's `Moment`, with NaN for those that it lacks."""
+        """[part, row]: a column's `moments`. The guesser and the reader share one parse."""
         if (index := self.index(column)) not in self._moments:
             self._moments[index] = moments(self.text(column))
         return self._moments[index]

@@ -87,15 +87,16 @@ class TimeColumns:
             read = table.numbers(position) if strict else numbers_among(table, position)
             return seconds(read, form)
         parts = table.moments(position)
-        day, clock = np.fmax(parts[0], parts[1]), parts[2]
-        of_day = np.where(np.isnan(day), clock, np.nan) if form == Form("clock") else None
-        if strict:
-            _refuse_strays(table, position, day if of_day is None else of_day, of_day is None)
-        if of_day is not None:
-            return of_day
-        clock = np.where(np.isnan(clock), 0, clock)
-        times: Floats = parts[Moment._fields.index(self.order)] + clock
-        return (day + clock) % DAY if form == DUMMY_DATE else times
+        if form == Form("clock"):
+            times: Floats = np.where(np.isnan(np.fmax(*parts[:2])), parts[2], np.nan)
+        elif form == DUMMY_DATE:
+            times = (np.fmax(*parts[:2]) + parts[2]) % DAY
+        else:
+            times = parts[Moment._fields.index(self.order)] + parts[2]
+        if strict:  # A date in the other order is no stray, but an ambiguity.
+            read = np.fmax(*parts[:2]) if form.kind == "date" else times
+            _refuse_strays(table, position, read, dated=form != Form("clock"))
+        return times
 
 
 def _refuse_strays(table: Table, position: int, values: Floats, dated: bool) -> None:
