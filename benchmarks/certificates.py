@@ -10,9 +10,8 @@ from scipy.stats import multivariate_normal
 from threadpoolctl import threadpool_limits
 
 import scenarios
-from adversaries.certificates.certifying import certificate_at, make_subject
-from adversaries.certificates.sweeps import Effort
-from adversaries.certificates.tally import CEILING, FLOOR
+from adversaries.certificates.certifying import certificate_at, make_experiment
+from adversaries.certificates.estimates import CEILING, FLOOR, Effort
 from benchmarks.plain_certificate import PlainCertificate
 from benchmarks.timing import Row, clocked
 from testbed import Causal, Channel, Mapping, Quantizer, System, make_axis, make_plant, make_problem
@@ -44,11 +43,11 @@ def _coverage() -> Iterator[tuple[str, str]]:
         bit = Quantizer((make_axis([edge], [0, 1]),))
         matrix = np.array([[1 - flip, flip], [flip, 1 - flip]])
         mapping = Mapping(bit, (Channel.memoryless(matrix),), 1)
-        subject = make_subject(System(plant, bit, bit), mapping, _STEPS, 1)
+        experiment = make_experiment(System(plant, bit, bit), mapping, _STEPS, 1)
         exact = _exact_bits(edge, matrix)
         for effort in (Effort(2), Effort(128), Effort(128, 1)):
             runs = [
-                certificate_at(subject, effort, TRIALS, seed).bounds(margin())
+                certificate_at(experiment, effort, TRIALS, seed).bounds(margin())
                 for seed in range(RUNS)
             ]
             value, low, high = np.array(runs)[..., 0].swapaxes(0, 1)
@@ -78,11 +77,13 @@ def _speed() -> Iterator[tuple[str, str]]:
     system = scenarios.load("reactor").system
     causal = Causal()(make_problem(system, 27, 3), 2).mapping
     for name, mapping in (("dropout", _dropout(system)), ("causal", causal)):
-        subject = make_subject(system, mapping, 27, 3)
-        certificate_at(subject, Effort(8), 2, 0)
+        experiment = make_experiment(system, mapping, 27, 3)
+        certificate_at(experiment, Effort(8), 2, 0)
         for particles, trials in ((256, 1000), (2048, 128)):
-            ours, seconds = clocked(partial(certificate_at, subject, Effort(particles), trials, 0))
-            peer, slow = clocked(partial(PlainCertificate(subject, particles, 0).bounds, trials))
+            ours, seconds = clocked(
+                partial(certificate_at, experiment, Effort(particles), trials, 0)
+            )
+            peer, slow = clocked(partial(PlainCertificate(experiment, particles, 0).bounds, trials))
             yield (
                 f"{name}, {particles:,} particles, {trials:,} trials",
                 f"ours {seconds:.2f} s, gap {ours.gap_found:.4f}; NumPy {slow:.2f} s, gap "
@@ -93,10 +94,10 @@ def _speed() -> Iterator[tuple[str, str]]:
 
 def _memory() -> Iterator[tuple[str, str]]:
     system = scenarios.load("reactor").system
-    subject = make_subject(system, _dropout(system), 27, 3)
+    experiment = make_experiment(system, _dropout(system), 27, 3)
     for particles, trials in ((64, 1000), (64, 10_000), (8192, 50)):
         tracemalloc.start()
-        certificate_at(subject, Effort(particles), trials, 0)
+        certificate_at(experiment, Effort(particles), trials, 0)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         yield f"{particles:,} particles, {trials:,} trials", f"{peak / 2**20:.0f} MB at the peak"
@@ -105,8 +106,8 @@ def _memory() -> Iterator[tuple[str, str]]:
 def _steps() -> Iterator[tuple[str, str]]:
     for steps in (100, 300, 1000):
         system = scenarios.load("reactor", {"steps": steps}).system
-        subject, before = clocked(partial(make_subject, system, _dropout(system), steps, 3))
-        found, seconds = clocked(partial(certificate_at, subject, Effort(128, 8), 100, 0))
+        experiment, before = clocked(partial(make_experiment, system, _dropout(system), steps, 3))
+        found, seconds = clocked(partial(certificate_at, experiment, Effort(128, 8), 100, 0))
         floor, ceiling = found.tally.moments.mean[[FLOOR, CEILING], -1]
         yield f"{steps:,} steps", f"{before + seconds:.1f} s; {floor:.3f} to {ceiling:.3f} bits"
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr, ndtri, rel_entr
 
-from adversaries.certificates.tally import Subject
+from adversaries.certificates.experiment import Experiment
 from testbed import simulate
 from testbed.arrays import Floats, Indices
 from testbed.model.gaussian import lifted_outputs
@@ -18,10 +18,10 @@ _CHUNK = 2**15
 
 
 class PlainCertificate:
-    def __init__(self, subject: Subject, particles: int, seed: int) -> None:
-        self.subject, self.particles, self.seed = subject, particles, seed
+    def __init__(self, experiment: Experiment, particles: int, seed: int) -> None:
+        self.experiment, self.particles, self.seed = experiment, particles, seed
         self.random = np.random.default_rng(seed)
-        plant, steps = subject.system.plant, subject.steps
+        plant, steps = experiment.system.plant, experiment.steps
         run = lifted_outputs(plant, [1], steps)[1]
         S, Y = slice(steps), slice(steps, None)
         self.private_mean, self.reading_mean = run.mean[S], run.mean[Y]
@@ -37,9 +37,11 @@ class PlainCertificate:
 
     def bounds(self, trials: int) -> tuple[float, float]:
         """The mean floor and the mean ceiling."""
-        subject, hedge, size = self.subject, 0.5 / self.particles, _CHUNK // self.particles
-        p, found = subject.priors, []
-        for batch in simulate(subject.system, subject.mapping, subject.steps, trials, self.seed):
+        experiment, hedge, size = self.experiment, 0.5 / self.particles, _CHUNK // self.particles
+        p, found = experiment.priors, []
+        for batch in simulate(
+            experiment.system, experiment.mapping, experiment.steps, trials, self.seed
+        ):
             errors = np.linalg.solve(self.root, batch.readings[:, 0] - self.reading_mean[:, None])
             for first in range(0, errors.shape[1], size):
                 part = np.s_[:, first : first + size]
@@ -52,12 +54,12 @@ class PlainCertificate:
 
     def sweep(self, released: Indices, truth: tuple[Floats, Indices] | None) -> Floats:
         """[trial, window, secret]. Resampling is multinomial, and particle 0 is the pinned one."""
-        system, shape = self.subject.system, (released.shape[1], self.particles)
+        system, shape = self.experiment.system, (released.shape[1], self.particles)
         plant, edges = system.plant, system.sensor_quantizer.axes[0].edges
         states = np.zeros((shape[0] * shape[1], plant.states))
         memory, history, each = np.zeros(len(states), int), [], np.arange(len(states))
         for k, levels in enumerate(released):
-            channel, z = self.subject.mapping.channel(k + 1), np.repeat(levels, shape[1])
+            channel, z = self.experiment.mapping.channel(k + 1), np.repeat(levels, shape[1])
             cdf = _cdf(edges, self.reading_mean[k] + states @ plant.C[0], self.root[k, k])
             joint = (np.diff(cdf) * (channel.probability[memory, :, z] + 1e-12)).cumsum(axis=1)
             parents = self.drawn(joint[:, -1].reshape(shape), shape[1])
@@ -76,7 +78,7 @@ class PlainCertificate:
             traced.append(errors[paths])
             paths = parents[paths]
         means = self.private_mean[:, None] + self.regression @ np.array(traced[::-1])
-        windows = [self.cells(means, first) for first in range(len(self.subject.priors))]
+        windows = [self.cells(means, first) for first in range(len(self.experiment.priors))]
         return np.stack([w.reshape(len(w), shape[0], -1).mean(axis=-1).T for w in windows], axis=1)
 
     def drawn(self, weights: Floats, count: int) -> Indices:
@@ -91,9 +93,9 @@ class PlainCertificate:
 
     def cells(self, means: Floats, first: int) -> Floats:
         """[secret, path], by Genz's conditioning with one point for each path."""
-        window = slice(first, first + self.subject.horizon)
+        window = slice(first, first + self.experiment.horizon)
         root = np.linalg.cholesky(self.rest[window, window])
-        edges = self.subject.system.private_quantizer.axes[0].edges
+        edges = self.experiment.system.private_quantizer.axes[0].edges
         branches = [(1.0, means[window])]
         for k in range(len(root)):
             longer = []

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from adversaries.certificates.sweeps import Effort
-from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR, Subject, Tally, entropies
+from adversaries.certificates.estimates import ACCURACY, CEILING, FLOOR, Effort, Estimates
+from adversaries.certificates.experiment import Experiment, entropies
 from adversaries.certificates.tightening import wanted_gap
 from testbed.arrays import Floats
 from testbed.numerics.intervals import margin
@@ -27,10 +27,15 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    subject: Subject
+    experiment: Experiment
     effort: Effort
-    tally: Tally
+    tally: Estimates
     gap: float | None = None  # as asked for
+
+    @property
+    def subject(self) -> Experiment:
+        """Its earlier name, for the modules that still use it."""
+        return self.experiment
 
     @property
     def gap_found(self) -> float:
@@ -48,11 +53,11 @@ class Certificate:
     @property
     def doubt(self) -> str:
         """Why it may not cover all of a stream that has no end; empty if it does."""
-        endless = self.subject.endless
-        if not endless or not endless.doubt or self.subject.silent:
+        endless = self.experiment.endless
+        if not endless or not endless.doubt or self.experiment.silent:
             return ""
         return (
-            f"covers only {len(self.subject.priors):,} windows, and later ones may leak more. "
+            f"covers only {len(self.experiment.priors):,} windows, and later ones may leak more. "
             f"That is because {endless.doubt}."
         )
 
@@ -63,26 +68,26 @@ class Certificate:
         interval for jumps as large as the largest that was seen, and is at least as wide as one
         surprise that did not occur at all could make it.
         """
-        tally, priors = self.tally, self.subject.priors
+        tally, priors = self.tally, self.experiment.priors
         mean, trials = tally.moments.mean, tally.moments.count
-        unseen = _unseen(priors, -log(ndtr(-errors)) / trials, self.subject.start_up)
+        unseen = _unseen(priors, -log(ndtr(-errors)) / trials, self.experiment.start_up)
 
         def half_width(jump: Floats) -> Floats:
             lean = errors**2 * jump / (2 * trials)
             width = lean + np.hypot(errors * tally.moments.standard_error, lean)
             widened: Floats = np.maximum(width, unseen)
-            return np.zeros_like(widened) if self.subject.silent else widened
+            return np.zeros_like(widened) if self.experiment.silent else widened
 
         # Nothing leaks less than nothing or more than the secret's entropy.
         least, most = np.zeros_like(mean), np.ones_like(mean)
         least[ACCURACY] = self._with_mean(priors.max(axis=1))
-        most[[FLOOR, CEILING]] = self._with_mean(self.subject.most_bits)
+        most[[FLOOR, CEILING]] = self._with_mean(self.experiment.most_bits)
         ends = (mean - half_width(mean - tally.lowest), mean + half_width(tally.highest - mean))
-        return Bounds(*(np.clip(each, least, most) for each in (mean, *ends)))
+        return Bounds(*(np.clip(values, least, most) for values in (mean, *ends)))
 
     def rows(self, limit: float | None) -> Iterator[dict[str, Any]]:
         """A row for each window, and one with no start for their mean and the worst of them."""
-        windows, single = len(self.subject.priors), self.bounds(margin())
+        windows, single = len(self.experiment.priors), self.bounds(margin())
         joint = self.bounds(margin(windows))  # These hold for all windows at once.
         verdicts = [
             _verdict(*ends, limit)
@@ -90,7 +95,7 @@ class Certificate:
         ]
         if limit is not None and self.doubt:
             verdicts.append("open")  # for the windows after the last
-        blind = self._with_mean(self.subject.priors.max(axis=1))
+        blind = self._with_mean(self.experiment.priors.max(axis=1))
 
         def row(window: int) -> dict[str, Any]:
             return {
@@ -103,7 +108,7 @@ class Certificate:
                 "trials": self.tally.moments.count,
                 "tight": self.tight,
                 "reach": self.effort.reach,
-                "start_up": self.subject.start_up if self.subject.endless else None,
+                "start_up": self.experiment.start_up if self.experiment.endless else None,
             }
 
         for window in range(windows):
@@ -118,14 +123,14 @@ class Certificate:
             | {
                 "start": None,
                 "verdict": next(
-                    each for each in ("violated", "open", "certified", "") if each in verdicts
+                    word for word in ("violated", "open", "certified", "") if word in verdicts
                 ),
                 "worst_start": int(joint.value[CEILING, :-1].argmax()) + 1,
             }
         )
 
     def _with_mean(self, values: Floats) -> Floats:
-        return np.append(values, values[self.subject.start_up :].mean())
+        return np.append(values, values[self.experiment.start_up :].mean())
 
 
 def _verdict(floor: float, ceiling: float, limit: float | None) -> str:

@@ -6,15 +6,8 @@ from operator import add, index
 import pandas as pd
 
 from adversaries.certificates.certificate import Certificate
-from adversaries.certificates.sweeps import Effort
-from adversaries.certificates.tally import (
-    CEILING,
-    FLOOR,
-    USUAL_TRIALS,
-    Subject,
-    private_priors,
-    tally_batch,
-)
+from adversaries.certificates.estimates import CEILING, FLOOR, USUAL_TRIALS, Effort, estimate_batch
+from adversaries.certificates.experiment import Experiment, certified_windows, private_priors
 from adversaries.certificates.tightening import MOST_PARTICLES, choose_effort
 from testbed.designs.problem import Design, Designer, run_designer
 from testbed.errors import InputError, check_count, logger
@@ -22,10 +15,10 @@ from testbed.laws.window_law import check_size
 from testbed.mappings.deployment import deploy
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import same_cells
-from testbed.model.system import System
+from testbed.model.system import System, as_model
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.results.columns import KEYS, TABLES
-from testbed.simulation.engine import simulate
+from testbed.simulation.engine import no_states, run_model
 from testbed.simulation.measurement import Spending, measure_spending
 from testbed.strategies import Case
 
@@ -97,13 +90,13 @@ def certify(
     steps, horizon, trials, most_particles = map(index, (steps, horizon, trials, most_particles))
     _check_effort(trials, most_particles, gap)
     _check_limit(leakage_limit)
-    subject = make_subject(system, mapping, steps, horizon)
-    effort = choose_effort(subject, gap, most_particles, seed)
-    certificate = certificate_at(subject, effort, trials, seed, gap)
+    experiment = make_experiment(system, mapping, steps, horizon)
+    effort = choose_effort(experiment, gap, most_particles, seed)
+    certificate = certificate_at(experiment, effort, trials, seed, gap)
     if certificate.doubt:
         logger.warning("the certificate %s", certificate.doubt)
-    rows, spent = list(certificate.rows(leakage_limit)), spending(subject, trials, seed)
-    for row, (distortion, error) in zip(rows, spent.with_mean(subject.start_up), strict=True):
+    rows, spent = list(certificate.rows(leakage_limit)), spending(experiment, trials, seed)
+    for row, (distortion, error) in zip(rows, spent.with_mean(experiment.start_up), strict=True):
         row |= interval_columns("distortion", distortion, error, least=0)
     types = {name: kind.value for name, kind in TABLES["certificates"].types.items()}
     columns = ["start", *(name for name in types if name not in KEYS and name in rows[-1])]
@@ -130,11 +123,11 @@ def check_certificate(
     _check_limit(leakage_limit)
     made = run_designer(design, case.problem, case.budget) if callable(design) else design
     mapping = made.mapping if isinstance(made, Design) else made
-    subject = make_subject(case.system, mapping, case.steps, case.problem.horizon)
-    certificate = certificate_at(subject, Effort(32), USUAL_TRIALS, case.seed)
+    experiment = make_experiment(case.system, mapping, case.steps, case.problem.horizon)
+    certificate = certificate_at(experiment, Effort(32), USUAL_TRIALS, case.seed)
     bounds = certificate.bounds(margin(_CHECKS_PER_FALSE_ALARM))
     for start in case.problem.starts:
-        place = subject.place(start)
+        place = experiment.place(start)
         floor, ceiling = bounds.low[FLOOR, place], bounds.high[CEILING, place]
         law = case.problem.laws[start]
         deployed = deploy(mapping, law, start)
@@ -152,7 +145,7 @@ def check_certificate(
                 raise AssertionError(f"window {start}: {message}")
 
 
-def make_subject(system: System, mapping: Mapping, steps: int, horizon: int) -> Subject:
+def make_experiment(system: System, mapping: Mapping, steps: int, horizon: int) -> Experiment:
     """A mapping on a system, checked to fit it."""
     if not isinstance(mapping, Mapping):
         raise InputError(f"a Mapping is needed, not a {type(mapping).__name__}.")
@@ -165,23 +158,24 @@ def make_subject(system: System, mapping: Mapping, steps: int, horizon: int) -> 
     priors = private_priors(system, steps, horizon)
     if mapping.repeat_from is None:
         priors = priors[: steps - horizon + 1]
-    return Subject.of(system, mapping, horizon, priors)
+    return Experiment(system, mapping, horizon, *certified_windows(system, mapping, priors))
 
 
-def spending(subject: Subject, trials: int, seed: int) -> Spending:
+def spending(experiment: Experiment, trials: int, seed: int) -> Spending:
     """The distortion measured in each of its windows."""
-    steps = len(subject.priors) + subject.horizon - 1
-    batches = simulate(subject.system, subject.mapping, steps, trials, seed)
-    return measure_spending(subject.system, subject.horizon, batches)
+    steps = len(experiment.priors) + experiment.horizon - 1
+    system = as_model(experiment.system, steps)
+    runs = run_model(system, experiment.mapping, steps, trials, seed, "trials", no_states)
+    return measure_spending(system, experiment.horizon, (batch.trials for batch in runs))
 
 
 def certificate_at(
-    subject: Subject, effort: Effort, trials: int, seed: int, gap: float | None = None
+    experiment: Experiment, effort: Effort, trials: int, seed: int, gap: float | None = None
 ) -> Certificate:
     """The certificate at a given effort, with its batches run one after the other."""
-    batches = enumerate(subject.batches(trials))
-    tallies = (tally_batch(subject, effort, size, seed, batch) for batch, size in batches)
-    return Certificate(subject, effort, reduce(add, tallies), gap)
+    batches = enumerate(experiment.batches(trials))
+    estimates = (estimate_batch(experiment, effort, size, seed, batch) for batch, size in batches)
+    return Certificate(experiment, effort, reduce(add, estimates), gap)
 
 
 def _check_effort(trials: int, particles: int, gap: float | None) -> None:

@@ -12,9 +12,9 @@ from math import lcm
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.mappings.mapping import Mapping
-from testbed.mappings.memory_chain import settling_time
+from testbed.mappings.mapping import Mapping, flat_form
 from testbed.mappings.settling import cycle
+from testbed.mappings.settling_time import reading_laws, settling_time
 from testbed.model.plant import covariance_root
 from testbed.model.steady_state import MOST_PERIOD, forgetting_time
 from testbed.model.system import System
@@ -56,8 +56,11 @@ def endless_run(system: System, mapping: Mapping) -> Endless | None:
         )
     outputs, root = np.vstack([plant.private, plant.C]), covariance_root(plant.initial_covariance)
     forgetting = forgetting_time(plant.A, outputs, root, _FORGOTTEN, MOST_MARGIN)
-    (runs,) = simulate(system, mapping, mapping.repeat_from + MOST_MARGIN, _RUNS, 0, "settling")
-    settling = settling_time(system, mapping, runs.quantized)
+    steps = mapping.repeat_from + MOST_MARGIN
+    runs = simulate(system, mapping, steps, _RUNS, 0, "settling")  # Made only if asked for.
+    settling = settling_time(
+        flat_form(mapping), reading_laws(system), steps, lambda: next(runs).quantized
+    )
     margin, doubt = min(max(forgetting, LEAST_MARGIN), MOST_MARGIN), ""
     if settling is None:
         settling = mapping.repeat_from + 8 * LEAST_MARGIN

@@ -1,12 +1,16 @@
 """The paper's adversary: it knows the model and the mapping, and computes the posterior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from adversaries.log_reading import LogTarget, Reading, Tuning
-from adversaries.model_based.particle_filter import ParticleFilter
+from adversaries.model_based.smc.kalman_proposal import FixedPointProposal
+from adversaries.model_based.smc.proposal import Proposal, Segment
+from adversaries.model_based.smc.sweep import Sweep
 from adversaries.protocol import Examples, Predictor, Target
 from adversaries.scoring import trial_bits
 from testbed.arrays import Floats, Indices
@@ -59,9 +63,10 @@ class Bayes:
             if deployed is not None:
                 counted = len(training) + len(tuning) if target.system is None else 1e300
                 return _exact(deployed.pmf, target.law.levels, 1 / counted)
-        stop = self._last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], random)
-        smoother = ParticleFilter(target, self.particles, [stop])
-        return lambda observations: smoother.posteriors(observations, random)[0]
+        proposal = FixedPointProposal(target.model(), target.mapping, target.window, target.seen)
+        smoother = partial(_smoothed, target, proposal, int(self.particles), random)
+        stop = _last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], smoother)
+        return lambda observations: smoother([stop], observations)[0]
 
     def read_log(self, target: LogTarget, tuning: Tuning) -> Reading:
         """Prepare to attack one window at a time of a recorded log. A study calls this itself.
@@ -90,26 +95,41 @@ class Bayes:
 
         return Reading(observe, lambda *_: np.asarray, needs_examples=False)
 
-    def _last_useful_step(
-        self, target: Target, tuning: Examples, random: np.random.Generator
-    ) -> int:
-        """How far past the window to read.
 
-        Each resampling thins the particles' guesses about the window, so reading very far can
-        lose more than it finds. Lags that double are tried on the tuning trials, and the longest
-        that is not clearly worse than the best is kept.
-        """
-        end, last = target.window[-1], target.seen[-1]
-        if last - end <= _SHORT_LAG:
-            return last
-        lags = 2 ** np.arange(1, (last - end - 1).bit_length())
-        stops = [*(end + lags).tolist(), last]
-        posteriors = ParticleFilter(target, self.particles, stops).posteriors(
-            tuning.observations, random
-        )
-        bits = np.array([trial_bits(each, tuning.secrets, target.law.prior) for each in posteriors])
-        loss = Moments.of(bits[bits.mean(axis=1).argmax()] - bits)
-        return int(stops[np.flatnonzero(loss.mean <= margin() * loss.standard_error)[-1]])
+def _smoothed(
+    target: Target,
+    proposal: Proposal,
+    particles: int,
+    random: np.random.Generator,
+    stops: list[int],
+    observations: Indices,
+) -> Floats:
+    """[stop, trial, secret]: the posteriors after each of the steps `stops`, by a free sweep."""
+    segments = [Segment(target.window[:1], range(proposal.steps[0], stop + 1)) for stop in stops]
+    sweep = Sweep(proposal, segments, particles, random, threshold=np.inf)
+    released = np.pad(observations.T.astype(np.int32), ((target.seen.start - 1, 0), (0, 0)))
+    chunks = np.split(released, range(sweep.chunk, len(observations), sweep.chunk), axis=1)
+    return np.concatenate([list(sweep.free(chunk.copy(order="C"))) for chunk in chunks], axis=1)
+
+
+def _last_useful_step(
+    target: Target, tuning: Examples, smoother: Callable[[list[int], Indices], Floats]
+) -> int:
+    """How far past the window to read.
+
+    Each resampling thins the particles' guesses about the window, so reading very far can
+    lose more than it finds. Lags that double are tried on the tuning trials, and the longest
+    that is not clearly worse than the best is kept.
+    """
+    end, last = target.window[-1], target.seen[-1]
+    if last - end <= _SHORT_LAG:
+        return last
+    lags = 2 ** np.arange(1, (last - end - 1).bit_length())
+    stops = [*(end + lags).tolist(), last]
+    posteriors = smoother(stops, tuning.observations)
+    bits = np.array([trial_bits(q, tuning.secrets, target.law.prior) for q in posteriors])
+    loss = Moments.of(bits[bits.mean(axis=1).argmax()] - bits)
+    return int(stops[np.flatnonzero(loss.mean <= margin() * loss.standard_error)[-1]])
 
 
 def _exact(joint: Floats, levels: int, doubt: float) -> Predictor:

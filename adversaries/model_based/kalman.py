@@ -1,15 +1,16 @@
 """The control engineer's attack: treat the release as a noisy linear measurement."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from adversaries.calibration import calibrated
-from adversaries.model_based.smoothing import Sensor, private_cells, stages
+from adversaries.model_based.kalman_filter import CarriedWindow, Sensor, filtered, kalman_filter
 from adversaries.protocol import Examples, Predictor, Target
 from testbed.arrays import Floats, Indices
-from testbed.model.gaussian import output_moments
+from testbed.model.gaussian import OutputLaws, output_laws
 from testbed.model.plant import covariance_root
 from testbed.simulation.engine import simulate
 
@@ -47,30 +48,25 @@ class Kalman:
             InputError: The target is a log, which has no model.
         """
         system, seen = target.model(), target.seen
-        sensors = _linearised(target, int(random.integers(2**62)))
-        steps = list(stages(system, target.window, sensors))[seen.start - 1 :]
-        cells = private_cells(system, target.window, steps[-1])
+        laws = output_laws(system.plant, seen[-1])
+        sensors = _linearised(target, laws, int(random.integers(2**62)))
+        stages = kalman_filter(system.plant, laws, sensors, target.window)[seen.start - 1 :]
+        window = CarriedWindow.after(stages[-1], target.window, laws, system.private_quantizer)
 
         def predict(observations: Indices) -> Floats:
-            state = np.zeros((len(steps[0].transition), len(observations)))
-            for stage, released in zip(steps, observations.T, strict=True):
-                state = stage.transition @ state
-                readings = system.sensor_quantizer.decode(released).T
-                for update, reading in zip(stage.updates, readings, strict=True):
-                    if update.deviation > 0:
-                        error = reading - update.offset - update.row @ state
-                        state += np.outer(update.gain, error / update.deviation)
+            levels = (system.sensor_quantizer.decode(cells).T for cells in observations.T)
+            state, _ = deque(filtered(stages, levels), maxlen=1).pop()
             copies = np.broadcast_to(state.T[..., None], (*state.T.shape, _POINTS))
-            return cells.probabilities(copies, random)
+            return window.probabilities(copies, random)
 
         return calibrated(predict, tuning, target.law.prior).predict
 
 
-def _linearised(target: Target, seed: int) -> list[Sensor | None]:
+def _linearised(target: Target, laws: OutputLaws, seed: int) -> list[Sensor | None]:
     """The least-squares line from each step's readings to its release, and the error about it."""
     system, steps = target.model(), target.seen[-1]
     outputs = system.plant.sensors
-    means, deviations = (each[:, -outputs:, None] for each in output_moments(system.plant, steps))
+    means, deviations = laws.reading_means[..., None], laws.reading_deviations[..., None]
     deviations = np.where(deviations > 0, deviations, 1)
     levels = system.sensor_quantizer.levels
     centre = levels.mean(axis=0)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.certifying import spending
-from adversaries.certificates.tally import Subject, private_priors, tally_batch
+from adversaries.certificates.estimates import estimate_batch
+from adversaries.certificates.experiment import Experiment, certified_windows, private_priors
 from adversaries.certificates.tightening import choose_effort
-from scenarios.execution.tasks import Rounds, Task, both, done, required
+from scenarios.execution.tasks import Rounds, Task, both, done, required, side_by_side
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.designs.runs import Finite
-from testbed.errors import located
 from testbed.mappings.deployed_values import deployed_values
 from testbed.simulation.measurement import Spending
 
@@ -28,35 +28,26 @@ def certificates(
     """Certify every variant on the same trajectories."""
     settings, system = scenario.settings, scenario.system
     run = (system, scenario.starts[-1] + settings.horizon - 1, settings.horizon)
-    priors = yield from done(Task.of("the secret's prior", private_priors, *run))
-    labels = {variant: f"the certificate of {variant.label}" for variant in designed}
-    subjects = {}
-    for variant, found in designed.items():
-        with located(f"{labels[variant]}: "):
-            subjects[variant] = Subject.of(system, found.design.mapping, settings.horizon, priors)
     tightening = (settings.certificate_gap, settings.certificate_particles, settings.seed)
-    efforts = yield from required(
-        {v: Task.of(labels[v], choose_effort, each, *tightening) for v, each in subjects.items()}
-    )
-    batches = {v: each.batches(scenario.certificate_trials) for v, each in subjects.items()}
-    tallies = yield from required(
-        {
-            (v, batch): Task.of(
-                labels[v], tally_batch, each, efforts[v], size, settings.seed, batch
-            )
-            for v, each in subjects.items()
-            for batch, size in enumerate(batches[v])
-        }
-    )
-    return {
-        v: Certificate(
-            each,
-            efforts[v],
-            reduce(add, (tallies[v, batch] for batch in range(len(batches[v])))),
-            settings.certificate_gap,
+
+    def certificate(variant: Variant) -> Rounds[Certificate]:
+        label, mapping = f"the certificate of {variant.label}", designed[variant].design.mapping
+        priors = yield from done(Task.of("the secret's prior", private_priors, *run))
+        windows = yield from done(Task.of(label, certified_windows, system, mapping, priors))
+        experiment = Experiment(system, mapping, settings.horizon, *windows)
+        effort = yield from done(Task.of(label, choose_effort, experiment, *tightening))
+        batches = yield from required(
+            {
+                batch: Task.of(
+                    label, estimate_batch, experiment, effort, size, settings.seed, batch
+                )
+                for batch, size in enumerate(experiment.batches(scenario.certificate_trials))
+            }
         )
-        for v, each in subjects.items()
-    }
+        estimates = reduce(add, (batches[batch] for batch in sorted(batches)))
+        return Certificate(experiment, effort, estimates, settings.certificate_gap)
+
+    return (yield from side_by_side({variant: certificate(variant) for variant in designed}))
 
 
 def certified_distortions(
@@ -67,15 +58,15 @@ def certified_distortions(
 ) -> Rounds[dict[Variant, Distortions]]:
     """Those of every certified window. A stream with no end has more than are `known`."""
     sampling, run = (scenario.settings.trials, scenario.settings.seed), scenario.source.run
-    endless = {variant: each.subject for variant, each in certified.items() if each.subject.endless}
+    endless = {v: found.experiment for v, found in certified.items() if found.experiment.endless}
     measuring, deploying = {}, {}
-    for variant, subject in endless.items():
+    for variant, experiment in endless.items():
         by_phase = {run.same_law(start): law for start, law in designed[variant].laws.items()}
         # One block more, on which the last windows across two blocks rest.
-        longer = Finite(len(subject.priors) + 2 * run.horizon, run.horizon)
-        starts = longer.held(subject.mapping, variant.choice.in_blocks)
+        longer = Finite(len(experiment.priors) + 2 * run.horizon, run.horizon)
+        starts = longer.held(experiment.mapping, variant.choice.in_blocks)
         laws = {start: by_phase[run.same_law(start)] for start in starts}
-        measuring[variant] = Task.of(variant.label, spending, subject, *sampling)
-        deploying[variant] = Task.of(variant.label, deployed_values, subject.mapping, laws, 0)
+        measuring[variant] = Task.of(variant.label, spending, experiment, *sampling)
+        deploying[variant] = Task.of(variant.label, deployed_values, experiment.mapping, laws, 0)
     measured, deployed = yield from both(required(measuring), required(deploying))
     return known | {v: Distortions(measured[v], deployed[v].distortions) for v in endless}

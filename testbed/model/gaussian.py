@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import count, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,11 +83,21 @@ def output_moments(plant: Plant, steps: int) -> tuple[Floats, Floats]:
     return np.array(means), np.sqrt(variances)
 
 
-def varying_outputs(plant: Plant, steps: int) -> tuple[Floats, Floats]:
-    """`private` and `C` as [step, output, state], with zero rows where an output has no noise.
+class OutputLaws(NamedTuple):
+    """S(k) = E S(k) + private(k) (X(k) − E X(k)), and Y(k) likewise. Row 0 is step 1.
 
-    Rounding error could otherwise carry such an output over an edge.
+    An output with no noise has a row of zeros, or rounding error could carry it over an edge.
     """
-    varies = output_moments(plant, steps)[1][..., None] > 0
-    rows = np.vstack([plant.private, plant.C]) * varies
-    return rows[:, : len(plant.private)], rows[:, len(plant.private) :]
+
+    private: Floats  # [step, private output, state]
+    C: Floats  # [step, sensor, state]
+    private_means: Floats  # [step, private output]
+    reading_means: Floats  # [step, sensor]
+    reading_deviations: Floats  # [step, sensor]
+
+
+def output_laws(plant: Plant, steps: int) -> OutputLaws:
+    means, deviations = output_moments(plant, steps)
+    rows = np.vstack([plant.private, plant.C]) * (deviations[..., None] > 0)
+    S, Y = np.s_[:, : len(plant.private)], np.s_[:, len(plant.private) :]
+    return OutputLaws(rows[S], rows[Y], means[S], means[Y], deviations[Y])

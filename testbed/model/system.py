@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from testbed.errors import InputError, counted
+from testbed.model.linear import LinearModel
 from testbed.model.plant import Plant
+from testbed.model.protocol import Model
 from testbed.model.quantizer import Quantizer
 
 
@@ -34,6 +36,23 @@ class System:
             "private",
             len(self.plant.private),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSystem:
+    """Any model with its two quantizers, which is all that the engine needs."""
+
+    model: Model
+    sensor_quantizer: Quantizer
+    private_quantizer: Quantizer
+
+
+def as_model(system: System | ModelSystem, steps: int) -> ModelSystem:
+    """The system in a form that can be run for so many steps."""
+    if isinstance(system, ModelSystem):
+        return system
+    model = LinearModel(system.plant, steps)
+    return ModelSystem(model, system.sensor_quantizer, system.private_quantizer)
 
 
 def check_outputs(key: str, axes: int, matrix: str, rows: int) -> None:

@@ -1,22 +1,23 @@
-"""The Monte Carlo engine: plant → sensor → quantizer → mapping, many trials at a time.
+"""The Monte Carlo engine: model → sensor → quantizer → mapping → model, many trials at a time.
 
 It draws its own noise and never looks at a window law. That is what makes it a check on one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import check_count
-from testbed.mappings.mapping import Mapping
-from testbed.model.gaussian import varying_outputs
-from testbed.model.plant import Plant, covariance_root
-from testbed.model.system import System
+from testbed.errors import InputError, check_count
+from testbed.mappings.mapping import Mapping, flat_form
+from testbed.model.linear import LinearModel
+from testbed.model.protocol import sensor_root
+from testbed.model.system import ModelSystem, System
 from testbed.numerics.compiled import compiled
+from testbed.numerics.draws import normals
 from testbed.numerics.random_streams import random_stream
-from testbed.numerics.recursion import recur
 
 BATCH = 2048
 """Trials simulated at once. It is fixed, because the random streams depend on it."""
@@ -76,44 +77,76 @@ def simulate(
     """
     check_count("steps", steps)
     check_count("trials", trials)
-    plant = system.plant
-    means = _mean_states(plant, steps)
-    # Means are kept apart from noise, and an output without noise gets no rounding error either.
-    # So it falls in the same cell as in the window law even when it lies on an edge.
-    mean_readings = np.array([plant.C @ mean for mean in means])[..., None]
-    mean_private = np.array([plant.private @ mean for mean in means])[..., None]
-    D, C = varying_outputs(plant, steps)
-    initial, process, sensor = (
-        np.ascontiguousarray(covariance_root(each))
-        for each in (plant.initial_covariance, plant.process_covariance, plant.sensor_covariance)
-    )
+    model = LinearModel(system.plant, steps)
+    plant = ModelSystem(model, system.sensor_quantizer, system.private_quantizer)
+    for runs in run_model(plant, mapping, steps, trials, seed, purpose, model.plant_states):
+        yield runs.trials
+
+
+class Runs(NamedTuple):
+    """A batch of trials, with what else a particle needs in order to follow one of them."""
+
+    trials: Trials
+    noiseless: Floats  # [step, sensor, trial]: Y − W
+    memories: Indices  # [step, trial]: the mapping's. Row k holds after k steps.
+
+
+def no_states(states: Floats, k: int) -> Floats:
+    """For `run_model`, where the states are not wanted."""
+    return states[:, :0]
+
+
+def run_model(
+    system: ModelSystem,
+    mapping: Mapping,
+    steps: int,
+    trials: int,
+    seed: int,
+    purpose: str,
+    recorded: Callable[[Floats, int], Floats] = lambda states, k: states,
+) -> Iterator[Runs]:
+    """`simulate` for any model. What is kept of each step's states is `recorded(states, k)`."""
+    mapping.channel(min(steps, len(mapping.channels) + 1))  # It may end too soon.
+    model, quantizer, flat = system.model, system.sensor_quantizer, flat_form(mapping)
+    sensors, secrets = len(quantizer.axes), len(system.private_quantizer.axes)
+    root, inputs = np.ascontiguousarray(sensor_root(model, sensors)), flat.outcomes.inputs
+    channels = [flat.at(row) for row in range(steps)]
+    too_few = inputs < quantizer.size
     for batch, first in enumerate(range(0, trials, BATCH)):
         size, random = min(BATCH, trials - first), random_stream(seed, purpose, "plant", batch)
-        states = np.empty((steps, plant.states, size))
-        states[0] = initial @ random.standard_normal((initial.shape[1], size))
-        # One draw for each step in turn, so that a longer run begins like a shorter one.
-        noise = np.empty((steps, process.shape[1] + sensor.shape[1], size))
-        _fill_normal(random, noise.ravel())
-        recur(states, np.ascontiguousarray(plant.A), process, noise, np.zeros_like(means))
-        readings = C @ states + mean_readings
-        readings += np.einsum("ij,kjt->kit", sensor, noise[:, process.shape[1] :])
-        private_outputs = D @ states + mean_private
-        states += means[..., None]
-        quantized = system.sensor_quantizer.encode(readings.swapaxes(1, 2))
-        private = system.private_quantizer.encode(private_outputs.swapaxes(1, 2))
-        released = mapping.release(quantized, random_stream(seed, purpose, "mapping", batch))
-        yield Trials(states, readings, private_outputs, quantized, private, released)
-
-
-def _mean_states(plant: Plant, steps: int) -> Floats:
-    means = [plant.initial_mean]
-    for step in range(1, steps):
-        means.append(plant.A @ means[-1] + plant.drive(step))
-    return np.array(means)
+        tosses = random_stream(seed, purpose, "mapping", batch)
+        states = model.initial(random, size)
+        widths = (recorded(states, 1).shape[1], sensors, sensors, secrets)
+        # The allocator reuses one large block, where it would hand several back to the system.
+        parts = np.split(np.empty((steps * sum(widths), size)), steps * np.cumsum(widths[:-1]))
+        path, noiseless, readings, private = (part.reshape(steps, -1, size) for part in parts)
+        quantized, released = (np.zeros((steps, size), np.int32) for _ in range(2))
+        memories = np.zeros((steps + 1, size), np.int32)
+        for row, k in enumerate(range(1, steps + 1)):
+            path[row].T[:] = recorded(states, k)
+            noiseless[row].T[:], private[row].T[:] = model.outputs(random, states, k)
+            noise = np.einsum("ij,jt->it", root, normals(random, root.shape[1], size))
+            for sensor, axis in enumerate(quantizer.axes):
+                at = (row, sensor)
+                _read(noiseless[at], noise[sensor], axis.edges, readings[at], quantized[row])
+            if too_few and quantized[row].max() >= inputs:
+                raise InputError(f"a quantized cell lies outside 0 to {inputs - 1}.")
+            released[row], memories[k] = channels[row].sample(
+                memories[row], quantized[row], tosses.random(size)
+            )
+            if k < steps:
+                levels = mapping.quantizer.levels.take(released[row], axis=0)
+                states = model.step(random, states, k, levels)
+        cells = system.private_quantizer.encode(private.swapaxes(1, 2))
+        yield Runs(Trials(path, readings, private, quantized, cells, released), noiseless, memories)
 
 
 @compiled
-def _fill_normal(random: np.random.Generator, values: Floats) -> None:
-    """The same draws as `random.standard_normal`, in a third of the time."""
-    for index in range(len(values)):
-        values[index] = random.standard_normal()
+def _read(signal: Floats, noise: Floats, edges: Floats, readings: Floats, cells: Indices) -> None:
+    """One sensor's readings, and its digit of `Quantizer.encode`, which is slow on so few."""
+    for trial in range(len(cells)):
+        readings[trial] = signal[trial] + noise[trial]
+        cells[trial] *= len(edges) + 1
+    for edge in edges:
+        for trial in range(len(cells)):
+            cells[trial] += edge < readings[trial]

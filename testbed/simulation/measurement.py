@@ -10,7 +10,7 @@ from numpy.linalg import matrix_power
 
 from testbed.arrays import Floats
 from testbed.model.observer import run_observer
-from testbed.model.system import System
+from testbed.model.system import ModelSystem, System
 from testbed.numerics.compiled import compiled
 from testbed.numerics.intervals import Moments
 from testbed.simulation.engine import Trials
@@ -59,13 +59,15 @@ def measure(system: System, gain: Floats, horizon: int, batches: Iterable[Trials
     )
 
 
-def measure_spending(system: System, horizon: int, batches: Iterable[Trials]) -> Spending:
+def measure_spending(
+    system: System | ModelSystem, horizon: int, batches: Iterable[Trials]
+) -> Spending:
     """The distortion of every window alone, for a plant that has no observer."""
     moments = reduce(add, (_distortion_moments(system, horizon, batch) for batch in batches))
     return Spending(moments.mean[:, 0], moments.standard_error[:, 0])
 
 
-def _levels(system: System, trials: Trials) -> list[Floats]:
+def _levels(system: System | ModelSystem, trials: Trials) -> list[Floats]:
     """[step, sensor, trial]: the quantized readings, and the released ones."""
     return [
         np.stack([levels.take(cells) for levels in system.sensor_quantizer.levels.T], axis=1)
@@ -73,12 +75,12 @@ def _levels(system: System, trials: Trials) -> list[Floats]:
     ]
 
 
-def _weighted(system: System, levels: list[Floats]) -> list[Floats]:
+def _weighted(system: System | ModelSystem, levels: list[Floats]) -> list[Floats]:
     scales = np.sqrt(system.sensor_quantizer.weights)[:, None]
     return levels if (scales == 1).all() else [scales * each for each in levels]
 
 
-def _distortion_moments(system: System, horizon: int, trials: Trials) -> Moments:
+def _distortion_moments(system: System | ModelSystem, horizon: int, trials: Trials) -> Moments:
     steps, _, count = trials.states.shape
     quantized, released = _weighted(system, _levels(system, trials))
     mean, squares = np.empty((2, steps - horizon + 1, 1))

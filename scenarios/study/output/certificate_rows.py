@@ -30,7 +30,7 @@ def certificate_rows(
     for variant, certificate in certified.items():
         each, rows = designed[variant], certificate.rows(scenario.settings.leakage_limit)
         measured, deployed = distortions[variant]
-        spent = measured.with_mean(certificate.subject.start_up)
+        spent = measured.with_mean(certificate.experiment.start_up)
         for row, (distortion, error) in zip(rows, spent, strict=True):
             yield (
                 row_keys(scenario, variant, row["start"])

@@ -7,11 +7,11 @@ import numpy as np
 import plain
 from examples import scalar_system
 
-from adversaries.certificates.certifying import certificate_at, make_subject
-from adversaries.certificates.sweeps import Sweeps
-from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR, Subject
-from adversaries.certificates.truth import true_paths
-from testbed import Channel, Mapping, simulate
+from adversaries.certificates.certifying import certificate_at, make_experiment
+from adversaries.certificates.estimates import ACCURACY, CEILING, FLOOR
+from adversaries.certificates.experiment import Experiment
+from adversaries.model_based.smc.sweep import Sweep
+from testbed import Channel, Mapping
 from testbed.model.quantizer import sequence_index
 
 ERRORS = 4.5
@@ -62,14 +62,14 @@ def hoarder(quantizer, taken, sent):
 
 @dataclass(frozen=True)
 class Known:
-    subject: Subject
+    experiment: Experiment
     joints: dict  # by start: [secret, released sequence]
     error: float = 1e-3  # of the bits and accuracies that follow from them
 
 
 def known(system, mapping, steps, horizon, laws, error=1e-3):
     joints = {start: plain.released_law(law, mapping, steps) for start, law in laws.items()}
-    return Known(make_subject(system, mapping, steps, horizon), joints, error)
+    return Known(make_experiment(system, mapping, steps, horizon), joints, error)
 
 
 @cache
@@ -85,7 +85,7 @@ def on_a_grid(design, *arguments, steps=8, horizon=2):
 
 def assert_brackets(stream, effort, trials=4000, seed=0):
     """floor ≤ truth ≤ ceiling in every window, and no guess is better than its ceiling."""
-    bounds = certificate_at(stream.subject, effort, trials, seed).bounds(ERRORS)
+    bounds = certificate_at(stream.experiment, effort, trials, seed).bounds(ERRORS)
     for start, joint in stream.joints.items():
         low, high, bits = bounds.low[:, start - 1], bounds.high[:, start - 1], plain.bits(joint)
         assert low[FLOOR] <= bits + stream.error, f"false floor in window {start}"
@@ -94,11 +94,11 @@ def assert_brackets(stream, effort, trials=4000, seed=0):
     return bounds
 
 
-class Twice(Sweeps):
+class Twice(Sweep):
     """Integrates each posterior twice, so that its noise is not correlated with itself."""
 
-    def _posteriors(self, *found):
-        return zip(super()._posteriors(*found), super()._posteriors(*found), strict=True)
+    def _read(self, *found):
+        return zip(super()._read(*found), super()._read(*found), strict=True)
 
 
 def assert_exact_posterior(stream, effort, trials=20_000):
@@ -107,12 +107,12 @@ def assert_exact_posterior(stream, effort, trials=20_000):
     If g is the law of S given the release and more, then Σ g(s) f(s) and f(S) have the same mean,
     for any f made from those. Here f is g itself, and then the exact posterior given the release.
     """
-    subject, horizon = stream.subject, stream.subject.horizon
-    system, mapping = subject.system, subject.mapping
-    track = subject.track()
-    sweeps, misses = Twice(track, effort, np.random.default_rng(0)), []
-    for batch in simulate(system, mapping, subject.steps, trials, 0):
-        posteriors = list(sweeps.pinned(true_paths(batch, track.smoother, mapping)))
+    experiment, horizon = stream.experiment, stream.experiment.horizon
+    system, mapping = experiment.system, experiment.mapping
+    proposal, segments = experiment.proposal(), experiment.segments(effort.reach)
+    sweep, misses = Twice(proposal, segments, effort.particles, np.random.default_rng(0)), []
+    for runs in experiment.runs(trials, 0, "trials"):
+        batch, posteriors = runs.trials, list(sweep.pinned(proposal.reference(runs)))
         released, found = sequence_index(batch.released.T, mapping.quantizer.size), []
         for start, joint in stream.joints.items():
             (g, again), exact = posteriors[start - 1], joint.T[released]

@@ -8,6 +8,7 @@ from known_streams import memoryless, noisy, sticky
 from adversaries import certify
 from adversaries.certificates.endless import endless_run
 from testbed import Channel, Mapping, integrate_window, simulate
+from testbed.simulation import engine
 
 DAY = np.array([[0.9], [0.0], [-0.5]])
 SETTLED = scalar_system(B=1, input=DAY, period=3)
@@ -80,6 +81,13 @@ def test_the_start_up_lasts_until_the_memory_has_settled():
     run = endless_run(SETTLED, waking(0.05))
     assert not run.doubt
     assert run.start_up - run.margin == np.ceil(np.log(2e-3) / np.log(0.95))
+
+
+def test_no_runs_are_simulated_for_a_memory_that_ignores_the_readings(monkeypatch):
+    monkeypatch.setattr(engine, "run_model", lambda *_: pytest.fail("simulated"))
+    assert not endless_run(SETTLED, noisy(QUANTIZER, 0.5)).doubt
+    with pytest.raises(pytest.fail.Exception, match="simulated"):
+        endless_run(SETTLED, sticky(QUANTIZER))
 
 
 def latch(pattern):

@@ -21,12 +21,10 @@ from known_streams import (
 from scipy.stats import norm, qmc
 
 from adversaries import Bayes, Kalman, Target, attack_stream, certify
-from adversaries.certificates.certifying import certificate_at, make_subject
-from adversaries.certificates.lineage import History, smoothed
-from adversaries.certificates.smoother import make_smoother
-from adversaries.certificates.sweeps import Effort
-from adversaries.certificates.tally import ACCURACY, CEILING, FLOOR
-from adversaries.certificates.truth import true_paths
+from adversaries.certificates.certifying import certificate_at, make_experiment
+from adversaries.certificates.estimates import ACCURACY, CEILING, FLOOR, Effort
+from adversaries.model_based.kalman_filter import filtered
+from adversaries.model_based.kalman_smoother import Smoother, smooth
 from adversaries.registry import LEARNERS
 from testbed import Causal, System, make_plant, simulate
 from testbed.model.quantizer import sequence_index
@@ -143,8 +141,8 @@ def test_a_long_run_matches_a_smoother_on_a_grid(reach):
     exact = plain.grid_posteriors(system, mapping.channel(1).probability[0], batch.released)
     bits = (exact * np.log2(2 * exact)).sum(axis=-1).mean(axis=0)
     error = ERRORS * bits.std() / len(bits) ** 0.5
-    subject = make_subject(system, mapping, steps, 1)
-    bounds = certificate_at(subject, Effort(128, reach), 300, 0).bounds(ERRORS)
+    experiment = make_experiment(system, mapping, steps, 1)
+    bounds = certificate_at(experiment, Effort(128, reach), 300, 0).bounds(ERRORS)
     assert bounds.low[FLOOR, -1] - error <= bits.mean() <= bounds.high[CEILING, -1] + error
     assert bounds.value[CEILING, -1] - bounds.value[FLOOR, -1] < 0.1 * bits.mean()
 
@@ -172,8 +170,10 @@ def test_the_interval_covers_a_secret_too_rare_to_show_in_most_runs(edge):
     """The sensor's top cell gives the secret away, and 100 trials seldom reach it."""
     system = scalar_system([edge], [edge], A=0, process_covariance=1, sensor_covariance=0.01)
     bits = plain.bits(plain.scipy_law(system, [1], [1], 1e-10))
-    subject = make_subject(system, noisy(system.sensor_quantizer, 0), 2, 1)
-    runs = [certificate_at(subject, Effort(16), 100, seed).bounds(margin()) for seed in range(100)]
+    experiment = make_experiment(system, noisy(system.sensor_quantizer, 0), 2, 1)
+    runs = [
+        certificate_at(experiment, Effort(16), 100, seed).bounds(margin()) for seed in range(100)
+    ]
     assert sum(run.value[CEILING, 0] < bits / 2 for run in runs) > 30
     covered = [(run.low[FLOOR] <= bits) & (bits <= run.high[CEILING]) for run in runs]
     assert np.sum(covered, axis=0).min() >= 90
@@ -182,7 +182,7 @@ def test_the_interval_covers_a_secret_too_rare_to_show_in_most_runs(edge):
 def test_delaying_the_readings_hides_almost_nothing(reactor):
     quantizer, effort = reactor.sensor_quantizer, Effort(256)
     prompt, late = (
-        certificate_at(make_subject(reactor, mapping, 16, 3), effort, 500, 0).bounds(ERRORS)
+        certificate_at(make_experiment(reactor, mapping, 16, 3), effort, 500, 0).bounds(ERRORS)
         for mapping in (noisy(quantizer, 0), delay(quantizer))
     )
     # The last two readings are never sent, so the last windows do leak less.
@@ -195,8 +195,8 @@ def test_delaying_the_readings_hides_almost_nothing(reactor):
 def test_a_reading_that_is_sent_a_hundred_steps_later_is_not_hidden(reach):
     system = scalar_system([0.0])
     bits = plain.bits(plain.scipy_law(system, [5], [5]))
-    subject = make_subject(system, hoarder(system.sensor_quantizer, 5, 105), 110, 1)
-    bounds = certificate_at(subject, Effort(64, reach), 200, 0).bounds(ERRORS)
+    experiment = make_experiment(system, hoarder(system.sensor_quantizer, 5, 105), 110, 1)
+    bounds = certificate_at(experiment, Effort(64, reach), 200, 0).bounds(ERRORS)
     assert bounds.value[CEILING, 4] == pytest.approx(bits, abs=0.05)
     assert bounds.high[CEILING, 4] >= bits > 0.3
     assert bounds.value[CEILING, 55] < 0.05
@@ -214,7 +214,7 @@ def test_a_plant_that_outgrows_floating_point_still_gets_a_true_ceiling(steps, r
 
 def test_none_of_our_adversaries_beats_the_ceiling(reactor, reactor_problem):
     mapping = Causal()(replace(reactor_problem, steps=9), 2).mapping
-    bounds = certificate_at(make_subject(reactor, mapping, 9, 3), Effort(256), 1000, 0).bounds(
+    bounds = certificate_at(make_experiment(reactor, mapping, 9, 3), Effort(256), 1000, 0).bounds(
         margin()
     )
     target = Target(reactor, mapping, reactor_problem.laws[4], 4, 9, "whole")
@@ -236,20 +236,27 @@ def test_the_smoother_is_the_dense_gaussian_given_every_reading(name):
     means = mean[S, None] + gain @ (batch.readings.reshape(-1, trials) - mean[Y, None])
     left = covariance[S, S] - gain @ covariance[Y, S]
 
-    smoother = make_smoother(system, steps, horizon, steps - horizon + 1)
+    smoother = Smoother.of(system, steps, horizon, steps - horizon + 1)
     for first, tree in enumerate(smoother.trees):
         root = tree.signs[:, None] * np.hstack([tree.slopes, tree.loose])
         outputs = first * secrets + tree.order
         assert root @ root.T == pytest.approx(left[np.ix_(outputs, outputs)], abs=1e-8)
 
-    truth = true_paths(batch, smoother, mapping)
-    errors, paths = truth.errors[..., None], np.zeros((trials, 1), np.uint32)
-    filtered = (smoother.private @ truth.states[1:]).swapaxes(1, 2)[..., None]
-    history = History(np.zeros(errors.shape, np.uint32), errors, np.ascontiguousarray(filtered))
-    for last in (steps, 3):  # At a cut, the pull stands for the later readings.
-        pulls = np.ascontiguousarray(truth.pulls[last].T[..., None])
-        found = smoothed(history, smoother.backward, 1, last, paths, pulls)[..., 0]
-        found = (found + smoother.private_means[:last]).reshape(trials, -1).T
+    means_found, innovations = map(
+        np.array, zip(*filtered(smoother.stages, batch.readings), strict=True)
+    )
+    adjoints = smoother.adjoints(innovations)
+    for last in (steps, 3):  # At a cut, the adjoint stands for the later readings.
+        past, found, adjoint = (
+            np.moveaxis(values, -1, 0)[..., None].copy()
+            for values in (
+                innovations[:last],
+                (smoother.private @ means_found)[:last],
+                adjoints[last],
+            )
+        )
+        smooth(smoother.backward, 1, past, adjoint, found)
+        found = (found[..., 0] + smoother.private_means[:last]).reshape(trials, -1).T
         assert found == pytest.approx(means[: last * secrets], abs=1e-8)
 
 

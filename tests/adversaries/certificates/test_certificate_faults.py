@@ -13,16 +13,16 @@ from known_streams import (
     sticky,
 )
 
-from adversaries.certificates import sweeps
-from adversaries.certificates.conditional import resample_around
-from adversaries.certificates.sweeps import Effort, Sweeps
-from adversaries.model_based.particles import resample
+from adversaries.certificates.estimates import Effort
+from adversaries.model_based.smc import sweep
+from adversaries.model_based.smc.ancestry import conditional_resample, resample
+from adversaries.model_based.smc.sweep import Particles, Sweep
 
 
 def test_a_sweep_with_no_pinned_particle_is_caught(monkeypatch):
     stream, effort = on_a_grid(sticky), Effort(3)
     assert_exact_posterior(stream, effort, 4000)
-    monkeypatch.setattr(Sweeps, "pinned", Sweeps.free)
+    monkeypatch.setattr(Sweep, "pinned", lambda self, reference: self.free(reference.released))
     with pytest.raises(AssertionError, match="not a posterior"):
         assert_exact_posterior(stream, effort, 4000)
 
@@ -30,16 +30,16 @@ def test_a_sweep_with_no_pinned_particle_is_caught(monkeypatch):
 def test_a_cut_that_forgets_the_memory_at_its_end_gives_a_false_ceiling(monkeypatch):
     stream, effort = on_a_grid(hoarder, 1, 8, horizon=1), Effort(64, 2)
     assert_brackets(stream, effort, 2000)
-    monkeypatch.setattr(sweeps, "same_memory", lambda swarm, truth, step: swarm.tags >= 0)
+    monkeypatch.setattr(sweep, "same_memory", lambda particles, *_: particles.memories >= 0)
     with pytest.raises(AssertionError, match="false ceiling"):
         assert_brackets(stream, effort, 2000)
 
 
 def test_a_cut_that_forgets_the_memory_at_its_beginning_is_caught(monkeypatch):
-    stream, effort, fresh = on_a_grid(differences), Effort(16, 1), sweeps.fresh_swarm
+    stream, effort, fresh = on_a_grid(differences), Effort(16, 1), Particles.alike
     assert_exact_posterior(stream, effort, 4000)
     monkeypatch.setattr(
-        sweeps, "fresh_swarm", lambda states, memories, *rest: fresh(states, 0 * memories, *rest)
+        Particles, "alike", lambda states, memories, *rest: fresh(states, 0 * memories, *rest)
     )
     with pytest.raises(AssertionError, match="not a posterior"):
         assert_exact_posterior(stream, effort, 4000)
@@ -71,5 +71,5 @@ def marking(scheme, weights, points=500):
 
 @pytest.mark.parametrize("weights", [[0.85, 0.15], [0.1, 0.8, 0.1], [0.02, 0.0, 0.31, 0.6, 0.07]])
 def test_resampling_does_not_mark_the_pinned_particle_but_overwriting_a_slot_does(weights):
-    assert marking(resample_around, np.array(weights)) < 0.02
+    assert marking(conditional_resample, np.array(weights)) < 0.02
     assert marking(overwriting, np.array(weights)) > 0.2

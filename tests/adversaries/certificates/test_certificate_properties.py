@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from known_streams import assert_brackets, known
 
 from adversaries import check_certificate
-from adversaries.certificates.sweeps import Effort
+from adversaries.certificates.estimates import Effort
 from testbed import Channel, Mapping, integrate_window
 from testbed.strategies import cases, systems
 

@@ -52,10 +52,12 @@ def test_particles_rise_to_close_the_gap_until_the_cap_stops_them():
 
 def test_a_limit_is_certified_above_the_truth_violated_below_it_and_open_at_it():
     stream = on_a_grid(sticky)
-    bits, subject = [plain.bits(joint) for joint in stream.joints.values()], stream.subject
+    bits, experiment = [plain.bits(joint) for joint in stream.joints.values()], stream.experiment
 
     def verdicts(limit):
-        table = certify(subject.system, subject.mapping, 8, 2, trials=1000, leakage_limit=limit)
+        table = certify(
+            experiment.system, experiment.mapping, 8, 2, trials=1000, leakage_limit=limit
+        )
         return table.verdict.tolist()
 
     assert set(verdicts(None)) == {""}

@@ -11,6 +11,8 @@ from scipy.signal import cont2discrete
 from testbed import (
     Additive,
     Baseline,
+    Channel,
+    Mapping,
     deploy,
     identity,
     kalman_gain,
@@ -21,7 +23,9 @@ from testbed import (
     strategies,
 )
 from testbed.model.observer import placed_gain
+from testbed.model.system import ModelSystem
 from testbed.numerics.intervals import Moments, standard_error
+from testbed.simulation.engine import run_model
 from testbed.simulation.measurement import measure
 
 
@@ -204,3 +208,30 @@ def test_block_bootstrap_intervals_cover_the_mean_of_a_dependent_series():
     ]
     assert covered[0] < 0.3
     assert 0.93 <= covered[1] < 1
+
+
+class Integrator:
+    """Adds up k times each level that is released."""
+
+    sensor_covariance = None
+
+    def initial(self, random, count):
+        return random.standard_normal((count, 1))
+
+    def step(self, random, states, k, released):
+        return states + k * released
+
+    def outputs(self, random, states, k):
+        return -states, states
+
+
+def test_the_levels_released_at_a_step_move_any_models_next_state():
+    system = scalar_system()
+    quantizer, size = system.sensor_quantizer, system.sensor_quantizer.size
+    mapping = Mapping(quantizer, [Channel.memoryless((np.eye(size) + 1 / size) / 2)], 1)
+    loop = ModelSystem(Integrator(), quantizer, system.private_quantizer)
+    ((trials, _, _),) = run_model(loop, mapping, 6, 50, 0, "trials")
+    levels = quantizer.decode(trials.released)[:-1, :, 0]
+    assert np.diff(trials.states[:, 0], axis=0) == pytest.approx(np.arange(1, 6)[:, None] * levels)
+    assert (trials.quantized == quantizer.encode(-trials.states.swapaxes(1, 2))).all()
+    assert (trials.released != trials.quantized).any()

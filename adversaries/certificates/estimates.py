@@ -1,0 +1,108 @@
+"""E Σ g log₂ (q / p) ≤ I[S; Z] ≤ E Σ g log₂ (g / p), with the means taken over trials.
+
+Here p is the secret's prior, q the free sweep's posterior, and g the pinned sweep's.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Self
+
+import numpy as np
+from scipy.special import rel_entr
+
+from adversaries.certificates.experiment import Experiment
+from adversaries.model_based.smc.proposal import PathProposal, Reference
+from adversaries.model_based.smc.sweep import Sweep
+from testbed.arrays import Floats
+from testbed.numerics.intervals import Moments
+from testbed.numerics.random_streams import random_stream
+
+FLOOR, CEILING, ACCURACY = range(3)
+USUAL_TRIALS = 2000
+_LEAST_PRIOR = 1e-15
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard a certificate is worked for. Any effort gives a true one."""
+
+    particles: int
+    reach: int | None = None  # the steps from a window to a cut; None for no cuts
+    capped: bool = False  # whether its pilot would have taken more particles
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the plant is past a float's precision, so that no particles were tried."""
+        return self.capped and not self.particles
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Arrays are [quantity, window], and their last window is the mean, after any start-up."""
+
+    moments: Moments
+    lowest: Floats
+    highest: Floats
+    mean_ceilings: Floats  # [trial]: kept, so that mappings can be compared trial by trial
+    gap: Moments  # of the mean ceiling less the mean floor
+
+    @classmethod
+    def of(cls, values: Floats, start_up: int = 0) -> Self:
+        """From `values[quantity, window, trial]`."""
+        means = values[:, start_up:].mean(axis=1)
+        both = np.concatenate([values, means[:, None]], axis=1)
+        gap = Moments.of(means[[CEILING]] - means[[FLOOR]])
+        return cls(Moments.of(both), both.min(axis=-1), both.max(axis=-1), means[CEILING], gap)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(
+            self.moments + other.moments,
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
+            np.concatenate([self.mean_ceilings, other.mean_ceilings]),
+            self.gap + other.gap,
+        )
+
+
+def estimate_batch(
+    experiment: Experiment, effort: Effort, trials: int, seed: int, batch: int
+) -> Estimates:
+    """From one batch of the trials that are reported."""
+    priors = experiment.priors
+    if experiment.silent or not experiment.traceable:
+        values = np.zeros((3, len(priors), trials))
+        if experiment.silent:
+            values[ACCURACY] = priors.max(axis=1)[:, None]
+        else:  # Not even the priors can be trusted, so claim what always holds.
+            values[CEILING], values[ACCURACY] = np.log2(priors.shape[1]), 1
+        return Estimates.of(values, experiment.start_up)
+    purpose, proposal = f"certificate {batch}", experiment.proposal()
+    (reference,) = map(proposal.reference, experiment.runs(trials, seed, purpose))
+    random = random_stream(seed, purpose, "particles")
+    return estimate(experiment, proposal, reference, effort, random)
+
+
+def estimate(
+    experiment: Experiment,
+    proposal: PathProposal,
+    reference: Reference,
+    effort: Effort,
+    random: np.random.Generator,
+) -> Estimates:
+    sweep = Sweep(proposal, experiment.segments(effort.reach), effort.particles, random)
+    priors = np.maximum(experiment.priors, _LEAST_PRIOR)
+    # Some of the prior goes into q, or one secret that no particle holds would cost infinity.
+    hedge = 0.5 / effort.particles
+
+    def chunk(part: Reference) -> Estimates:
+        values = np.empty((3, len(priors), part.trials))
+        laws = zip(priors, sweep.free(part.released), sweep.pinned(part), strict=True)
+        for window, (p, q, g) in enumerate(laws):
+            values[FLOOR, window] = (g * np.log2((1 - hedge) * q / p + hedge)).sum(axis=1)
+            values[CEILING, window] = rel_entr(g, p).sum(axis=1) / np.log(2)
+            values[ACCURACY, window] = g.max(axis=1)
+        return Estimates.of(values, experiment.start_up)
+
+    firsts = range(0, reference.trials, sweep.chunk)
+    return reduce(add, (chunk(reference[first : first + sweep.chunk]) for first in firsts))

@@ -1,0 +1,107 @@
+"""Systematic resampling, plain or conditional, and the paths that it leaves."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from testbed.arrays import Floats, Indices
+from testbed.numerics.compiled import compiled
+
+FREE = -1
+"""The slot of the pinned particle, where there is none."""
+
+
+@compiled
+def resample(weights: Floats, offset: float, parents: Indices) -> None:
+    """Each child's parent, at even steps through the summed weights. No branch is taken.
+
+    The last place in `parents` is spare: it takes those that have no child.
+    """
+    count = len(parents) - 1
+    scale, reached = count / weights.sum(), 0.0
+    parents[:] = 0
+    for i in range(len(weights)):
+        parents[np.uint32(min(reached * scale + offset, count))] = i
+        reached += weights[i]
+    latest = parents[0]
+    for i in range(count):
+        parents[i] = latest = max(latest, parents[i])
+
+
+@compiled
+def conditional_resample(weights: Floats, pinned: int, uniform: float, parents: Indices) -> int:
+    """Systematic resampling, given that `pinned` has the true path's child. Returns its slot.
+
+    That child's point is uniform within its parent's weight, which fixes its slot and the offset
+    of all the other points.
+    """
+    if pinned == FREE:
+        resample(weights, uniform, parents)
+        return FREE
+    point = (weights[:pinned].sum() + uniform * weights[pinned]) / weights.sum() * len(weights)
+    slot = min(int(point), len(weights) - 1)
+    resample(weights, min(max(slot + 1 - point, 0.0), 1 - 1e-9), parents)
+    parents[slot] = pinned  # It is so already, unless by rounding.
+    return slot
+
+
+@compiled
+def thinned(weights: Floats, count: int, offsets: Floats) -> Indices:
+    """[trial, path]: so many particles, each drawn in proportion to its weight."""
+    chosen = np.empty((len(weights), count + 1), np.uint32)
+    for trial in range(len(weights)):
+        resample(weights[trial], offsets[trial], chosen[trial])
+    return chosen[:, :count].copy()
+
+
+@compiled
+def gathered(values: Floats, chosen: Indices) -> Floats:
+    """[trial, ·, path]: `values[trial, ·, particle]` at the particles `chosen[trial, path]`."""
+    found = np.empty((len(values), values.shape[1], chosen.shape[1]))
+    for trial, places in enumerate(chosen):
+        for entry in range(values.shape[1]):
+            _gather(values[trial, entry], places, found[trial, entry])
+    return found
+
+
+class History(NamedTuple):
+    """The latest steps of a sweep. Step k is in row k − 1, modulo their number."""
+
+    parents: Indices  # [row, sensor, trial, particle]
+    innovations: Floats  # [row, sensor, trial, particle]
+    private: Floats  # [row, trial, private output, particle]
+
+    @classmethod
+    def empty(cls, rows: int, sensors: int, outputs: int, trials: int, particles: int) -> Self:
+        shape, private = (rows, sensors, trials, particles), (rows, trials, outputs, particles)
+        return cls(np.empty(shape, np.uint32), np.empty(shape), np.empty(private))
+
+
+@compiled
+def traced(history: History, chosen: Indices, last: int, steps: int) -> tuple[Floats, Floats]:
+    """The innovations and private outputs of the ancestors of `chosen[trial, path]`.
+
+    Both are [trial, step, ·, path], for so many steps up to `last`.
+    """
+    (trials, count), (rows, sensors, _, _) = chosen.shape, history.parents.shape
+    innovations = np.empty((trials, steps, sensors, count))
+    private = np.empty((trials, steps, history.private.shape[2], count))
+    for trial in range(trials):
+        places = chosen[trial].copy()
+        for lag in range(steps - 1, -1, -1):
+            row = (last - steps + lag) % rows
+            for output in range(private.shape[2]):
+                _gather(history.private[row, trial, output], places, private[trial, lag, output])
+            for sensor in range(sensors - 1, -1, -1):
+                found = innovations[trial, lag, sensor]
+                _gather(history.innovations[row, sensor, trial], places, found)
+                parents = history.parents[row, sensor, trial]
+                for i in range(count):
+                    places[i] = parents[places[i]]
+    return innovations, private
+
+
+@compiled
+def _gather(values: Floats, places: Indices, found: Floats) -> None:
+    for i in range(len(found)):
+        found[i] = values[places[i]]

@@ -1,0 +1,66 @@
+"""The linear plant as a model."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.model.gaussian import output_laws
+from testbed.model.plant import Plant, covariance_root
+from testbed.numerics.compiled import compiled
+from testbed.numerics.draws import normals
+from testbed.numerics.recursion import add_product
+
+
+class LinearModel:
+    """X(k+1) = A X(k) + B U(k) + M(k), Y(k) = C X(k) + W(k), S(k) = D X(k): the paper's (1).
+
+    A row of `states` is X(k) − E X(k), followed by the standard normal sources of M(k). Means are
+    kept apart from noise, so that an output without noise gets no rounding error either, and falls
+    in the same cell as in the window law even when it lies on an edge. M(k) is drawn a step early
+    because a seed's runs draw it before W(k).
+    """
+
+    def __init__(self, plant: Plant, steps: int) -> None:
+        self.sensor_covariance = plant.sensor_covariance
+        self._size, self._outputs = plant.states, output_laws(plant, steps)
+        self._means = list(
+            accumulate(
+                range(1, steps),
+                lambda mean, k: plant.A @ mean + plant.drive(k),
+                initial=plant.initial_mean,
+            )
+        )
+        self._initial_root = np.ascontiguousarray(covariance_root(plant.initial_covariance))
+        self._dynamics = np.hstack([plant.A, covariance_root(plant.process_covariance)])
+        self._sources = self._dynamics.shape[1] - self._size
+
+    def initial(self, random: np.random.Generator, count: int) -> Floats:
+        start = self._initial_root @ normals(random, self._initial_root.shape[1], count)
+        return np.vstack([start, normals(random, self._sources, count)]).T
+
+    def step(self, random: np.random.Generator, states: Floats, k: int, released: Floats) -> Floats:
+        following = _times(self._dynamics, np.ascontiguousarray(states.T))
+        following[self._size :] = normals(random, self._sources, len(states))
+        return following.T
+
+    def outputs(self, random: np.random.Generator, states: Floats, k: int) -> tuple[Floats, Floats]:
+        deviations, laws = states.T[: self._size], self._outputs
+        readings, private = laws.C[k - 1] @ deviations, laws.private[k - 1] @ deviations
+        readings += laws.reading_means[k - 1, :, None]
+        private += laws.private_means[k - 1, :, None]
+        return readings.T, private.T
+
+    def plant_states(self, states: Floats, k: int) -> Floats:
+        """[run, state]: X(k)."""
+        return (states.T[: self._size] + self._means[k - 1][:, None]).T
+
+
+@compiled
+def _times(matrix: Floats, columns: Floats) -> Floats:
+    """matrix @ columns, in the first rows of an array of the shape of `columns`."""
+    product = np.empty_like(columns)
+    for row in range(len(matrix)):
+        product[row] = 0.0
+        add_product(product[row], matrix[row], columns)
+    return product
