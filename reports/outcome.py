@@ -1,28 +1,70 @@
 """One scenario's share of a result folder."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from reports.palette import Look, look
 from reports.sources import SourceProfile, source_profile
 from testbed.results.reading import Results
-from testbed.results.shared_windows import shared_windows
+from testbed.results.shared_windows import shared_windows, skips_windows
+from testbed.results.verdicts import AttackVerdict
+from testbed.results.warning_records import VariantKey, WarningRecord, read_warnings
+from testbed.simulation.views import VIEWS
 
 _MOST_PICTURED_BUDGETS = 4
 _REPORTED_TABLES = ("windows", "observers", "attacks", "curves", "certificates", "comparisons")
+_NEAR, _NARROW = 0.1, 0.25
+"""Of the value that an attack is held to: its distance from the score, and half the interval."""
+_LEAST_BITS = 0.01
+
+
+class Traits(NamedTuple):
+    """What a mapping is like. The rest of a report asks this, and never for a kind's name."""
+
+    protects: bool = True  # The identity stands for no mapping.
+    designed: bool = True  # by this study
+    against_stream: bool = False  # whether it is designed against someone who sees every release
+    from_paper: bool = False
+
+
+_TRAITS = {
+    "identity": Traits(protects=False),
+    "saved": Traits(designed=False),
+    "stream": Traits(against_stream=True),
+    "additive": Traits(from_paper=True),
+}
+
+
+class Variant(NamedTuple):
+    """One mapping at one budget, from the manifest."""
+
+    label: str
+    key: VariantKey
+    traits: Traits
+    file: str
+
+    @property
+    def budget(self) -> float:
+        return self.key.budget
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A manifest entry and its rows. Each table has a `label` for the pair (mapping, schedule)."""
+    """A manifest entry and its rows.
+
+    Each table has a `label` for the pair (mapping, schedule), and `attacks` has the further
+    columns of `_judged_attacks`.
+    """
 
     entry: dict[str, Any]
-    variants: list[dict[str, Any]]  # the entry's, each with its label and a numeric budget
+    variants: list[Variant]
     looks: dict[str, Look]  # by label, in the scenario's order
     windows: pd.DataFrame
     observers: pd.DataFrame
@@ -51,8 +93,13 @@ class Outcome:
         return source_profile(self.entry)
 
     @property
-    def from_table(self) -> bool:
-        return "table" in self.entry
+    def data(self) -> dict[str, Any]:
+        """The source's account of the files that it read."""
+        return dict(self.entry.get(self.source.key, {}))
+
+    @cached_property
+    def warnings(self) -> list[WarningRecord]:
+        return read_warnings(self.entry)
 
     @property
     def finished(self) -> bool:
@@ -61,24 +108,28 @@ class Outcome:
     @cached_property
     def identities(self) -> set[str]:
         """The labels that stand for no mapping."""
-        return {each["label"] for each in self.variants if each["kind"] == "identity"}
+        return {variant.label for variant in self.variants if not variant.traits.protects}
 
     @cached_property
     def budget_only(self) -> list[str]:
         """The labels of the mappings that promise a distortion, and no leakage."""
         labels = self.windows["label"][_budget_only(self.windows)].unique()
-        return [label for label in labels if label not in self.saved]
+        return [label for label in labels if label not in self.undesigned]
 
     @cached_property
-    def saved(self) -> list[str]:
-        """The labels of the mappings that were read from a file, and not designed here."""
-        return list(dict.fromkeys(e["label"] for e in self.variants if e["kind"] == "saved"))
+    def undesigned(self) -> list[str]:
+        """The labels of the mappings for which nothing was designed here."""
+        return list(dict.fromkeys(v.label for v in self.variants if not v.traits.designed))
+
+    def promise_name(self, labels: Iterable[str]) -> str:
+        """What to call the value that these mappings are held to."""
+        return "deployed" if set(labels) <= set(self.undesigned) else "designed"
 
     @cached_property
     def under_ceiling(self) -> list[str]:
         """The labels of the mappings that have windows in which only a ceiling limits an attack."""
         unknown = set(self.windows["label"][self.windows["deployed_bits"].isna()])
-        return self.budget_only + [label for label in self.saved if label in unknown]
+        return self.budget_only + [label for label in self.undesigned if label in unknown]
 
     @cached_property
     def unsolved(self) -> pd.DataFrame:
@@ -89,6 +140,11 @@ class Outcome:
     def uncalibrated(self) -> pd.DataFrame:
         """The windows in which calibration did not meet the budget."""
         return self._stopped[_budget_only(self._stopped)]
+
+    @property
+    def bounded_observers(self) -> pd.DataFrame:
+        """The observers' rows but for those at an infinite budget, where ϑ√ε says nothing."""
+        return self.observers[self.observers["budget"] < inf]
 
     @cached_property
     def budgets(self) -> list[float]:
@@ -125,9 +181,7 @@ class Outcome:
 
     @cached_property
     def working_attacks(self) -> pd.DataFrame:
-        """The attacks whose scores say something about a mapping, strongest first."""
-        working = self.attacks[(self.attacks["status"] == "ok") & self.attacks["bits"].notna()]
-        return working.sort_values("bits", ascending=False, kind="stable")
+        return strongest_first(self.attacks)
 
     @cached_property
     def compared_attacks(self) -> pd.DataFrame:
@@ -144,7 +198,12 @@ class Outcome:
         scores = ["bits", "bits_low", "bits_high"]
         best[scores] = best.groupby(variant)[scores].transform("mean")
         pooled = pd.concat([attacks[~several], best.drop_duplicates(variant)])
-        return pooled.sort_values("bits", ascending=False, kind="stable")
+        return strongest_first(pooled.assign(undecided=_undecided))
+
+    def pictured_variants(self, label: str) -> dict[int, Variant]:
+        """A mapping at the pictured budgets, rising, by their places in the manifest."""
+        rising = sorted(enumerate(self.variants), key=lambda pair: pair[1].budget)
+        return {p: v for p, v in rising if v.label == label and v.budget in self.pictured_budgets}
 
     def pools(self, label: str) -> bool:
         """Whether a mapping is ranked by a mean over several phases."""
@@ -164,24 +223,13 @@ class Outcome:
             return start > 1 and label in self._in_blocks
         return (label, start) not in self._promised
 
-    def held_to_ceiling(self, attack: Any) -> bool:
-        """Whether an attack's verdict is against its window's ceiling, as nothing was designed."""
-        undesigned = attack.label in self.under_ceiling and pd.isna(attack.designed_bits)
-        return undesigned and not pd.isna(attack.ceiling_bits)
-
-    def held_to(self, attack: Any) -> float:
-        """The bits that an attack's verdict is against, or NaN."""
-        return float(attack.ceiling_bits if self.held_to_ceiling(attack) else attack.designed_bits)
-
     def skips_windows(self, label: str) -> bool:
-        """Whether this mapping's own rows leave out windows, as a block mapping's do."""
-        own, horizon = self.windows[self.windows["label"] == label], self.settings.get("horizon", 0)
-        if self.source.starts_are_phases:
-            return label in self._in_blocks and horizon != 1 and own["start"].nunique() == 1
-        if own["start"].nunique() < self.windows["start"].nunique():
-            return True
-        one_block = horizon == 1 or horizon == self.settings.get("steps")
-        return bool((own["schedule"] == "block").any()) and not one_block
+        """Whether a mapping's own rows leave out windows, as a block mapping's do."""
+        own = self.windows[self.windows["label"] == label]
+        if not self.source.starts_are_phases:
+            return skips_windows(own, self.windows, self.settings)
+        blocks = label in self._in_blocks and self.settings.get("horizon") != 1
+        return blocks and own["start"].nunique() == 1
 
     def raw_bits(self, start: int) -> float:
         """The leakage of one window with no mapping, or NaN if no mapping has a row for it."""
@@ -203,30 +251,51 @@ class Outcome:
 def outcomes(results: Results) -> list[Outcome]:
     """Every scenario, failed ones too. A mapping has one label and one look in all of them."""
     entries = results.manifest["scenarios"]
-    variants = [each for entry in entries for each in entry["variants"]]
-    labels = _labels([(each["mapping"], each["schedule"]) for each in variants])
+    labels = _labels([(v["mapping"], v["schedule"]) for e in entries for v in e["variants"]])
+    variants = [[_variant(listed, labels) for listed in entry["variants"]] for entry in entries]
+    protects = {variant.label: variant.traits.protects for own in variants for variant in own}
     places = count()
-    kinds = {labels[each["mapping"], each["schedule"]]: each["kind"] for each in variants}
-    looks = {key: look(None if kind == "identity" else next(places)) for key, kind in kinds.items()}
+    looks = {label: look(next(places) if real else None) for label, real in protects.items()}
 
     tables = {name: _labelled(getattr(results, name), labels) for name in _REPORTED_TABLES}
     found = []
-    for entry in entries:
-        own = [
-            each
-            | {"label": labels[each["mapping"], each["schedule"]], "budget": float(each["budget"])}
-            for each in entry["variants"]
-        ]
+    for entry, own in zip(entries, variants, strict=True):
         # A scenario that could not be loaded may bear the name of one that ran.
-        ran = bool(own) or "table" in entry
-        rows = {
-            key: each[(each["scenario"] == entry["name"]) & ran] for key, each in tables.items()
-        }
+        ran = bool(own) or not source_profile(entry).has_mappings
+        rows = {key: t[(t["scenario"] == entry["name"]) & ran] for key, t in tables.items()}
         alone = results.manifest.get("name") == entry["name"] and len(entries) == 1
         origin = (results.manifest.get("source") if alone else None) or Outcome.origin
-        own_looks = {each["label"]: looks[each["label"]] for each in own}
-        found.append(Outcome(entry, own, own_looks, **rows, origin=origin, focus=None))
+        own_looks = {variant.label: looks[variant.label] for variant in own}
+        outcome = Outcome(entry, own, own_looks, **rows, origin=origin, focus=None)
+        found.append(replace(outcome, attacks=_judged_attacks(outcome)))
     return found
+
+
+def _variant(listed: dict[str, Any], labels: dict[tuple[str, str], str]) -> Variant:
+    key, traits = VariantKey.of(listed), _TRAITS.get(listed["kind"], Traits())
+    return Variant(labels[key.mapping, key.schedule], key, traits, listed.get("file", ""))
+
+
+def _judged_attacks(outcome: Outcome) -> pd.DataFrame:
+    """The attacks, with what each one's verdict rests on.
+
+    `held_to` is the bits that it is against: the designed value, or with `to_ceiling` the window's
+    ceiling. `undecided` marks one that is called consistent only because its trials were too few,
+    and `beats` one that is above.
+    """
+    attacks = outcome.attacks
+    to_ceiling = attacks["label"].isin(outcome.under_ceiling) & attacks["ceiling_bits"].notna()
+    to_ceiling &= attacks["designed_bits"].isna()
+    limit = attacks["ceiling_bits"].where(to_ceiling, attacks["designed_bits"])
+    beats = attacks["verdict"] == AttackVerdict.ABOVE
+    return attacks.assign(held_to=limit, to_ceiling=to_ceiling, undecided=_undecided, beats=beats)
+
+
+def _undecided(attacks: pd.DataFrame) -> "pd.Series[bool]":
+    limit, half = attacks["held_to"], (attacks["bits_high"] - attacks["bits_low"]) / 2
+    near = (attacks["bits"] - limit).abs() <= (_NEAR * limit).clip(lower=_LEAST_BITS)
+    narrow = half <= (_NARROW * limit).clip(lower=_LEAST_BITS)
+    return (attacks["verdict"] == AttackVerdict.CONSISTENT) & ~(near & narrow)
 
 
 def _budget_only(windows: pd.DataFrame) -> "pd.Series[bool]":
@@ -254,3 +323,14 @@ def _labelled(table: pd.DataFrame, labels: dict[tuple[str, str], str]) -> pd.Dat
 def records(table: pd.DataFrame) -> list[Any]:
     """The rows, with their columns as attributes."""
     return list(table.itertuples(index=False))
+
+
+def views_in(table: pd.DataFrame) -> list[str]:
+    """The views that its rows have, from the narrowest to the widest."""
+    return [view for view in VIEWS if view in set(table["view"])]
+
+
+def strongest_first(attacks: pd.DataFrame) -> pd.DataFrame:
+    """The working attacks: those whose scores say something about a mapping."""
+    working = attacks[(attacks["status"] == "ok") & attacks["bits"].notna()]
+    return working.sort_values("bits", ascending=False, kind="stable")

@@ -1,6 +1,6 @@
 """The colour and marker that a mapping keeps throughout a report."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 INK = "#222222"
 GREY = "#777777"
@@ -12,6 +12,11 @@ _COLOURS = ("#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#
 class Look(NamedTuple):
     colour: str
     marker: str
+
+    @property
+    def line(self) -> dict[str, Any]:
+        """As the properties of a Matplotlib line."""
+        return {"color": self.colour, "marker": self.marker}
 
 
 def look(place: int | None) -> Look:

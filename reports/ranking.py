@@ -1,42 +1,29 @@
 """Where each mapping stands at each budget: by its ceiling, an attack or its deployed value."""
 
 from dataclasses import dataclass
-from math import inf, isnan, nan, prod
-from typing import Any, Literal, NamedTuple
+from math import isnan, nan, prod
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from reports.outcome import Outcome, records
+from reports.outcome import Outcome, Variant, records, strongest_first
 from testbed.laws.information import bits_within
+from testbed.results.verdicts import BudgetCheck, Checks, LimitVerdict, check_budget
 
 VISIBLE_BITS, VISIBLE_EXCESS = 1e-3, 1.05
 _ROUNDING, _NO_BITS = 1e-9, 1e-4
 
 
-class Overspending(NamedTuple):
-    """One mapping at one budget, over all windows of the run."""
-
-    violated: int
-    judged: int
-    windows: int
-    excess: float  # of the worst window that is violated, as a share of the budget
-
-    @property
-    def by(self) -> str:
-        """'by up to 7%', or nothing where no share can be given."""
-        if not 0 < self.excess < inf:
-            return ""
-        if self.excess < 0.001:
-            return "by under 0.1%"
-        return f"by up to {self.excess:.{0 if self.excess >= 0.01 else 1}%}"
+Basis: TypeAlias = Literal["ceiling", "attack", "deployed"]
 
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One mapping at one budget. The numbers are means over the shared starts."""
+    """One mapping at one budget, with its verdicts. Its numbers are means over shared starts."""
 
     label: str
     budget: float
+    variant: Variant
     designed_bits: float
     deployed_bits: float
     distortion: float  # deployed, or measured where that cannot be computed
@@ -45,65 +32,48 @@ class Standing:
     attack: Any  # the strongest of the outcome's `compared_attacks`, or None
     elsewhere: Any  # the strongest working attack at a start that is not shared
     faced: frozenset[tuple[str, str, int]]  # the working attacks that `attack` is the best of
-    windows: pd.DataFrame  # its own rows at all starts, for counting verdicts
-    observers: pd.DataFrame
     certificate: Any  # its row for the mean over all windows, or None
-    all_windows: Overspending | None  # known only with a certificate
-    skips_windows: bool  # whether `windows` leaves out those across two blocks
+    windows: pd.DataFrame  # its own rows at all starts
+    observers: pd.DataFrame
+    attacks: pd.DataFrame
+    spending: BudgetCheck
+    bound: Checks  # of the observer's shift against ϑ√ε
+    limit: LimitVerdict
+    certified_so_far: bool  # whether the limit holds in every window that has a certificate
+    unsolved: bool
+    uncalibrated: bool
+
+    def bits(self, basis: Basis) -> float:
+        """The leakage by which it is ranked, or NaN if it has none on that basis."""
+        if basis == "ceiling":
+            return getattr(self.certificate, "ceiling_bits", nan)
+        return getattr(self.attack, "bits", nan) if basis == "attack" else self.deployed_bits
+
+    @property
+    def protects(self) -> bool:
+        return self.variant.traits.protects
 
     @property
     def loose(self) -> bool:
         return self.certificate is not None and not self.certificate.tight
 
     @property
-    def limit_verdict(self) -> str:
-        return "" if self.certificate is None else str(self.certificate.verdict)
+    def observer_changes(self) -> tuple[float, float]:
+        """The share by which the observer's error grows, in all windows and in the worst one."""
+        rows = self.observers[self.observers["error_quantized"] > 0]
+        if rows.empty:
+            return nan, nan
+        before, after = rows["error_quantized"], rows["error_released"]
+        return float(after.mean() / before.mean() - 1), float((after / before).max() - 1)
 
     @property
-    def overspends_across(self) -> bool:
-        """Whether it breaks its budget in windows across two blocks."""
-        return self.skips_windows and self._overspends_elsewhere
-
-    @property
-    def overspends_later(self) -> bool:
-        """Whether a stream with no end breaks its budget after the run of its own rows."""
-        return not self.skips_windows and self._overspends_elsewhere
-
-    @property
-    def _overspends_elsewhere(self) -> bool:
-        own = (self.windows["budget_verdict"] == "violated").sum()
-        return self.all_windows is not None and bool(self.all_windows.violated > own)
-
-    @property
-    def unchecked_across(self) -> bool:
-        """Whether a budget that could be broken went unchecked in windows across two blocks."""
-        if self.all_windows is None:
-            return self.skips_windows and self.budget < inf
-        return self.all_windows.judged < self.all_windows.windows
-
-    @property
-    def overspends(self) -> bool:
-        """Whether it breaks its budget in a window of its own, as computed or as measured."""
-        verdicts = {*self.windows["budget_verdict"], *self.windows["measured_verdict"]}
-        return "violated" in verdicts or self.overspends_later
-
-    @property
-    def breaks_budget(self) -> bool:
-        """Whether it overspends in its own windows or in those across two blocks."""
-        return self.overspends or self.overspends_across
-
-    @property
-    def keeps_budget(self) -> bool:
-        """Whether every window was checked, across two blocks too, and none overspends."""
-        unjudged = self.unchecked_across or (self.windows["budget_verdict"] == "").any()
-        return not (self.breaks_budget or unjudged)
+    def excess_bits(self) -> float:
+        """How much more it leaks as deployed than as designed, over the windows that have both."""
+        return float((self.windows["deployed_bits"] - self.windows["designed_bits"]).mean())
 
     @property
     def leaks_more(self) -> bool:
-        """Whether it leaks visibly more as deployed than it was designed to."""
-        return bool(
-            (self.windows["deployed_bits"] - self.windows["designed_bits"]).mean() > VISIBLE_BITS
-        )
+        return self.excess_bits > VISIBLE_BITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,65 +81,78 @@ class Contest:
     """The real mappings at one budget."""
 
     budget: float
-    basis: Literal["ceiling", "attack", "deployed"]
+    basis: Basis
     ranked: list[Standing]  # least leakage first
     leaders: list[Standing]  # those that no other clearly beats
     unranked: list[Standing]
 
     @property
+    def field(self) -> list[Standing]:
+        return self.ranked + self.unranked
+
+    @property
     def even(self) -> bool:
         """Whether the same attacks worked against every mapping."""
-        return self.basis != "attack" or len({each.faced for each in self.ranked}) == 1
+        return self.basis != "attack" or len({standing.faced for standing in self.ranked}) == 1
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
+    """A scenario's mappings. It has none if the scenario failed, or was an attack on a table."""
+
+    outcome: Outcome
     standings: list[Standing]  # by rising budget
     contests: list[Contest]
 
     @property
+    def real(self) -> list[Standing]:
+        return [standing for standing in self.standings if standing.protects]
+
+    @property
+    def bare(self) -> Standing | None:
+        """The identity, if it was run."""
+        return next((standing for standing in self.standings if not standing.protects), None)
+
+    @property
     def by_mapping(self) -> dict[str, list[Standing]]:
         groups: dict[str, list[Standing]] = {}
-        for each in self.standings:
-            groups.setdefault(each.label, []).append(each)
+        for standing in self.standings:
+            groups.setdefault(standing.label, []).append(standing)
         return groups
+
+    @property
+    def as_listed(self) -> list[Standing]:
+        """In the order of the tables: mapping by mapping, as the scenario lists them."""
+        return sorted(self.standings, key=lambda standing: standing.windows.index[0])
 
     @property
     def in_order(self) -> list[Standing]:
         """By rising budget, and within one by rising ceiling where there are ceilings."""
         places = {
-            each: place
+            standing: place
             for contest in self.contests
             if contest.basis == "ceiling"
-            for place, each in enumerate(contest.ranked + contest.unranked, 1)
+            for place, standing in enumerate(contest.field, 1)
         }
-        return sorted(self.standings, key=lambda each: (each.budget, places.get(each, 0)))
+        return sorted(
+            self.standings, key=lambda standing: (standing.budget, places.get(standing, 0))
+        )
 
 
 def rank(outcome: Outcome) -> Ranking:
     """Rank by the ceiling, or by the strongest attack if all faced one, or by deployed leakage."""
-    tables = (outcome.windows, outcome.observers, outcome.working_attacks, outcome.certificates)
-    windows, observers, attacks, certificates = map(_by_variant, tables)
-    compared = _by_variant(outcome.compared_attacks)
+    tables = (outcome.observers, outcome.attacks, outcome.compared_attacks, outcome.certificates)
+    groups = [(_by_variant(table), table[:0]) for table in tables]
     standings = [
-        _standing(
-            outcome,
-            rows,
-            observers.get(key, outcome.observers[:0]),
-            attacks.get(key, outcome.attacks[:0]),
-            compared.get(key, outcome.attacks[:0]),
-            certificates.get(key, outcome.certificates[:0]),
-        )
-        for key, rows in windows.items()
+        _standing(outcome, windows, *(rows.get(key, none) for rows, none in groups))
+        for key, windows in _by_variant(outcome.windows).items()
     ]
-    standings.sort(key=lambda each: (each.budget, each.label not in outcome.identities))
-    real = [each for each in standings if each.label not in outcome.identities]
-    slack = _integration_bits(outcome) + _ROUNDING
+    standings.sort(key=lambda standing: (standing.budget, standing.protects))
     contests = [
-        _contest(outcome, budget, [each for each in real if each.budget == budget], slack)
+        _contest(outcome, budget, [s for s in standings if s.protects and s.budget == budget])
         for budget in outcome.budgets
     ]
-    return Ranking(standings, contests)
+    return Ranking(outcome, standings, contests)
 
 
 def exceeds(attack: Any, other: Any) -> bool:
@@ -203,39 +186,35 @@ def _standing(
     certificates: pd.DataFrame,
 ) -> Standing:
     shared, watched = outcome.shared(windows), outcome.shared(observers)
-    starts, rows = set(outcome.shared_starts), records(attacks)
+    starts, tried = set(outcome.shared_starts), records(strongest_first(attacks))
     label, budget = windows["label"].iloc[0], float(windows["budget"].iloc[0])
     is_mean = certificates["start"].isna()
+    own = [variant for variant in outcome.variants if variant.label == label]
+    certificate = next(iter(records(certificates[is_mean])), None)
     return Standing(
         label=label,
         budget=budget,
+        # A spreadsheet that saved the table again may have rounded its budgets.
+        variant=min(own, key=lambda v: (v.budget != budget, abs(v.budget - budget))),
         designed_bits=_mean(shared["designed_bits"]),
         deployed_bits=_mean(shared["deployed_bits"]),
         distortion=_mean(spent(shared)),
         error_quantized=_mean(watched["error_quantized"]),
         error_released=_mean(watched["error_released"]),
         attack=next(iter(records(compared)), None),
-        elsewhere=next((row for row in rows if row.start not in starts), None),
-        faced=frozenset(
-            (row.adversary, row.view, row.start) for row in rows if row.start in starts
-        ),
+        elsewhere=next((row for row in tried if row.start not in starts), None),
+        faced=frozenset((r.adversary, r.view, r.start) for r in tried if r.start in starts),
+        certificate=certificate,
         windows=windows,
         observers=observers,
-        certificate=next(iter(records(certificates[is_mean])), None),
-        all_windows=_overspending(certificates[~is_mean], budget),
-        skips_windows=outcome.skips_windows(label),
+        attacks=attacks,
+        spending=check_budget(windows, certificates, outcome.skips_windows(label)),
+        bound=Checks.of(observers["verdict"]),
+        limit=LimitVerdict(getattr(certificate, "verdict", "")),
+        certified_so_far=set(certificates["verdict"][~is_mean]) == {LimitVerdict.CERTIFIED},
+        unsolved=bool(windows.index.isin(outcome.unsolved.index).any()),
+        uncalibrated=bool(windows.index.isin(outcome.uncalibrated.index).any()),
     )
-
-
-def _overspending(certificates: pd.DataFrame, budget: float) -> Overspending | None:
-    """From a certificate's rows for single windows, or None if there are none."""
-    if certificates.empty:
-        return None
-    verdicts = certificates["budget_verdict"]
-    over = certificates[verdicts == "violated"]
-    worst = float(over["deployed_distortion"].fillna(over["distortion"]).max())
-    excess = worst / budget - 1 if budget else nan
-    return Overspending(len(over), int((verdicts != "").sum()), len(verdicts), excess)
 
 
 def _mean(values: "pd.Series[float]") -> float:
@@ -243,33 +222,21 @@ def _mean(values: "pd.Series[float]") -> float:
     return float(values.to_numpy().mean()) if len(values) else nan
 
 
-def _by_ceiling(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
-    """A mapping leads unless a paired comparison finds its ceiling higher than another's."""
-    certified = [each for each in field if each.certificate is not None]
-    ranked = sorted(  # Of those that leak nothing, the one that spends least comes first.
-        certified, key=lambda each: (max(each.certificate.ceiling_bits, _NO_BITS), each.distortion)
-    )
-    pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
-    beaten = set(pairs["label"][pairs["verdict"] == "higher"])
-    leaders = [each for each in ranked if each.label not in beaten]
-    unranked = [each for each in field if each not in certified]
-    return Contest(budget, "ceiling", ranked, leaders, unranked)
-
-
-def _contest(outcome: Outcome, budget: float, field: list[Standing], slack: float) -> Contest:
-    if any(each.certificate is not None for each in field):
-        return _by_ceiling(outcome, budget, field)
-    if all(each.attack is not None for each in field):
-        ranked = sorted(field, key=lambda each: each.attack.bits)
-        leaders = [
-            each
-            for each in ranked
-            if not any(exceeds(each.attack, rival.attack) for rival in ranked)
-        ]
-        return Contest(budget, "attack", ranked, leaders, [])
-    known = [each for each in field if not isnan(each.deployed_bits)]
-    ranked = sorted(known, key=lambda each: each.deployed_bits)
-    leaders = [each for each in ranked if each.deployed_bits <= ranked[0].deployed_bits + slack]
-    return Contest(
-        budget, "deployed", ranked, leaders, [each for each in field if each not in known]
-    )
+def _contest(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
+    basis: Basis
+    if certified := [standing for standing in field if standing.certificate is not None]:
+        # Of those that leak nothing, the one that spends least comes first.
+        basis = "ceiling"
+        ranked = sorted(certified, key=lambda s: (max(s.bits("ceiling"), _NO_BITS), s.distortion))
+        pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
+        beaten = set(pairs["label"][pairs["verdict"] == "higher"])
+        leaders = [standing for standing in ranked if standing.label not in beaten]
+    elif all(standing.attack is not None for standing in field):
+        basis, ranked = "attack", sorted(field, key=lambda s: s.bits("attack"))
+        leaders = [s for s in ranked if not any(exceeds(s.attack, r.attack) for r in ranked)]
+    else:
+        known = [standing for standing in field if not isnan(standing.deployed_bits)]
+        basis, ranked = "deployed", sorted(known, key=lambda s: s.deployed_bits)
+        slack = _integration_bits(outcome) + _ROUNDING
+        leaders = [s for s in ranked if s.deployed_bits <= ranked[0].deployed_bits + slack]
+    return Contest(budget, basis, ranked, leaders, [s for s in field if s not in ranked])

@@ -1,27 +1,53 @@
-"""Which mapping to use, by a rule that the report states."""
+"""Which mapping to use, by a rule that the report states, and what is wrong with that one."""
 
 from dataclasses import dataclass
-from typing import Literal
+from enum import Enum
+from functools import cached_property
+from typing import Literal, NamedTuple
 
-from reports.outcome import Outcome
-from reports.ranking import Contest, Ranking, Standing
+from reports.outcome import Outcome, outcomes
+from reports.ranking import VISIBLE_EXCESS, Basis, Contest, Ranking, Standing, exceeds, rank
+from testbed.results.reading import Results
+from testbed.results.verdicts import BudgetVerdict, LimitVerdict
+from testbed.results.warning_records import WarningRecord
+
+
+class Fault(Enum):
+    """What can be wrong with a mapping, the gravest first: its tone, its gist, and any more."""
+
+    LIMIT_VIOLATED = "broken", "violates the leakage limit"
+    OVERSPENDS = "broken", "overspends"
+    BOUND_VIOLATED = "broken", "breaks the observer bound"
+    LEAKS_MORE = "broken", "leaks more than promised"
+    LIMIT_OPEN = "caution", "may exceed the leakage limit"
+    UNCHECKED = "caution", "was not checked in every window"
+    MAY_OVERSPEND = "caution", "may overspend", ": the held-back rows did, perhaps by chance"
+    UNCONVERGED = "caution", "did not converge"
+    NO_BETTER = "caution", "is not clearly better than no mapping"
+
+    def __init__(self, tone: str, gist: str, rest: str = "") -> None:
+        self.tone, self.gist, self.text = tone, gist, gist + rest
 
 
 @dataclass(frozen=True, eq=False)
 class Recommendation:
     """The mapping that the first screen is about. If none meets the rule, it is the nearest."""
 
-    rule: Literal["limit", "ceiling", "attack", "deployed"]
+    ranking: Ranking
+    rule: Basis | Literal["limit"]
     contest: Contest
     standing: Standing
     met: bool
-    bare: Standing | None  # the identity, if it was run
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.ranking.outcome
 
     @property
     def left_out(self) -> list[Standing]:
         """Those that may be better, but have no value or were not checked in every window."""
         ahead = self.contest.ranked[: self.contest.ranked.index(self.standing)]
-        unchecked = [each for each in ahead if not each.breaks_budget]
+        unchecked = [rival for rival in ahead if not rival.spending.verdict.broken]
         return [] if self.rule == "limit" else unchecked + self.contest.unranked
 
     @property
@@ -34,42 +60,68 @@ class Recommendation:
         """The others that would do as well, for all that the trials can tell."""
         leaders = self.contest.leaders if self.standing in self.contest.leaders else []
         return [
-            each
-            for each in leaders
-            if each is not self.standing
-            and each.keeps_budget
-            and (self.rule != "limit" or each.limit_verdict == "certified")
+            rival
+            for rival in leaders
+            if rival is not self.standing
+            and rival.spending.verdict is BudgetVerdict.KEPT
+            and (self.rule != "limit" or rival.limit is LimitVerdict.CERTIFIED)
         ]
 
+    @cached_property
+    def faults(self) -> list[Fault]:
+        standing, bare, attacks = self.standing, self.ranking.bare, self.standing.attacks
+        budget, measured = standing.spending.verdict, standing.windows["measured_distortion"]
+        enforced = attacks["held"].fillna(False) | attacks["to_ceiling"]
+        unprotected = bare.attack if bare and self.rule == "attack" else None
+        found = {
+            Fault.LIMIT_VIOLATED: standing.limit is LimitVerdict.VIOLATED,
+            Fault.OVERSPENDS: budget.broken,
+            Fault.BOUND_VIOLATED: standing.bound.violated,
+            Fault.LEAKS_MORE: standing.leaks_more or (attacks["beats"] & enforced).any(),
+            Fault.LIMIT_OPEN: standing.limit is LimitVerdict.OPEN,
+            Fault.UNCHECKED: budget is BudgetVerdict.UNCHECKED,
+            Fault.MAY_OVERSPEND: self.outcome.source.held_back
+            and not budget.broken
+            and measured.max() > VISIBLE_EXCESS * standing.budget,
+            Fault.UNCONVERGED: standing.unsolved or standing.uncalibrated,
+            Fault.NO_BETTER: unprotected and not exceeds(unprotected, standing.attack),
+        }
+        return [fault for fault in Fault if found[fault]]
 
-def recommend(outcome: Outcome, ranking: Ranking) -> Recommendation | None:
-    """None if no mapping has a value to rank by."""
-    contests = [each for each in ranking.contests if each.ranked]
+    @property
+    def warnings(self) -> list[WarningRecord]:
+        """Those about the chosen mapping, the latest first, and then those about the whole run."""
+        key, every = self.standing.variant.key, self.outcome.warnings
+        own = [warning for warning in reversed(every) if key in warning.variants]
+        return own + [warning for warning in every if not warning.variants]
+
+
+class Assessment(NamedTuple):
+    """All that is decided about one scenario. The page and the terminal only word it."""
+
+    outcome: Outcome
+    ranking: Ranking
+    chosen: Recommendation | None  # None if no mapping has a value to rank by
+
+
+def assess(results: Results) -> list[Assessment]:
+    rankings = map(rank, outcomes(results))
+    return [Assessment(ranking.outcome, ranking, _recommend(ranking)) for ranking in rankings]
+
+
+def _recommend(ranking: Ranking) -> Recommendation | None:
+    outcome, contests = ranking.outcome, [contest for contest in ranking.contests if contest.ranked]
     if not contests:
         return None
-    bare = next((e for e in ranking.standings if e.label in outcome.identities), None)
-    certified = [each for each in contests if each.basis == "ceiling"]
+    certified = [(c, standing) for c in contests if c.basis == "ceiling" for standing in c.ranked]
     if outcome.leakage_limit is not None and certified:
-        return _within_limit(certified, bare)
+        if passed := [pair for pair in certified if pair[1].limit is LimitVerdict.CERTIFIED]:
+            # A mapping that overspends does not have the budget that it is listed at.
+            best = min(passed, key=lambda pair: pair[1].spending.verdict is not BudgetVerdict.KEPT)
+        else:
+            best = min(certified, key=lambda pair: pair[1].certificate.worst_bits_high)
+        return Recommendation(ranking, "limit", *best, met=bool(passed))
     # Budget 0 is no mapping at all, so it is chosen only if there is nothing else.
-    contest = min(contests, key=lambda e: (e.budget == 0, abs(e.budget - outcome.silence / 2)))
-    kept = [each for each in contest.ranked if each.keeps_budget]
-    return Recommendation(contest.basis, contest, (kept or contest.ranked)[0], bool(kept), bare)
-
-
-def _within_limit(contests: list[Contest], bare: Standing | None) -> Recommendation:
-    passed = [(c, each) for c in contests for each in c.ranked if each.limit_verdict == "certified"]
-    if passed:  # A mapping that overspends does not have the budget that it is listed at.
-        contest, best = min(passed, key=lambda pair: not pair[1].keeps_budget)
-        return Recommendation("limit", contest, best, True, bare)
-    contest, nearest = min(
-        ((contest, each) for contest in contests for each in contest.ranked),
-        key=lambda pair: pair[1].certificate.worst_bits_high,
-    )
-    return Recommendation("limit", contest, nearest, False, bare)
-
-
-def recommendations(rankings: dict[Outcome, Ranking | None]) -> dict[Outcome, Recommendation]:
-    """For each scenario that has one."""
-    found = {each: recommend(each, ranking) for each, ranking in rankings.items() if ranking}
-    return {each: chosen for each, chosen in found.items() if chosen}
+    contest = min(contests, key=lambda c: (c.budget == 0, abs(c.budget - outcome.silence / 2)))
+    kept = [s for s in contest.ranked if s.spending.verdict is BudgetVerdict.KEPT]
+    return Recommendation(ranking, contest.basis, contest, (kept or contest.ranked)[0], bool(kept))

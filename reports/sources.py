@@ -20,6 +20,7 @@ class SourceProfile:
     """
 
     key: str = ""  # under which a manifest entry lists its files, and the settings its columns
+    has_mappings: bool = True
     held_back: HeldBack | None = None
     has_integration_error: bool = True
     starts_are_phases: bool = False  # whether a start stands for all windows at a place in a block
@@ -49,12 +50,12 @@ class SourceProfile:
     attack_place: str = "in window {start}"
     raw_attack_place: str = "In window {start}, which alone leaks {bits} bits,"
     panel_place: str = "window {start}{across}"
+    failed_attack: str = "did not clearly learn anything even against no mapping"
     views_of: str = ""
     views_note: str = ""  # offered the `width` of a user's arrays
     score_note: str = "belongs to one window: compare it with the value beside it, not with a mean"
 
     # How one window is told from the others.
-    start_cell: str = "{start}"
     start_note: str = ", start {start}"
     in_window: str = " in window {start}"
 
@@ -101,11 +102,13 @@ _LOG = SourceProfile(
         "the window's end on the past view."
     ),
     score_note="comes from the held-back log",
-    start_cell="{start}",
     start_note="",
     in_window="",
 )
-_PROFILES = (_LOG,)
+_TABLE = SourceProfile(
+    key="table", has_mappings=False, failed_attack="did no better than its control"
+)
+_PROFILES = (_LOG, _TABLE)
 
 
 def source_profile(entry: dict[str, Any]) -> SourceProfile:

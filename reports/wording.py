@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from math import ceil, inf, isnan, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MISSING = "–"
 
@@ -24,6 +24,16 @@ def bits(value: float, beside: float = nan) -> str:
     least = 4 if 1e-4 <= abs(value) < 1e-3 else 3
     enough = (n for n in range(least, 13) if f"{value:z.{n}f}" != f"{beside:z.{n}f}")
     return f"{value:z.{next(enough, least)}f}".replace("-", "−")
+
+
+def interval(row: Any, column: str = "bits") -> str:
+    """The two ends that a table gives for one of its columns of bits."""
+    return " to ".join(bits(getattr(row, f"{column}_{end}")) for end in ("low", "high"))
+
+
+def estimate(row: Any, column: str = "bits", beside: float = nan) -> str:
+    """Bits with their interval, told apart from a value that stands `beside` them."""
+    return f"{bits(getattr(row, column), beside)} bits (95%: {interval(row, column)})"
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -58,6 +68,13 @@ def percent(share: float) -> str:
     return MISSING if isnan(share) else f"{share:.1%}"
 
 
+def excess(share: float) -> str:
+    """'by up to 7%', or nothing where no share can be given."""
+    if not 0 < share < inf:
+        return ""
+    return "by under 0.1%" if share < 0.001 else f"by up to {share:.{0 if share >= 0.01 else 1}%}"
+
+
 def upper_percent(share: float) -> str:
     """A percentage, rounded up so that it is still an upper bound."""
     return MISSING if isnan(share) else percent(ceil(1000 * share - 1e-6) / 1000)
@@ -82,7 +99,18 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def about(items: Iterable[object], text: str, tone: str = "") -> list[Finding]:
+    """One finding, with these listed in place of the braces; or none if there are none."""
+    words = listed(items)
+    return [Finding(text.replace("{}", words, 1), tone)] * bool(words)
+
+
 def named(noun: str, items: Iterable[object], most: int = 8) -> str:
     """'window 4', or 'windows 4 and 7'."""
     items = list(items)
     return f"{noun}{'' if len(items) == 1 else 's'} {listed(items, most)}"
+
+
+def views_named(views: list[str]) -> str:
+    """'the window view', or 'the past and whole views'."""
+    return f"the {listed(views)} view{'s' * (len(views) > 1)}"

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from reports.figures.canvas import render
-from reports.outcome import outcomes
 from reports.pages.page import FRONT_PAGE, Opening, Page, html
 from reports.pages.scenario import scenario_page
 from reports.pages.suite import suite_pages
-from reports.ranking import rank
+from reports.recommendation import assess
 from reports.tables.table import latex, markdown
 from testbed.results.folder import ResultFolder
 from testbed.results.notebook import SUMMARY
@@ -87,9 +86,7 @@ def _summary(opening: Opening) -> str:
 
 def plan_pages(results: Results) -> list[Page]:
     """The front page and any others, with all their words and none of their figures drawn."""
-    rankings = {
-        outcome: rank(outcome) if len(outcome.windows) else None for outcome in outcomes(results)
-    }
-    if len(rankings) == 1:
-        return [scenario_page(results, outcome, ranking) for outcome, ranking in rankings.items()]
-    return suite_pages(results, rankings)
+    scenarios = assess(results)
+    if len(scenarios) == 1:
+        return [scenario_page(results, scenarios[0])]
+    return suite_pages(results, scenarios)

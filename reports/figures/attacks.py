@@ -11,19 +11,20 @@ from matplotlib.ticker import NullLocator
 from reports.figures.canvas import (
     Chart,
     Key,
+    by_mapping,
     dodge,
     include_zero,
     legend,
     mapping_keys,
     panels,
     title_axes,
+    titled_panels,
     whiskers,
 )
 from reports.figures.lettering import legible
-from reports.outcome import Outcome, records
+from reports.outcome import Outcome, records, views_in
 from reports.palette import INK, MARKERS, Look, look
 from reports.wording import budget_text, listed
-from testbed.simulation.views import VIEWS
 
 _SCORES = ["label", "budget", "start", "adversary", "view", "bits", "bits_low", "bits_high"]
 _DESIGNED: dict[str, Any] = {"color": INK, "linewidth": 1.2}
@@ -86,7 +87,7 @@ def _place(outcome: Outcome, budget: float, start: int) -> str:
     return f"Budget {budget_text(budget)}, {place}"
 
 
-def _undesigned(outcome: Outcome) -> str:
+def _unpromised(outcome: Outcome) -> str:
     labels = outcome.budget_only
     return f" There is no designed value for {listed(labels)}." * bool(labels)
 
@@ -96,13 +97,19 @@ def _panel(outcome: Outcome, rows: pd.DataFrame, budget: float, start: int) -> p
     return rows[at_budget & (rows["start"] == start)]
 
 
-def _views(outcome: Outcome, rows: pd.DataFrame, starts: list[int]) -> Chart:
-    strongest = rows.drop_duplicates(["label", "budget", "start", "view"])
-    groups = [
+def _strongest_by(
+    outcome: Outcome, rows: pd.DataFrame, starts: list[int], key: str
+) -> list[tuple[str, pd.DataFrame]]:
+    """A titled panel for each budget and start, with the strongest attack for each `key`."""
+    strongest = rows.drop_duplicates(["label", "budget", "start", key])
+    return [
         (_place(outcome, budget, start), _panel(outcome, strongest, budget, start))
         for budget in outcome.pictured_budgets
         for start in starts
     ]
+
+
+def _views(outcome: Outcome, rows: pd.DataFrame, starts: list[int]) -> Chart:
     caption = (
         "The strongest attack on each view, with its 95% interval, after the value designed for "
         "that window (hollow). A line that rises to the right leaks more to an eavesdropper on the "
@@ -110,9 +117,9 @@ def _views(outcome: Outcome, rows: pd.DataFrame, starts: list[int]) -> Chart:
     )
     if any(map(outcome.straddled, starts)):
         caption += " A block mapping has no designed value for a window across two blocks."
-    caption += _undesigned(outcome)
+    caption += _unpromised(outcome)
     alt = "Leakage in bits as the adversary's view widens, a line for each mapping."
-    paint = partial(_paint_views, groups, outcome.looks)
+    paint = partial(_paint_views, _strongest_by(outcome, rows, starts, "view"), outcome.looks)
     return Chart("views", "Leakage as the view widens", caption, alt, paint)
 
 
@@ -120,9 +127,9 @@ def _paint_views(
     groups: list[tuple[str, pd.DataFrame]], looks: dict[str, Look], figure: Figure
 ) -> None:
     everything = pd.concat(rows for _, rows in groups)
-    views = [view for view in VIEWS if view in set(everything["view"])]
-    grid = panels(figure, len(groups), height=2.1, sharey=True)
-    for index, (axes, (title, rows)) in enumerate(zip(grid, groups, strict=True)):
+    views, titles = views_in(everything), [title for title, _ in groups]
+    grid = titled_panels(figure, titles, "", "Leakage (bits)", height=2.1, sharey=True)
+    for axes, (_, rows) in zip(grid, groups, strict=True):
         for place, (label, style) in enumerate(looks.items()):
             own = rows[rows["label"] == label]
             own = own.assign(x=own["view"].map(views.index)).sort_values("x")
@@ -130,28 +137,23 @@ def _paint_views(
             if len(own):
                 whiskers(axes, own["x"] + 1 + shift, own, "bits", style, linestyle="-")
                 promised = own["designed_bits"].iloc[0]
-                axes.plot(shift, promised, color=style.colour, marker=style.marker, mfc="white")
+                axes.plot(shift, promised, mfc="white", **style.line)
         axes.set_xticks(range(len(views) + 1), ["designed", *views])
         axes.set_xlim(-0.4, len(views) + 0.4)
         include_zero(axes, "y")
         axes.grid(False, axis="x")
-        title_axes(axes, title, y="" if index % 2 else "Leakage (bits)")
     legend(figure, mapping_keys(looks, everything["label"]))
 
 
 def _adversaries(outcome: Outcome, rows: pd.DataFrame, start: int) -> Chart:
-    strongest = rows.drop_duplicates(["label", "budget", "start", "adversary"])
-    groups = [
-        (_place(outcome, budget, start), _panel(outcome, strongest, budget, start))
-        for budget in outcome.pictured_budgets
-    ]
     caption = (
         "Each adversary on its best view, strongest on top, with 95% intervals. One that lies "
         "clearly to the right of the black line learned more than was designed for that window. "
         "Failed attacks are left out."
     )
-    caption += _undesigned(outcome)
+    caption += _unpromised(outcome)
     alt = "The adversaries' scores in bits against each mapping, beside the designed value."
+    groups = _strongest_by(outcome, rows, [start], "adversary")
     paint = partial(_paint_adversaries, groups, outcome.looks)
     return Chart("adversaries", "The adversaries, ranked", caption, alt, paint)
 
@@ -200,7 +202,7 @@ def _curves(outcome: Outcome) -> Chart:
     budget = next((each for each in outcome.pictured_budgets if each > 0), 0.0)
     start = _starts(outcome, outcome.curves)[0]
     rows = _panel(outcome, outcome.curves, budget, start)
-    views = [view for view in VIEWS if view in set(rows["view"])]
+    views = views_in(rows)
     rows = rows[rows["view"].isin(views[:1] + views[-1:])]
     failed = {
         (row.adversary, row.view)
@@ -227,14 +229,13 @@ def _curve_chart(rows: pd.DataFrame, looks: dict[str, Look], where: str) -> Char
 
 def _paint_curves(curves: pd.DataFrame, looks: dict[str, Look], figure: Figure) -> None:
     groups = list(curves.groupby("panel", sort=False))[:_MOST_CURVE_PANELS]
-    grid = panels(figure, max(len(groups), 1), sharey=True)
-    for index, (axes, (title, rows)) in enumerate(zip(grid, groups, strict=False)):
-        for label, own in rows.sort_values("examples").groupby("label", sort=False):
-            examples = own["examples"].astype(float)
-            whiskers(axes, examples, own, "bits", looks[str(label)], linestyle="-")
+    titles = [str(title) for title, _ in groups] or [""]
+    grid = titled_panels(figure, titles, "Training examples", "Learned (bits)", sharey=True)
+    for axes, (_, rows) in zip(grid, groups, strict=False):
+        for own, style in by_mapping(rows.sort_values("examples"), looks):
+            whiskers(axes, own["examples"].astype(float), own, "bits", style, linestyle="-")
         sizes = sorted(set(rows["examples"]))
         axes.set_xscale("log")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.xaxis.set_minor_locator(NullLocator())
-        title_axes(axes, str(title), "Training examples", "" if index % 2 else "Learned (bits)")
     legend(figure, mapping_keys(looks, curves["label"]))

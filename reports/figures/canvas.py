@@ -20,6 +20,7 @@ from reports.palette import INK, Look
 
 WIDTH = 8.0
 DOTS_PER_INCH = 150
+MOST_MARKED_WINDOWS = 40
 LIMIT_LINE: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 SILENCE_LINE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 Key: TypeAlias = tuple[str, dict[str, Any]]
@@ -95,6 +96,16 @@ def panels(
     return grid[:count]
 
 
+def titled_panels(
+    figure: Figure, titles: Sequence[str], x: str, y: str, columns: int = 2, **layout: Any
+) -> list[Axes]:
+    """A panel for each title, all of the same quantities. Only a row's first one names `y`."""
+    grid = panels(figure, len(titles), columns, **layout)
+    for index, (axes, title) in enumerate(zip(grid, titles, strict=True)):
+        title_axes(axes, title, x, "" if index % columns else y)
+    return grid
+
+
 def title_axes(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_title(legible(title, 46))
     axes.set_xlabel(legible(x, 46), visible=True)
@@ -111,21 +122,30 @@ def include_zero(axes: Axes, axis: str) -> None:
     axes.autoscale_view()
 
 
+def by_mapping(rows: pd.DataFrame, looks: dict[str, Look]) -> list[tuple[pd.DataFrame, Look]]:
+    return [(own, looks[str(label)]) for label, own in rows.groupby("label", sort=False)]
+
+
 def trace(
     axes: Axes, rows: pd.DataFrame, x: str, y: str, looks: dict[str, Look], **line: Any
 ) -> None:
     """A line for each mapping. Unless `line` sets a marker, it has the mapping's own."""
-    for label, own in rows.dropna(subset=[x, y]).groupby("label", sort=False):
-        colour, marker = looks[str(label)]
-        style: dict[str, Any] = {"color": colour, "marker": marker, **line}
-        axes.plot(own[x], own[y], **style)
+    for own, look in by_mapping(rows.dropna(subset=[x, y]), looks):
+        axes.plot(own[x], own[y], **look.line | line)
 
 
 def whiskers(axes: Axes, x: Any, rows: pd.DataFrame, column: str, look: Look, **line: Any) -> None:
     """Measurements as markers, each with its 95% interval."""
     axes.vlines(x, rows[f"{column}_low"], rows[f"{column}_high"], color=look.colour, linewidth=1)
-    style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "linestyle": "", **line}
+    style: dict[str, Any] = {**look.line, "linestyle": "", **line}
     axes.plot(x, rows[column], **style)
+
+
+def trace_scores(axes: Axes, rows: pd.DataFrame, x: str, looks: dict[str, Look]) -> None:
+    """A line through each mapping's attack scores, with their 95% intervals."""
+    trace(axes, rows, x, "bits", looks)
+    for own, look in by_mapping(rows, looks):
+        whiskers(axes, own[x], own, "bits", look, marker="")
 
 
 def dodge(place: int, count: int, span: float = 0.5) -> float:
@@ -135,11 +155,7 @@ def dodge(place: int, count: int, span: float = 0.5) -> float:
 
 def mapping_keys(looks: dict[str, Look], labels: Iterable[str]) -> list[Key]:
     shown = set(labels)
-    return [
-        (label, {"color": look.colour, "marker": look.marker})
-        for label, look in looks.items()
-        if label in shown
-    ]
+    return [(label, look.line) for label, look in looks.items() if label in shown]
 
 
 def legend(figure: Figure, keys: Sequence[Key], width: float = WIDTH) -> None:

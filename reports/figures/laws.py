@@ -47,8 +47,8 @@ def law_charts(outcome: Outcome, details: Arrays) -> list[Chart]:
 
     noises, joints, label = [], [], ""
     for place, variant in featured(outcome).items():
-        label = variant["label"]
-        title, colour = f"Budget {budget_text(variant['budget'])}", outcome.looks[label].colour
+        label = variant.label
+        title, colour = f"Budget {budget_text(variant.budget)}", outcome.looks[label].colour
         if f"noise_{place}" in details:
             arrays = (details[f"noise{part}_{place}"] for part in ("", "_starts", "_course"))
             noises.append(_Law(title, colour, *arrays))

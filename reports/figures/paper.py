@@ -8,8 +8,17 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from reports.figures.canvas import Chart, Key, count_along, include_zero, legend, panels, title_axes
-from reports.outcome import Outcome
+from reports.figures.canvas import (
+    Chart,
+    Key,
+    count_along,
+    include_zero,
+    legend,
+    panels,
+    title_axes,
+    titled_panels,
+)
+from reports.outcome import Outcome, Variant
 from reports.palette import GREY, INK, Look
 from reports.wording import budget_text
 from testbed.arrays import Arrays, Floats
@@ -22,7 +31,7 @@ QUANTIZED: dict[str, Any] = {"color": INK, "drawstyle": "steps-mid"}
 _RAW: dict[str, Any] = {"color": INK, "linewidth": 1.8}
 
 
-class Course(NamedTuple):
+class Signal(NamedTuple):
     """One output over the steps of a run."""
 
     title: str
@@ -32,43 +41,32 @@ class Course(NamedTuple):
     released: Floats | None
 
 
-def featured(outcome: Outcome) -> dict[int, dict[str, Any]]:
-    """The variants of the mapping nearest to the paper's, by their place in the manifest."""
-    real = [each for each in outcome.variants if each["kind"] != "identity"]
-    if not real:
-        return {}
-    others = [each for each in real if each["kind"] != "stream"]  # It has figures of its own.
-    best = max(
-        others or real,
-        key=lambda each: (
-            each["kind"] == "additive",
-            each["schedule"] == "receding",
-            each["kind"] != "saved",
-        ),
-    )
-    chosen = [
-        (place, each)
-        for place, each in enumerate(outcome.variants)
-        if each["label"] == best["label"] and each["budget"] in outcome.pictured_budgets
-    ]
-    return dict(sorted(chosen, key=lambda pair: pair[1]["budget"]))
+def featured(outcome: Outcome) -> dict[int, Variant]:
+    """The pictured variants of the mapping nearest to the paper's."""
+
+    def nearness(variant: Variant) -> tuple[bool, ...]:
+        traits, receding = variant.traits, variant.key.schedule == "receding"
+        # A mapping against the stream has figures of its own.
+        return not traits.against_stream, traits.from_paper, receding, traits.designed
+
+    real = [variant for variant in outcome.variants if variant.traits.protects]
+    return outcome.pictured_variants(max(real, key=nearness).label) if real else {}
 
 
 def path_chart(outcome: Outcome, details: Arrays) -> Chart:
     variants = featured(outcome)
-    place = min(variants, key=lambda each: variants[each]["budget"] == 0, default=None)
+    place = min(variants, key=lambda each: variants[each].budget == 0, default=None)
     released = details.get(f"released_{place}")
     paths = [
-        *courses(outcome, "sensor", details["readings"], details["quantized"], released),
-        *courses(outcome, "private", details["private_outputs"], details["private"], None),
+        *signals(outcome, "sensor", details["readings"], details["quantized"], released),
+        *signals(outcome, "private", details["private_outputs"], details["private"], None),
     ]
     keys: list[Key] = [("exact", EXACT), ("quantized", QUANTIZED)]
     path = outcome.source.sample_path
     caption = f"{path}. A quantized line that sits at its top or bottom level is saturated."
     if place is not None and released is not None:
-        label, budget = variants[place]["label"], budget_text(variants[place]["budget"])
-        colour, marker = outcome.looks[label]
-        keys.append(("released", {"color": colour, "marker": marker, "linestyle": ""}))
+        label, budget = variants[place].label, budget_text(variants[place].budget)
+        keys.append(("released", outcome.looks[label].line | {"linestyle": ""}))
         caption += f" The markers are what {label} releases at budget {budget}."
     if len(details["readings"]) > _MOST_STEPS:
         caption += f" Only the first {_MOST_STEPS} steps are drawn."
@@ -76,9 +74,9 @@ def path_chart(outcome: Outcome, details: Arrays) -> Chart:
     return Chart("sample-paths", "Sample paths", caption, alt, partial(_paint_paths, paths, keys))
 
 
-def courses(
+def signals(
     outcome: Outcome, kind: str, exact: Floats, quantized: Floats, released: Floats | None
-) -> list[Course]:
+) -> list[Signal]:
     """The first few outputs of one `kind`, sensor or private, with the names of their axes."""
     tables = outcome.settings.get(f"{kind}_quantizer", [])
     settings = outcome.settings.get(outcome.source.key, {})
@@ -91,7 +89,7 @@ def courses(
         title = "Sensor" if kind == "sensor" else "Private output"
         cut = np.s_[:_MOST_STEPS, index]
         paths.append(
-            Course(
+            Signal(
                 f"{title} {index + 1} of {outputs}" if outputs > 1 else title,
                 str(next(filter(None, names), "Value (its own units)")),
                 exact[cut],
@@ -102,7 +100,7 @@ def courses(
     return paths
 
 
-def _paint_paths(paths: list[Course], keys: list[Key], figure: Figure) -> None:
+def _paint_paths(paths: list[Signal], keys: list[Key], figure: Figure) -> None:
     for axes, path in zip(panels(figure, len(paths)), paths, strict=True):
         steps = np.arange(1, len(path.exact) + 1)
         sns.lineplot(x=steps, y=path.exact, estimator=None, ax=axes, **EXACT)
@@ -139,24 +137,22 @@ def _paint_optimum(
     lines = {budget: {"linestyle": (0, dash) if dash else "-"} for budget, dash in dashes.items()}
     groups = list(rows.groupby("label", sort=False))
     columns = 3 if len(groups) == 3 else 2
-    grid = panels(figure, len(groups), columns, sharey=True)
-    for index, (axes, (label, own)) in enumerate(zip(grid, groups, strict=True)):
+    titles, y = [str(label) for label, _ in groups], "Leakage (bits)"
+    grid = titled_panels(figure, titles, "Window start (step)", y, columns, sharey=True)
+    for axes, (label, own) in zip(grid, groups, strict=True):
         axes.plot(raw.index, raw.to_numpy(), **_RAW)
-        for budget, course in own.groupby("budget"):
+        for budget, curve in own.groupby("budget"):
             sns.lineplot(
-                x=course["start"].to_numpy(),
-                y=course["designed_bits"].to_numpy(),
+                x=curve["start"].to_numpy(),
+                y=curve["designed_bits"].to_numpy(),
                 estimator=None,
                 color=looks[str(label)].colour,
-                marker="o" if len(course) == 1 else None,
+                marker="o" if len(curve) == 1 else None,
                 ax=axes,
                 **lines[budget],
             )
         count_along(axes)
         include_zero(axes, "y")
-        title_axes(
-            axes, str(label), "Window start (step)", "" if index % columns else "Leakage (bits)"
-        )
     keys: list[Key] = [
         (f"budget {budget_text(budget)}", {"color": GREY} | line) for budget, line in lines.items()
     ]

@@ -11,24 +11,24 @@ from matplotlib.figure import Figure
 
 from reports.figures.canvas import (
     LIMIT_LINE,
+    MOST_MARKED_WINDOWS,
     Chart,
     Key,
+    by_mapping,
     count_along,
     dodge,
     legend,
     mapping_keys,
-    panels,
-    title_axes,
+    titled_panels,
     trace,
     whiskers,
 )
 from reports.figures.lettering import legible
 from reports.outcome import Outcome
 from reports.palette import Look
-from reports.sentences.promises import saved_note
+from reports.sentences.promises import undesigned_note
 from reports.wording import budget_text
 
-_MOST_MARKED_WINDOWS = 40
 _LINES: list[dict[str, Any]] = [
     {"linestyle": "--", "linewidth": 1, "marker": ""},
     {"linestyle": "-", "linewidth": 1.2, "marker": ""},
@@ -65,7 +65,7 @@ def distortion_chart(outcome: Outcome) -> Chart:
         "Designed is what the optimiser promised, and deployed what the mapping that really runs "
         "gives. A deployed value above the dotted line overspends the budget."
     )
-    if note := saved_note([outcome]):
+    if note := undesigned_note([outcome]):
         caption += f" {note}"
     if outcome.windows["measured_distortion"].notna().any():
         caption += (
@@ -110,7 +110,7 @@ def leakage_chart(outcome: Outcome) -> Chart:
         "Where deployed lies above designed, the mapping leaks more than its optimiser promised. "
         "The dotted line is the leakage with no mapping."
     )
-    if note := saved_note([outcome]):
+    if note := undesigned_note([outcome]):
         caption += f" {note}"
     if outcome.budget_only:
         caption += (
@@ -147,9 +147,9 @@ def shift_chart(outcome: Outcome) -> Chart:
 
 
 def _thinning(outcome: Outcome) -> str:
-    if outcome.observers["start"].nunique() <= _MOST_MARKED_WINDOWS:
+    if outcome.observers["start"].nunique() <= MOST_MARKED_WINDOWS:
         return ""
-    return f" At most {_MOST_MARKED_WINDOWS} evenly spaced measurements are marked on a curve."
+    return f" At most {MOST_MARKED_WINDOWS} evenly spaced measurements are marked on a curve."
 
 
 def _groups(outcome: Outcome, rows: pd.DataFrame, quantity: _Quantity) -> dict[float, pd.DataFrame]:
@@ -166,19 +166,14 @@ def _paint(
 ) -> None:
     everything = pd.concat(groups.values())
     single = everything["start"].nunique() == 1
-    grid = panels(figure, len(groups))
-    for index, (axes, (budget, rows)) in enumerate(zip(grid, groups.items(), strict=True)):
+    titles = [f"Budget {budget_text(budget)}" for budget in groups]
+    grid = titled_panels(figure, titles, "" if single else "Window start (step)", quantity.axis)
+    for axes, rows in zip(grid, groups.values(), strict=True):
         (_side_by_side if single else _over_time)(axes, rows, quantity, looks)
         if (limit := rows[quantity.limit[0]].max()) < inf:
             # Without some room around the limit, rounding errors would fill the panel.
             axes.update_datalim([(0, 0.95 * limit), (0, 1.05 * limit)], updatex=False)
             axes.autoscale_view()
-        title_axes(
-            axes,
-            f"Budget {budget_text(budget)}",
-            "" if single else "Window start (step)",
-            "" if index % 2 else quantity.axis,
-        )
     styles = _POINTS if single else _LINES
     keys: list[Key] = list(zip(quantity.lines.values(), styles, strict=False))
     if everything[quantity.measured[0]].notna().any():
@@ -193,11 +188,11 @@ def _over_time(axes: Axes, rows: pd.DataFrame, quantity: _Quantity, looks: dict[
         trace(axes, rows[~lone], "start", column, looks, **line)
         trace(axes, rows[lone], "start", column, looks, marker="_", markersize=11)
     measured = quantity.measured[0]
-    groups = list(rows.dropna(subset=measured).groupby("label", sort=False))
-    for place, (label, own) in enumerate(groups):
-        marked = own[:: -(-len(own) // _MOST_MARKED_WINDOWS)]
+    groups = by_mapping(rows.dropna(subset=measured), looks)
+    for place, (own, look) in enumerate(groups):
+        marked = own[:: -(-len(own) // MOST_MARKED_WINDOWS)]
         starts = marked["start"] + dodge(place, len(groups), 0.4)
-        whiskers(axes, starts, marked, measured, looks[str(label)], markersize=3.5)
+        whiskers(axes, starts, marked, measured, look, markersize=3.5)
     limit = rows.groupby("start")[quantity.limit[0]].max()
     if (limit < inf).all():
         axes.plot(limit.index, limit.to_numpy(), **LIMIT_LINE)
@@ -211,8 +206,8 @@ def _side_by_side(
     rows = rows.assign(place=range(len(rows)))
     for step, (column, point) in enumerate(zip(quantity.lines, _POINTS, strict=False)):
         trace(axes, rows.assign(x=rows["place"] + 0.2 * (step - 1)), "x", column, looks, **point)
-    for label, own in rows.groupby("label", sort=False):
-        whiskers(axes, own["place"] + 0.2, own, quantity.measured[0], looks[str(label)], marker="o")
+    for own, look in by_mapping(rows, looks):
+        whiskers(axes, own["place"] + 0.2, own, quantity.measured[0], look, marker="o")
     if (limit := rows[quantity.limit[0]].max()) < inf:
         axes.axhline(limit, **LIMIT_LINE)
     crowded: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(rows) > 3 else {}

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from reports.figures.canvas import Chart, Key, count_along, legend, panels, title_axes
 from reports.figures.lettering import legible
-from reports.figures.paper import EXACT, QUANTIZED, Course, courses
+from reports.figures.paper import EXACT, QUANTIZED, Signal, signals
 from reports.outcome import Outcome
 from reports.palette import INK, Look
 from reports.wording import budget_text, digits_apart, number, percent
@@ -29,15 +29,12 @@ class _Confusion(NamedTuple):
 
 def stream_charts(outcome: Outcome, details: Arrays) -> list[Chart]:
     """For each stream mapping, the figures whose arrays the folder has."""
-    groups: dict[str, dict[float, int]] = {}
-    for place, each in enumerate(outcome.variants):
-        if each["kind"] == "stream" and each["budget"] in outcome.pictured_budgets:
-            groups.setdefault(each["label"], {})[each["budget"]] = place
+    labels = dict.fromkeys(v.label for v in outcome.variants if v.traits.against_stream)
     charts = []
-    for index, (label, places) in enumerate(groups.items()):
-        suffix = f"-{index + 1}" * bool(index)
+    for index, label in enumerate(labels):
+        suffix, variants = f"-{index + 1}" * bool(index), outcome.pictured_variants(label)
         for name, chart in (("released", _path_chart), ("confusion", _confusion_chart)):
-            keys = {budget: f"{name}_{places[budget]}" for budget in sorted(places)}
+            keys = {variant.budget: f"{name}_{place}" for place, variant in variants.items()}
             if arrays := {budget: details[key] for budget, key in keys.items() if key in details}:
                 charts.append(chart(outcome, details, label, arrays, suffix))
     return charts
@@ -46,10 +43,10 @@ def stream_charts(outcome: Outcome, details: Arrays) -> list[Chart]:
 def _path_chart(
     outcome: Outcome, details: Arrays, label: str, released: dict[float, Floats], suffix: str
 ) -> Chart:
-    shown = courses(outcome, "private", details["private_outputs"], details["private"], None)
+    shown = signals(outcome, "private", details["private_outputs"], details["private"], None)
     shown = [each._replace(title=f"{each.title}: the secret") for each in shown[:_MOST_SECRETS]]
     for budget, sent in released.items():
-        sensors = courses(outcome, "sensor", details["readings"], details["quantized"], sent)
+        sensors = signals(outcome, "sensor", details["readings"], details["quantized"], sent)
         shown += [
             each._replace(title=f"{each.title}, budget {budget_text(budget)}")
             for each in sensors[:_MOST_SENSORS]
@@ -67,22 +64,22 @@ def _path_chart(
     return Chart(f"stream-path{suffix}", f"One run through {label}", caption, alt, paint)
 
 
-def _paint_path(shown: list[Course], look: Look, figure: Figure) -> None:
+def _paint_path(shown: list[Signal], look: Look, figure: Figure) -> None:
     steps = np.arange(1, len(shown[0].exact) + 1)
     changed: dict[str, Any] = {"color": look.colour, "marker": "o", "linestyle": ""}
     changed["markersize"] = 5 if len(steps) < 60 else 2.5
     kept: dict[str, Any] = changed | {"markerfacecolor": "white"}
-    for axes, course in zip(panels(figure, len(shown), 1, 1.5, sharex=True), shown, strict=True):
-        axes.plot(steps, course.exact, **EXACT)
-        axes.plot(steps, course.quantized, **QUANTIZED)
-        if (sent := course.released) is not None:
-            moved = sent != course.quantized
-            axes.vlines(steps[moved], course.quantized[moved], sent[moved], look.colour, lw=0.8)
+    for axes, signal in zip(panels(figure, len(shown), 1, 1.5, sharex=True), shown, strict=True):
+        axes.plot(steps, signal.exact, **EXACT)
+        axes.plot(steps, signal.quantized, **QUANTIZED)
+        if (sent := signal.released) is not None:
+            moved = sent != signal.quantized
+            axes.vlines(steps[moved], signal.quantized[moved], sent[moved], look.colour, lw=0.8)
             axes.plot(steps[moved], sent[moved], **changed)
             axes.plot(steps[~moved], sent[~moved], **kept)
         count_along(axes)
-        title_axes(axes, course.title, "Step" * (course is shown[-1]))
-        axes.set_ylabel(legible(course.axis, 16, 3))  # These panels are low.
+        title_axes(axes, signal.title, "Step" * (signal is shown[-1]))
+        axes.set_ylabel(legible(signal.axis, 16, 3))  # These panels are low.
         axes.margins(y=0.1)
     keys: list[Key] = [("exact", EXACT), ("quantized", QUANTIZED)]
     legend(figure, [*keys, ("released unchanged", kept), ("released, changed", changed)])

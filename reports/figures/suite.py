@@ -1,7 +1,6 @@
 """Mappings compared across the scenarios of a suite, and along its sweeps."""
 
 from functools import partial
-from math import nan
 from typing import Any
 
 import pandas as pd
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 
 from reports.figures.canvas import (
     Chart,
+    by_mapping,
     count_along,
     dodge,
     include_zero,
@@ -18,7 +18,7 @@ from reports.figures.canvas import (
     panels,
     title_axes,
 )
-from reports.figures.certificates import BOUNDS
+from reports.figures.certificates import standing_point
 from reports.figures.lettering import legible
 from reports.figures.sweep_costs import cost_chart
 from reports.outcome import Outcome
@@ -34,17 +34,9 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
     """The figures for one budget of each scenario."""
     looks = {label: look for outcome in contests for label, look in outcome.looks.items()}
     points = pd.DataFrame(
-        {
-            "scenario": outcome.name,
-            "label": each.label,
-            "raw_bits": raw,
-            "deployed_bits": each.deployed_bits,
-        }
-        | {name: getattr(each.attack, name, nan) for name in ("bits", "bits_low", "bits_high")}
-        | {name: getattr(each.certificate, name, nan) for name in BOUNDS}
+        standing_point(standing) | {"scenario": outcome.name, "raw_bits": outcome.mean_raw_bits}
         for outcome, contest in contests.items()
-        for raw in [outcome.mean_raw_bits]
-        for each in contest.ranked + contest.unranked
+        for standing in contest.field
     )
     names, charts = [outcome.name for outcome in contests], []
     for first in range(0, len(names), _SCENARIOS_PER_FIGURE):
@@ -144,18 +136,9 @@ def _paint_sweep(
         values = list(rows["value"].unique())
         x = rows["value"] if numeric else rows["value"].map(values.index)
         known = rows.assign(x=x).dropna(subset="deployed_bits")
-        for label, own in known.groupby("label", sort=False):
-            colour, marker = looks[str(label)]
-            sns.lineplot(
-                own,
-                x="x",
-                y="deployed_bits",
-                units="rest",
-                estimator=None,
-                color=colour,
-                marker=marker,
-                ax=axes,
-            )
+        for own, look in by_mapping(known, looks):
+            lines = {"units": "rest", "estimator": None} | look.line
+            sns.lineplot(own, x="x", y="deployed_bits", ax=axes, **lines)
         if not numeric:
             axes.set_xticks(range(len(values)), [legible(value, 12, 3) for value in values])
         elif all(value == round(value) for value in values):

@@ -11,15 +11,15 @@ from reports.figures.canvas import (
     SILENCE_LINE,
     Chart,
     Key,
+    by_mapping,
     include_zero,
     legend,
     mapping_keys,
     title_axes,
     trace,
 )
-from reports.outcome import Outcome
 from reports.palette import INK, Look, look
-from reports.ranking import Ranking, Standing
+from reports.ranking import Standing
 from reports.recommendation import Recommendation
 
 _SIZE = (5.4, 3.7)
@@ -41,51 +41,42 @@ _CAPTIONS = {
 }
 
 
-def summary_chart(outcome: Outcome, ranking: Ranking, chosen: Recommendation) -> Chart:
-    basis = chosen.contest.basis
-    points = pd.DataFrame(
-        _point(each, basis)
-        | {"label": each.label, "chosen": chosen.met and each is chosen.standing}
-        for each in ranking.standings
-    )
+def summary_chart(chosen: Recommendation) -> Chart:
+    outcome, basis = chosen.outcome, chosen.contest.basis
+    points = pd.DataFrame(_point(chosen, standing) for standing in chosen.ranking.standings)
     axes = ("Distortion (squared error per window)", _AXES[basis])
     alt = "Leakage against distortion, with a curve for each mapping. The chosen one is ringed."
     paint = partial(_paint, points, outcome.looks, outcome.silence, axes)
     return Chart("summary", "", _CAPTIONS[basis], alt, paint)
 
 
-def suite_summary_chart(
-    chosen: dict[Outcome, Recommendation], rankings: dict[Outcome, Any]
-) -> Chart:
+def suite_summary_chart(choices: list[Recommendation]) -> Chart:
     """A curve for each scenario: no mapping, and then its chosen mapping at each budget."""
-    shown = list(chosen.items())[:_MOST_SCENARIOS]
-    rows = []
-    for outcome, best in shown:
-        for each in rankings[outcome].standings:
-            if each is best.bare or each.label == best.standing.label:
-                point = _point(each, best.contest.basis)
-                point["distortion"] /= outcome.silence or nan
-                marked = best.met and each is best.standing
-                rows.append(point | {"label": outcome.name, "chosen": marked})
-    bases = list(dict.fromkeys(best.contest.basis for _, best in shown))
+    shown, rows = choices[:_MOST_SCENARIOS], []
+    for chosen in shown:
+        for standing in chosen.ranking.standings:
+            if standing is chosen.ranking.bare or standing.label == chosen.standing.label:
+                point = _point(chosen, standing)
+                point["label"] = chosen.outcome.name
+                point["distortion"] /= chosen.outcome.silence or nan
+                rows.append(point)
+    bases = list(dict.fromkeys(chosen.contest.basis for chosen in shown))
     caption = _CAPTIONS[bases[0]] if len(bases) == 1 else "Not every scenario has a ceiling."
-    caption += f" The first {len(shown)} scenarios are drawn." * (len(chosen) > len(shown))
-    looks = {outcome.name: look(place) for place, (outcome, _) in enumerate(shown)}
+    caption += f" The first {len(shown)} scenarios are drawn." * (len(choices) > len(shown))
+    looks = {chosen.outcome.name: look(place) for place, chosen in enumerate(shown)}
     axes = ("Distortion (share of silence)", _AXES[bases[0] if len(bases) == 1 else "ceiling"])
     alt = "Leakage against distortion, with a curve for each scenario's chosen mapping."
     return Chart("summary", "", caption, alt, partial(_paint, pd.DataFrame(rows), looks, 1.0, axes))
 
 
-def _point(standing: Standing, basis: str) -> dict[str, Any]:
-    distortion, value, low, high = standing.distortion, nan, nan, nan
+def _point(chosen: Recommendation, standing: Standing) -> dict[str, Any]:
+    basis, distortion, low, high = chosen.contest.basis, standing.distortion, nan, nan
     if basis == "ceiling" and (found := standing.certificate) is not None:
-        distortion, low = found.distortion, found.floor_bits
-        value = high = found.ceiling_bits
+        distortion, low, high = found.distortion, found.floor_bits, found.ceiling_bits
     elif basis == "attack" and (found := standing.attack) is not None:
-        value, low, high = found.bits, found.bits_low, found.bits_high
-    elif basis == "deployed":
-        value = standing.deployed_bits
-    return {"distortion": distortion, "bits": value, "low": low, "high": high}
+        low, high = found.bits_low, found.bits_high
+    point = {"distortion": distortion, "bits": standing.bits(basis), "low": low, "high": high}
+    return point | {"label": standing.label, "chosen": chosen.met and standing is chosen.standing}
 
 
 def _paint(
@@ -98,8 +89,8 @@ def _paint(
     figure.set_size_inches(*_SIZE)
     axes, points = figure.subplots(), points.dropna(subset=["distortion", "bits"])
     trace(axes, points, "distortion", "bits", looks)
-    for label, own in points.dropna().groupby("label", sort=False):
-        band, colour = (own["distortion"], own["low"], own["high"]), looks[str(label)].colour
+    for own, (colour, _) in by_mapping(points.dropna(), looks):
+        band = own["distortion"], own["low"], own["high"]
         axes.fill_between(*band, color=colour, alpha=0.2, linewidth=0)
         axes.vlines(*band, color=colour, alpha=0.35, linewidth=5)
     marked = points[points["chosen"]]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from reports.figures.canvas import (
     LIMIT_LINE,
     Chart,
+    by_mapping,
     count_along,
     include_zero,
     legend,
@@ -18,15 +19,14 @@ from reports.figures.canvas import (
     panels,
     title_axes,
     trace,
-    whiskers,
+    trace_scores,
 )
-from reports.figures.certificates import BOUNDS, bound_keys, paint_means
+from reports.figures.certificates import bound_keys, paint_means, standing_point
 from reports.outcome import Outcome
 from reports.palette import Look
 from reports.ranking import Contest, Standing
 
 _MOST_ROWS = 8
-_SCORES = ("bits", "bits_low", "bits_high")
 
 
 def cost_chart(
@@ -39,7 +39,7 @@ def cost_chart(
     points = pd.DataFrame(
         _point(outcome, key, each)
         for outcome, contest in contests.items()
-        for each in contest.ranked + contest.unranked
+        for each in contest.field
     )
     certified, attacked = points["ceiling_bits"].notna(), points["bits"].notna()
     if not (certified | attacked).any():
@@ -74,20 +74,14 @@ def cost_chart(
 def _point(outcome: Outcome, key: str, standing: Standing) -> dict[str, Any]:
     swept, spent = dict(outcome.entry["swept"]), standing.windows["measured_distortion"]
     value, base = swept.pop(key), swept.pop("base_scenario")
-    return (
-        {
-            "row": ", ".join([base, *(f"{name}={each}" for name, each in swept.items())]),
-            "value": value,
-            "label": standing.label,
-            "budget": standing.budget if standing.budget < inf else nan,
-            "loose": standing.loose,
-            "spent": spent.mean(),
-            "least_spent": spent.min(),
-            "most_spent": spent.max(),
-        }
-        | {name: getattr(standing.attack, name, nan) for name in _SCORES}
-        | {name: getattr(standing.certificate, name, nan) for name in BOUNDS}
-    )
+    return standing_point(standing) | {
+        "row": ", ".join([base, *(f"{name}={setting}" for name, setting in swept.items())]),
+        "value": value,
+        "budget": standing.budget if standing.budget < inf else nan,
+        "spent": spent.mean(),
+        "least_spent": spent.min(),
+        "most_spent": spent.max(),
+    }
 
 
 def _paint(
@@ -114,16 +108,14 @@ def _paint_leakage(axes: Axes, rows: pd.DataFrame, looks: dict[str, Look]) -> st
     if rows["ceiling_bits"].notna().any():
         paint_means(axes, rows, "value", looks)
         return "Whole view (bits)"
-    trace(axes, rows, "value", "bits", looks)
-    for label, own in rows.groupby("label", sort=False):
-        whiskers(axes, own["value"], own, "bits", looks[str(label)])
+    trace_scores(axes, rows, "value", looks)
     return "Strongest attack (bits)"
 
 
 def _paint_distortion(axes: Axes, rows: pd.DataFrame, looks: dict[str, Look]) -> None:
     trace(axes, rows, "value", "spent", looks)
-    for label, own in rows.groupby("label", sort=False):
+    for own, look in by_mapping(rows, looks):
         band = own["value"], own["least_spent"], own["most_spent"]
-        axes.fill_between(*band, color=looks[str(label)].colour, alpha=0.25, linewidth=0)
+        axes.fill_between(*band, color=look.colour, alpha=0.25, linewidth=0)
     budgets = rows.drop_duplicates("value")
     axes.plot(budgets["value"], budgets["budget"], **LIMIT_LINE)

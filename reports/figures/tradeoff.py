@@ -17,38 +17,30 @@ from reports.figures.canvas import (
     panels,
     title_axes,
     trace,
-    whiskers,
+    trace_scores,
 )
-from reports.figures.certificates import BOUNDS, bound_keys, paint_means
-from reports.outcome import Outcome
+from reports.figures.certificates import SCORES, bound_keys, paint_means, standing_point
+from reports.outcome import views_in
 from reports.palette import GREY, Look
 from reports.ranking import Ranking
 from reports.sentences.leakage import scope
 from reports.wording import number
-from testbed.simulation.views import VIEWS
 
 _RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}
 
 
-def tradeoff_chart(outcome: Outcome, ranking: Ranking) -> Chart:
+def tradeoff_chart(ranking: Ranking) -> Chart:
+    outcome, attacks, keys = ranking.outcome, ranking.outcome.compared_attacks, ["label", "budget"]
     points = pd.DataFrame(
-        {
-            "label": each.label,
-            "budget": each.budget,
-            "deployed_bits": each.deployed_bits,
-            "distortion": each.distortion,
-            "error": each.error_released,
-            "loose": each.loose,
-            "mean_distortion": getattr(each.certificate, "distortion", nan),
-        }
-        | {name: getattr(each.certificate, name, nan) for name in BOUNDS}
-        for each in ranking.standings
+        standing_point(standing)
+        | {"budget": standing.budget, "distortion": standing.distortion}
+        | {"error": standing.error_released}
+        | {"mean_distortion": getattr(standing.certificate, "distortion", nan)}
+        for standing in ranking.standings
     )
-    attacks = outcome.compared_attacks
-    view = next((view for view in reversed(VIEWS) if view in set(attacks["view"])), "")
-    strongest = attacks[attacks["view"] == view].drop_duplicates(["label", "budget"])
-    scores = strongest[["label", "budget", "bits", "bits_low", "bits_high"]]
-    points = points.merge(scores, how="left", on=["label", "budget"])
+    view = next(reversed(views_in(attacks)), "")
+    strongest = attacks[attacks["view"] == view].drop_duplicates(keys)
+    points = points.drop(columns=SCORES).merge(strongest[keys + SCORES], how="left", on=keys)
     silence = outcome.shared(outcome.windows).drop_duplicates("start")["silence_distortion"].mean()
 
     caption = (
@@ -99,9 +91,7 @@ def _paint(
         if leak == "ceiling_bits":
             paint_means(axes, points, "mean_distortion" if cost == "distortion" else cost, looks)
         elif leak == "bits":
-            trace(axes, points, cost, leak, looks)
-            for label, rows in points.groupby("label", sort=False):
-                whiskers(axes, rows[cost], rows, "bits", looks[str(label)], marker="")
+            trace_scores(axes, points, cost, looks)
         else:
             trace(axes, points, cost, leak, looks)
             axes.axhline(raw, **_RAW)

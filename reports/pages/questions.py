@@ -9,8 +9,7 @@ from reports.figures.certificates import certificate_chart
 from reports.figures.promises import distortion_chart, leakage_chart, shift_chart
 from reports.outcome import Outcome
 from reports.pages.page import Fold, Part, Section
-from reports.ranking import Ranking
-from reports.recommendation import Recommendation
+from reports.recommendation import Assessment
 from reports.sentences.certificates import MEANING
 from reports.sentences.questions import budget_verdict, leakage_verdict, observer_verdict
 from reports.wording import budget_text, listed, number
@@ -44,12 +43,11 @@ _LEAKAGE = (
 )
 
 
-def question_sections(
-    outcome: Outcome, ranking: Ranking, chosen: Recommendation | None
-) -> list[Section]:
+def question_sections(scenario: Assessment) -> list[Section]:
+    outcome, ranking, chosen = scenario
     budget = chosen.contest.budget if chosen else outcome.pictured_budgets[0]
     field = [each for each in ranking.in_order if each.budget == budget]
-    field = [each for each in field if each.label not in outcome.identities] or field
+    field = [each for each in field if each.protects] or field
 
     def figures(draw: Callable[[Outcome], Chart]) -> list[Part]:
         """One for the chosen budget, and then a fold with the others."""
@@ -64,7 +62,7 @@ def question_sections(
     if len(outcome.observers):
         text = _OBSERVERS.format(number(outcome.observers["theta"].max()))
         observed = [text, *observer_verdict(field), *figures(shift_chart)]
-    leaked: list[Part] = [_LEAKAGE, *leakage_verdict(outcome, field)]
+    leaked: list[Part] = [_LEAKAGE, *leakage_verdict(field)]
     if views_charts(outcome) and views_charts(replace(outcome, focus=budget)):
         leaked += figures(lambda each: views_charts(each)[0])
     by_window: list[Part] = (

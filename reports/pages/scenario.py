@@ -7,19 +7,21 @@ from reports.figures.laws import law_charts
 from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import leakage_chart
 from reports.figures.stream import stream_charts
+from reports.figures.summary import summary_chart
 from reports.figures.tradeoff import tradeoff_chart
 from reports.outcome import Outcome
-from reports.pages.opening import scenario_opening
-from reports.pages.page import FRONT_PAGE, Page, Part, Section
+from reports.pages.page import FRONT_PAGE, Opening, Page, Part, Section
 from reports.pages.questions import pictured, question_sections
 from reports.ranking import Ranking
-from reports.recommendation import recommend
+from reports.recommendation import Assessment
+from reports.sentences.advice import advice
 from reports.sentences.attacks import failure_findings, strongest_findings, table_findings
 from reports.sentences.leakage import leakage_findings
 from reports.sentences.promises import promise_findings
 from reports.sentences.reproduction import data_findings, reproduction
 from reports.tables.attacks import attack_table
 from reports.tables.headline import headline
+from reports.tables.summary import summary_table
 from reports.wording import Finding
 from testbed.results.reading import Results
 
@@ -35,16 +37,17 @@ _STREAM = (
 )
 
 
-def scenario_page(results: Results, outcome: Outcome, ranking: Ranking | None) -> Page:
+def scenario_page(results: Results, scenario: Assessment) -> Page:
     """The page as it is when the scenario is alone in its folder."""
+    outcome, ranking, chosen = scenario
     findings = [Finding(text, "broken") for text in outcome.entry["failures"]]
     table, sections, opening, questions = None, [], None, []
-    if ranking:
-        findings += leakage_findings(outcome, ranking) + promise_findings(outcome, ranking)
-        table, sections = headline(outcome, ranking), _sections(results, outcome, ranking)
-        if chosen := recommend(outcome, ranking):
-            opening = scenario_opening(outcome, ranking, chosen)
-        questions = question_sections(outcome, ranking, chosen)
+    if chosen:
+        opening = Opening(advice(chosen), summary_chart(chosen), summary_table(chosen))
+    if ranking.standings:
+        findings += leakage_findings(ranking) + promise_findings(ranking)
+        table, sections = headline(ranking), _sections(results, ranking)
+        questions = question_sections(scenario)
     elif outcome.finished:
         findings += table_findings(outcome)
         table = attack_table(outcome)
@@ -52,9 +55,11 @@ def scenario_page(results: Results, outcome: Outcome, ranking: Ranking | None) -
     else:
         findings.insert(0, Finding("This scenario did not finish, and has no results.", "broken"))
     findings += failure_findings(outcome)
-    findings += [Finding(f"Warning: {text}", "caution") for text in outcome.entry["warnings"]]
+    findings += [Finding(f"Warning: {warning.text}", "caution") for warning in outcome.warnings]
     origin: list[Part] = [*reproduction(results.manifest, outcome), *data_findings(outcome)]
-    sections.append(Section("reproduce", "How to reproduce", origin, folded=bool(ranking)))
+    sections.append(
+        Section("reproduce", "How to reproduce", origin, folded=bool(ranking.standings))
+    )
     return Page(
         path=FRONT_PAGE,
         figures="figures",
@@ -69,11 +74,12 @@ def scenario_page(results: Results, outcome: Outcome, ranking: Ranking | None) -
     )
 
 
-def _sections(results: Results, outcome: Outcome, ranking: Ranking) -> list[Section]:
+def _sections(results: Results, ranking: Ranking) -> list[Section]:
+    outcome = ranking.outcome
     # With no certificates, this figure is the one that shows leakage window by window.
     deployed: list[Part] = [*pictured(outcome), leakage_chart(outcome)]
     contents: dict[tuple[str, str], Sequence[Part]] = {
-        ("tradeoff", "The whole trade-off"): [tradeoff_chart(outcome, ranking)],
+        ("tradeoff", "The whole trade-off"): [tradeoff_chart(ranking)],
         ("stream", "What the stream mapping does"): _stream(results, outcome),
         ("adversaries", "The adversaries"): _adversaries(outcome),
         ("promises", "Designed and deployed leakage"): deployed * bool(len(outcome.certificates)),
@@ -104,7 +110,7 @@ def _adversaries(outcome: Outcome) -> list[Part]:
 
 
 def _paper(results: Results, outcome: Outcome) -> list[Part]:
-    if outcome.saved and set(outcome.looks) <= {*outcome.saved, *outcome.identities}:
+    if outcome.undesigned and set(outcome.looks) <= {*outcome.undesigned, *outcome.identities}:
         return []  # The paper's figures show a design, and none was made.
     if not (details := results.details(outcome.name)):
         return [*optimum_charts(outcome)]

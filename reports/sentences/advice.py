@@ -1,14 +1,12 @@
 """The recommendation in a few plain sentences, for the first screen and the terminal."""
 
-import re
 import shlex
 from math import isnan, nan
 from pathlib import PurePath
 from textwrap import shorten
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from reports.outcome import Outcome, records
-from reports.ranking import VISIBLE_EXCESS, Standing, exceeds
+from reports.ranking import Standing
 from reports.recommendation import Recommendation
 from reports.sentences.reproduction import path_argument
 from reports.wording import (
@@ -35,7 +33,6 @@ _RULES = {
     "deployed": f"Rule: the least leakage from one window alone, {_HALF}, {_KEPT}. {_SILENCE}",
 }
 _READING_KEYS = {"time", "missing", "where", "names", "interval"}
-_PLACE = re.compile(r"(?:(?!: ).)*(?:\.[A-Za-z]\w*|DataFrame>?): (?:row [^:]*: )?")
 _MOST_WARNINGS, _WARNING_WIDTH = 2, 110
 
 
@@ -47,23 +44,21 @@ class Advice(NamedTuple):
     rule: str
 
 
-def advice(outcome: Outcome, chosen: Recommendation, folder: str = "") -> Advice:
+def advice(chosen: Recommendation, folder: str = "") -> Advice:
     """`folder` is the path to the results, as the command should give it."""
-    findings = [Finding(f"{learned(outcome, chosen)} {_cost(chosen.standing)}".strip())]
-    findings += _wrong(outcome, chosen)
-    purpose, command = next_step(outcome, chosen, folder)
-    return Advice(_verdict(outcome, chosen), findings, purpose, command, _RULES[chosen.rule])
+    findings = [Finding(f"{learned(chosen)} {_cost(chosen.standing)}".strip()), *_wrong(chosen)]
+    return Advice(_verdict(chosen), findings, *next_step(chosen, folder), _RULES[chosen.rule])
 
 
-def _verdict(outcome: Outcome, chosen: Recommendation) -> str:
+def _verdict(chosen: Recommendation) -> str:
     label, budget = chosen.standing.label, budget_text(chosen.standing.budget)
-    within = f"certified within {number(outcome.leakage_limit or 0, 6)} bits"
+    within = f"certified within {number(chosen.outcome.leakage_limit or 0, 6)} bits"
     if chosen.provisional:
         return f"It is too early to choose. So far, {label} is best at budget {budget}."
     if chosen.met and chosen.rule == "limit" and chosen.standing.budget == 0:
         return f"No distortion is needed. At budget 0, {label} is {within}."
     if chosen.met:
-        tied = listed((each.label for each in chosen.tied), most=2)
+        tied = listed((rival.label for rival in chosen.tied), most=2)
         text = f"Use {label} at budget {budget}" + f", {within}" * (chosen.rule == "limit")
         return f"{text}." + f" It ties with {tied}." * bool(tied)
     if chosen.rule == "limit":
@@ -71,9 +66,10 @@ def _verdict(outcome: Outcome, chosen: Recommendation) -> str:
     return f"No mapping is shown to keep budget {budget} in every window. The best is {label}."
 
 
-def learned(outcome: Outcome, chosen: Recommendation) -> str:
+def learned(chosen: Recommendation) -> str:
     """What an eavesdropper can still learn: in guesses first, and then in bits."""
-    horizon, standing, bare = outcome.settings.get("horizon"), chosen.standing, chosen.bare
+    outcome, standing, bare = chosen.outcome, chosen.standing, chosen.ranking.bare
+    horizon = outcome.settings.get("horizon")
     secret = f"the secret of a {horizon}-step window" if horizon else "a window's secret"
     if (found := standing.certificate) is not None:
         unprotected = bare.certificate.ceiling_accuracy_high if bare and bare.certificate else nan
@@ -115,20 +111,8 @@ def _against(blind: float, unprotected: str) -> str:
     return text if unprotected == MISSING else f"{text} and {unprotected} with no mapping"
 
 
-def observer_changes(standing: Standing) -> tuple[float, float]:
-    """The share by which the observer's error grows, over all windows and in the worst one.
-
-    Both are NaN if there is no observer.
-    """
-    rows = standing.observers[standing.observers["error_quantized"] > 0]
-    if rows.empty:
-        return nan, nan
-    before, after = rows["error_quantized"], rows["error_released"]
-    return float(after.mean() / before.mean() - 1), float((after / before).max() - 1)
-
-
 def _cost(standing: Standing) -> str:
-    mean, worst = observer_changes(standing)
+    mean, worst = standing.observer_changes
     if not isnan(mean):
         return f"A state observer's error changes by {mean:+z.1%}, and {worst:+z.1%} at worst."
     if isnan(standing.distortion):
@@ -136,100 +120,42 @@ def _cost(standing: Standing) -> str:
     return f"It costs a squared error of {number(standing.distortion)} per window."
 
 
-def faults(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
-    """What is wrong with the chosen mapping itself, each as the end of a sentence."""
-    standing, bare = chosen.standing, chosen.bare
-    own = outcome.attacks[
-        (outcome.attacks["label"] == standing.label)
-        & (outcome.attacks["budget"] == standing.budget)
-    ]
-    above = records(own[own["verdict"] == "above"])
-    stopped = outcome.unsolved.index.union(outcome.uncalibrated.index)
-    unprotected = bare.attack if bare and chosen.rule == "attack" else None
-    broken = {
-        "violates the leakage limit": standing.limit_verdict == "violated",
-        "overspends": standing.breaks_budget,
-        "breaks the observer bound": (standing.observers["verdict"] == "violated").any(),
-        "leaks more than promised": standing.leaks_more
-        or any(each.held or outcome.held_to_ceiling(each) for each in above),
-    }
-    doubted = {
-        "may exceed the leakage limit": standing.limit_verdict == "open",
-        "was not checked in every window": not standing.keeps_budget and not broken["overspends"],
-        "may overspend: the held-back rows did, perhaps by chance": (
-            outcome.source.held_back is not None
-            and not broken["overspends"]
-            and standing.windows["measured_distortion"].max() > VISIBLE_EXCESS * standing.budget
-        ),
-        "did not converge": stopped.isin(standing.windows.index).any(),
-        "is not clearly better than no mapping": (
-            unprotected is not None and not exceeds(unprotected, standing.attack)
-        ),
-    }
-    return [
-        Finding(text, tone)
-        for tone, checks in (("broken", broken), ("caution", doubted))
-        for text, found in checks.items()
-        if found
-    ]
-
-
-def _wrong(outcome: Outcome, chosen: Recommendation) -> list[Finding]:
+def _wrong(chosen: Recommendation) -> list[Finding]:
     found = []
-    if own := faults(outcome, chosen):
-        found.append(Finding(" ".join(f"It {each.text}." for each in own), own[0].tone))
-    if labels := listed((each.label for each in chosen.left_out), most=3):
+    if faults := chosen.faults:
+        found.append(Finding(" ".join(f"It {fault.text}." for fault in faults), faults[0].tone))
+    if labels := listed((rival.label for rival in chosen.left_out), most=3):
         found.append(Finding(f"Not fully judged, and so left out: {labels}.", "caution"))
-    if failures := outcome.entry["failures"]:
+    if failures := chosen.outcome.entry["failures"]:
         found.append(Finding(f"{counted(len(failures), 'task')} failed.", "broken"))
-    warnings = relevant_warnings(outcome, chosen)
-    found += [Finding(f"Warning: {_gist(e)}", "caution") for e in warnings[:_MOST_WARNINGS]]
-    if rest := warnings[_MOST_WARNINGS:]:
-        found[-1] = Finding(
-            f"{found[-1].text} And {counted(len(rest), 'more warning')}.", "caution"
-        )
+    gists = [shorten(w.gist, _WARNING_WIDTH, placeholder=" …") for w in chosen.warnings]
+    texts = [f"Warning: {gist}" + "." * (not gist.endswith("…")) for gist in gists[:_MOST_WARNINGS]]
+    if rest := len(gists) - len(texts):
+        texts[-1] += f" And {counted(rest, 'more warning')}."
+    found += [Finding(text, "caution") for text in texts]
     return found or [Finding("No check on it failed.", "held")]
 
 
-def relevant_warnings(outcome: Outcome, chosen: Recommendation) -> list[str]:
-    """The warnings about the chosen mapping at its budget, and then those about the whole run."""
-    own: list[str] = _variant(outcome, chosen).get("warnings", [])[::-1]  # the latest first
-    particular = {text for each in outcome.variants for text in each.get("warnings", [])}
-    return own + [text for text in outcome.entry["warnings"] if text not in particular]
-
-
-def _variant(outcome: Outcome, chosen: Recommendation) -> dict[str, Any]:
-    key = (chosen.standing.label, chosen.standing.budget)
-    return next((each for each in outcome.variants if (each["label"], each["budget"]) == key), {})
-
-
-def _gist(warning: str) -> str:
-    """Its first clause, after the name of any file that it is about."""
-    place = found[0] if (found := _PLACE.match(warning)) else ""
-    first = PurePath(place).name + re.split(r"[:.](?: |$)|, so ", warning[len(place) :])[0]
-    clause = shorten(first, _WARNING_WIDTH, placeholder=" …")
-    return clause + "." * (not clause.endswith("…"))
-
-
-def next_step(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
+def next_step(chosen: Recommendation, folder: str) -> tuple[str, str]:
     """What to do now, and the command for it."""
+    outcome = chosen.outcome
     if chosen.rule == "limit" and not chosen.met:
         words = ["least-distortion", path_argument(outcome.origin), "--view", "whole", "--bits"]
         return "Find a budget", shlex.join(["testbed", *words, str(outcome.leakage_limit)])
-    overspends = chosen.standing.breaks_budget
-    unjudged = chosen.provisional or not (chosen.met or overspends)
+    unjudged = chosen.provisional or not (chosen.met or chosen.standing.spending.verdict.broken)
     if unjudged and outcome.windows["measured_distortion"].isna().all():
         return "Test them all", shlex.join(["testbed", "run", path_argument(outcome.origin)])
     if unjudged and outcome.certificates.empty and not outcome.source.no_ceiling:
         return "To judge them all, add to the scenario", "certify = true"
     if chosen.met:
-        return _deployment(outcome, chosen, folder)
+        return _deployment(chosen, folder)
     return "Add a mapping that keeps its budget", '[[mapping]]\nkind = "stream"'
 
 
-def _deployment(outcome: Outcome, chosen: Recommendation, folder: str) -> tuple[str, str]:
+def _deployment(chosen: Recommendation, folder: str) -> tuple[str, str]:
     """What the command that deploys it is for, and the command; both empty if it has no file."""
-    if not (file := _variant(outcome, chosen).get("file")):
+    outcome, file = chosen.outcome, chosen.standing.variant.file
+    if not file:
         return "", ""
     settings, path = outcome.settings, str(PurePath(folder, file))
     words = ["testbed", "apply", path_argument(path)]

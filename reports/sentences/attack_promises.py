@@ -4,75 +4,62 @@ from typing import Any
 
 import pandas as pd
 
-from reports.outcome import Outcome, records
+from reports.outcome import Outcome, records, views_in
 from reports.ranking import Ranking
 from reports.sentences.certificates import variants
-from reports.sentences.closeness import undecided
-from reports.sentences.leakage import score
-from reports.wording import (
-    Finding,
-    bits,
-    budget_text,
-    listed,
-)
+from reports.wording import Finding, bits, budget_text, estimate, listed, views_named
 from testbed.errors import counted
-from testbed.simulation.views import VIEWS
+from testbed.results.verdicts import AttackVerdict
 
 
-def attack_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+def attack_findings(ranking: Ranking) -> list[Finding]:
     """One sentence for the views that `--strict` holds the scenario to, and one for the rest."""
-    attacks, found = outcome.attacks, []
-    telling = (attacks["status"] == "ok") & (attacks["verdict"] != "")
-    judged = attacks[telling | (attacks["verdict"] == "above")]
+    outcome, found = ranking.outcome, []
     for held in (True, False):
-        rows = judged[judged["held"].fillna(False) == held]
-        tried = attacks[attacks["held"].fillna(False) == held]
-        if rows.empty:
+        tried = outcome.attacks[outcome.attacks["held"].fillna(False) == held]
+        telling = (tried["status"] == "ok") & (tried["verdict"] != AttackVerdict.UNJUDGED)
+        if (rows := tried[telling | tried["beats"]]).empty:
             continue
-        views = [view for view in VIEWS if view in set(rows["view"])]
+        views = views_in(rows)
         where = (
-            f"On the {listed(views)} view{'s' * (len(views) > 1)}"
-            f"{outcome.source.views_of}, which --strict "
+            f"On {views_named(views)}{outcome.source.views_of}, which --strict "
             f"{'enforces' if held else 'does not enforce'}"
         )
-        above = rows[rows["verdict"] == "above"]
-        found += _undecided(outcome, where, rows)
-        if above.empty:
-            found += _unbeaten(outcome, ranking, where, rows, tried[tried["view"].isin(views)])
-            continue
-        for ceiling in (False, True):
-            if beaten := [e for e in records(above) if outcome.held_to_ceiling(e) == ceiling]:
-                text = f"{where}, {len(beaten):,} of {counted(len(rows), 'attack')} learned more"
-                tone = "broken" if held else "caution"
-                found.append(Finding(f"{text} than {_beaten(outcome, beaten, ceiling)}", tone))
+        found += _undecided(where, rows)
+        if not rows["beats"].any():
+            found += _unbeaten(ranking, where, rows, tried[tried["view"].isin(views)])
+        for _, beaten in rows[rows["beats"]].groupby("to_ceiling"):
+            text = f"{where}, {len(beaten):,} of {counted(len(rows), 'attack')} learned more"
+            tone = "broken" if held else "caution"
+            found.append(Finding(f"{text} than {_beaten(outcome, records(beaten))}", tone))
     return found
 
 
-def _undecided(outcome: Outcome, where: str, rows: pd.DataFrame) -> list[Finding]:
+def _undecided(where: str, rows: pd.DataFrame) -> list[Finding]:
     """Attacks that look higher than their limit, but not beyond chance among so many."""
-    high = [e for e in records(rows) if undecided(outcome, e) and e.bits_low > outcome.held_to(e)]
+    high = [row for row in records(rows) if row.undecided and row.bits_low > row.held_to]
     if not high:
         return []
-    worst = max(high, key=lambda row: row.bits - outcome.held_to(row))
+    worst = max(high, key=lambda row: row.bits - row.held_to)
     text = (
         f"{where}, there were too few trials to tell whether {counted(len(high), 'attack')} "
         f"learned more than promised. The widest gap is for {worst.label} at budget "
-        f"{budget_text(worst.budget)}: {score(worst)} against {bits(outcome.held_to(worst))}."
+        f"{budget_text(worst.budget)}: {estimate(worst)} against {bits(worst.held_to)}."
     )
     return [Finding(text, "caution")]
 
 
-def _beaten(outcome: Outcome, attacks: list[Any], ceiling: bool) -> str:
+def _beaten(outcome: Outcome, attacks: list[Any]) -> str:
     """What these attacks beat, a ceiling or else a designed value, and by how much at most."""
-    worst = max(attacks, key=lambda row: row.bits - outcome.held_to(row))
-    limit, place = outcome.held_to(worst), outcome.source.in_window.format(start=worst.start)
-    value = bits(limit, worst.bits)
-    origin = "deployed" if all(row.label in outcome.saved for row in attacks) else "designed"
+    worst = max(attacks, key=lambda row: row.bits - row.held_to)
+    limit, place = worst.held_to, outcome.source.in_window.format(start=worst.start)
+    value, ceiling = bits(limit, worst.bits), worst.to_ceiling
+    origin = outcome.promise_name(row.label for row in attacks)
     return (
         f"the {'ceiling' if ceiling else f'{origin} value'}, against "
         f"{listed(dict.fromkeys(row.label for row in attacks))}. The widest gap is for "
         f"{worst.label} at budget {budget_text(worst.budget)}{place}: {worst.adversary} on "
-        f"the {worst.view} view learned {score(worst, limit)} against "
+        f"the {worst.view} view learned {estimate(worst, beside=limit)} against "
     ) + (
         f"a ceiling of {value}. No attack should, so do not rely on that certificate."
         if ceiling
@@ -81,10 +68,10 @@ def _beaten(outcome: Outcome, attacks: list[Any], ceiling: bool) -> str:
 
 
 def _unbeaten(
-    outcome: Outcome, ranking: Ranking, where: str, judged: pd.DataFrame, tried: pd.DataFrame
+    ranking: Ranking, where: str, judged: pd.DataFrame, tried: pd.DataFrame
 ) -> list[Finding]:
     """A tick for the mappings that were judged on each view and promised window that was tried."""
-    keys = ["label", "budget", "view", "start"]
+    outcome, keys = ranking.outcome, ["label", "budget", "view", "start"]
     done = set(records(judged[keys]))
     missed = [row for row in records(tried[keys]) if row not in done]
     gaps = {
@@ -104,7 +91,7 @@ def _unbeaten(
     if unjudged:
         ceilings = " or ceiling" * any(label in outcome.under_ceiling for label in doubted)
         text = (
-            f"{where}, the leakage of {variants(outcome, unjudged)} could not be judged in full, "
+            f"{where}, the leakage of {variants(unjudged)} could not be judged in full, "
             f"for want of a working attack or of a designed value{ceilings}."
         )
         found.append(Finding(text, "caution"))
@@ -113,7 +100,7 @@ def _unbeaten(
 
 def _limits(outcome: Outcome, judged: pd.DataFrame, labels: list[str]) -> str:
     """What the attacks on these mappings were held against."""
-    held = {(row.label, outcome.held_to_ceiling(row)) for row in records(judged)}
+    held = {(row.label, row.to_ceiling) for row in records(judged)}
     designed = [label for label in labels if (label, False) in held]
     ceilings = [label for label in labels if label not in designed]
     if not designed:
@@ -121,5 +108,4 @@ def _limits(outcome: Outcome, judged: pd.DataFrame, labels: list[str]) -> str:
     notes = [f"for {listed(ceilings)}, the ceiling"] * bool(ceilings)
     if partly := [label for label in designed if (label, True) in held]:
         notes.append(f"for {listed(partly)}, the ceiling in windows that have none")
-    value = "deployed" if set(designed) <= set(outcome.saved) else "designed"
-    return f"the {value} value" + f" ({'; '.join(notes)})" * bool(notes)
+    return f"the {outcome.promise_name(designed)} value" + f" ({'; '.join(notes)})" * bool(notes)

@@ -3,15 +3,17 @@
 from math import isnan
 from typing import Any
 
-from reports.outcome import Outcome, records
+from reports.outcome import Outcome, records, views_in
 from reports.sentences.certificates import ceiling
-from reports.sentences.closeness import undecided
-from reports.sentences.leakage import score
-from reports.wording import Finding, bits, budget_text, listed, percent
+from reports.wording import Finding, bits, budget_text, estimate, listed, percent, views_named
 from testbed.errors import counted
-from testbed.simulation.views import VIEWS
+from testbed.results.verdicts import AttackVerdict
 
-_VERDICTS = {"above": "above", "consistent": "close to", "below": "below"}
+_VERDICTS = {
+    AttackVerdict.ABOVE: "above",
+    AttackVerdict.CONSISTENT: "close to",
+    AttackVerdict.BELOW: "below",
+}
 
 
 def strongest_findings(outcome: Outcome) -> list[Finding]:
@@ -24,24 +26,19 @@ def strongest_findings(outcome: Outcome) -> list[Finding]:
 
 def failure_findings(outcome: Outcome) -> list[Finding]:
     """Attacks that are left out of every ranking."""
-    failed = (
-        "did no better than its control"
-        if outcome.from_table
-        else "did not clearly learn anything even against no mapping"
-    )
     endings = {
-        "failed": f"failed{{}}: it {failed}. Its scores are no evidence of privacy, and are left "
-        "out of the rankings.",
+        "failed": f"failed{{}}: it {outcome.source.failed_attack}. Its scores are no evidence of "
+        "privacy, and are left out of the rankings.",
         "error": "broke{}, and gave no numbers there.",
     }
     found = []
     for status, ending in endings.items():
         chosen = outcome.attacks[outcome.attacks["status"] == status]
         for adversary, rows in chosen.groupby("adversary", sort=False):
-            views = [view for view in VIEWS if view in set(rows["view"])]
+            views = views_in(rows)
             total = int((outcome.attacks["adversary"] == adversary).sum())
             where = f" in {len(rows):,} of its {counted(total, 'attack')}" * (total > 1)
-            where += f", on the {listed(views)} view{'s' * (len(views) > 1)}" * bool(views)
+            where += f", on {views_named(views)}" * bool(views)
             found.append(Finding(f"The adversary {adversary} {ending.format(where)}", "caution"))
     return found
 
@@ -57,8 +54,8 @@ def table_findings(outcome: Outcome) -> list[Finding]:
         return [Finding(text, "caution")]
     best, surest = working[0], min(working, key=lambda row: row.bayes_risk)
     text = (
-        f"The adversary {best.adversary} learned most about {outcome.entry['table']['secret']}: "
-        f"{score(best)} per row. That is a lower bound on the leakage."
+        f"The adversary {best.adversary} learned most about {outcome.data['secret']}: "
+        f"{estimate(best)} per row. That is a lower bound on the leakage."
     )
     if tied := [row.adversary for row in working[1:] if row.bits_high >= best.bits_low]:
         text += f" The intervals cannot separate it from {listed(tied)}."
@@ -84,21 +81,19 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
     where += outcome.source.across(row.start)
     text = (
         f"Against {row.label}, {row.adversary} on the {row.view} view learned most: "
-        f"{score(row)}{where}."
+        f"{estimate(row)}{where}."
     )
     if outcome.straddles(row.label, row.start):
         return Finding(f"{text} That window straddles two blocks, so nothing was promised for it.")
-    if isnan(outcome.held_to(row)) or row.verdict not in _VERDICTS:
+    if isnan(row.held_to) or row.verdict not in _VERDICTS:
         return Finding(
             f"{text} There is no designed value to set it against.{_ceiling(outcome, row)}"
         )
-    value = "that the window alone leaks" if bare else "designed"
-    if row.label in outcome.saved:
-        value = "deployed"
-    limit = f"the {bits(row.designed_bits)} bits {value}"
-    if outcome.held_to_ceiling(row):
-        limit = f"that window's ceiling of {bits(row.ceiling_bits)} bits"
-    if undecided(outcome, row):
+    value = "that the window alone leaks" if bare else outcome.promise_name([row.label])
+    limit = f"the {bits(row.held_to)} bits {value}"
+    if row.to_ceiling:
+        limit = f"that window's ceiling of {bits(row.held_to)} bits"
+    if row.undecided:
         return Finding(f"{text} There were too few trials to tell whether that is above {limit}.")
     text += f" That is {_VERDICTS[row.verdict]} {limit}."
-    return Finding(text, ("broken" if row.held else "caution") if row.verdict == "above" else "")
+    return Finding(text, ("broken" if row.held else "caution") if row.beats else "")

@@ -1,32 +1,30 @@
 """Sentences on whether each mapping keeps its budget, as computed and as measured."""
 
-import pandas as pd
-
-from reports.outcome import Outcome, records
+from reports.outcome import records
 from reports.ranking import VISIBLE_EXCESS, Ranking, Standing, spent
 from reports.sentences.certificates import variants
-from reports.sources import HeldBack
+from reports.sources import HeldBack, SourceProfile
 from reports.wording import (
     Finding,
+    about,
     beyond,
     budget_text,
     capitalised,
     digits_apart,
-    listed,
+    excess,
     number,
 )
 from testbed.errors import counted
+from testbed.results.verdicts import Verdict
 
 _MOST_CASES = 4
 
 
-def budget_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
-    return _budgets(outcome, ranking) + _measured_budgets(outcome, ranking)
-
-
-def tally(verdicts: "pd.Series[str]") -> tuple[int, int]:
-    """How many are violated, and how many were judged."""
-    return int((verdicts == "violated").sum()), int((verdicts != "").sum())
+def budget_findings(ranking: Ranking) -> list[Finding]:
+    measured = _measured(ranking)
+    if held_back := ranking.outcome.source.held_back:
+        measured += _unproven_overspending(ranking, held_back, bool(measured))
+    return _computed(ranking) + measured
 
 
 def _cases(texts: list[str]) -> str:
@@ -34,83 +32,78 @@ def _cases(texts: list[str]) -> str:
     return "; ".join(texts[:_MOST_CASES] + rest * (len(texts) > _MOST_CASES))
 
 
-def _budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+def _computed(ranking: Ranking) -> list[Finding]:
     """A tick goes only to a mapping whose every window was judged, across two blocks too."""
     found, kept, in_blocks, unjudged = [], [], [], []
-    source = outcome.source
+    source = ranking.outcome.source
     for label, standings in ranking.by_mapping.items():
-        cases = [case for each in standings if (case := _overspent(outcome, each))]
-        across = [_overspent_across(each) for each in standings if each.overspends_across]
+        checks = [standing.spending for standing in standings]
+        cases = [case for standing in standings if (case := _overspent(source, standing))]
+        across = [_overspent_across(s) for s in standings if s.spending.across is Verdict.VIOLATED]
         if cases:
-            receding = standings[0].windows["schedule"].iloc[0] == "receding"
+            receding = standings[0].variant.key.schedule == "receding"
             subject = f"{label}, on the paper's receding schedule," if receding else label
             text = f"{subject} overspends its budget{source.budget_broken}: {_cases(cases)}."
             found.append(Finding(text, "broken"))
         if across:
             text = f"{label} overspends once windows across two blocks count: {_cases(across)}."
             found.append(Finding(text, "caution"))
-        if any((each.windows["budget_verdict"] == "").any() for each in standings):
+        if any(check.computed.unjudged for check in checks):
             unjudged.append(label)
-        elif cases or across or label in outcome.identities:
+        elif cases or across or not standings[0].protects:
             continue
-        elif any(each.unchecked_across for each in standings):
+        elif any(check.across is Verdict.UNJUDGED for check in checks):
             in_blocks.append(label)
-        elif source.held_back or not any(each.overspends for each in standings):
+        elif source.held_back or not any(check.verdict.broken for check in checks):
             kept.append(label)
-    if kept:
-        seen = any(e.skips_windows and e.all_windows for e in ranking.standings if e.label in kept)
-        where = source.budget_kept.format(blocks=", those across two blocks included," * seen)
-        found.append(Finding(f"The budget holds {where} for {listed(kept)}.", "held"))
-    if in_blocks:
-        text = (
-            f"The budget holds in every block{source.budget_broken} for {listed(in_blocks)}. "
-            "Windows across two blocks were not checked, and may overspend."
-        )
-        found.append(Finding(text, "caution"))
-    if unjudged:
-        text = f"The budget could not be checked in every window for {listed(unjudged)}."
-        found.append(Finding(text, "caution"))
-    return found
+    certified = [s for s in ranking.standings if s.label in kept and s.spending.certified.total]
+    seen = any(standing.spending.skips_windows for standing in certified)
+    where = source.budget_kept.format(blocks=", those across two blocks included," * seen)
+    return [
+        *found,
+        *about(kept, f"The budget holds {where} for {{}}.", "held"),
+        *about(
+            in_blocks,
+            f"The budget holds in every block{source.budget_broken} for {{}}. Windows across two "
+            "blocks were not checked, and may overspend.",
+            "caution",
+        ),
+        *about(unjudged, "The budget could not be checked in every window for {}.", "caution"),
+    ]
 
 
-def _overspent(outcome: Outcome, standing: Standing) -> str:
-    if standing.overspends_later:
+def _overspent(source: SourceProfile, standing: Standing) -> str:
+    if standing.spending.later is Verdict.VIOLATED:
         return _overspent_anywhere(standing)
-    rows = standing.windows
-    violated, judged = tally(rows["budget_verdict"])
+    violated, judged, _ = standing.spending.computed
     if not violated:
         return ""
-    over = rows[rows["budget_verdict"] == "violated"]
-    worst = over["peak_distortion"].fillna(spent(over)).max()
-    share = outcome.source.share_broken.format(violated=violated, windows=counted(judged, "window"))
-    distortion, budget = beyond(worst, standing.budget)
+    over = standing.windows[standing.windows["budget_verdict"] == Verdict.VIOLATED]
+    distortion, budget = beyond(over["peak_distortion"].fillna(spent(over)).max(), standing.budget)
+    share = source.share_broken.format(violated=violated, windows=counted(judged, "window"))
     return f"at budget {budget}{share}, with a distortion of up to {distortion}"
 
 
 def _overspent_anywhere(standing: Standing) -> str:
-    every = standing.all_windows
-    assert every is not None
-    return (
-        f"at budget {budget_text(standing.budget)} in {every.violated:,} of "
-        f"{counted(every.judged, 'window')}{every.by and f', {every.by}'}"
-    )
+    (violated, judged, _), by = standing.spending.certified, excess(standing.spending.excess)
+    where = f"at budget {budget_text(standing.budget)}"
+    return f"{where} in {violated:,} of {counted(judged, 'window')}{by and f', {by}'}"
 
 
 def _overspent_across(standing: Standing) -> str:
-    violated, judged = tally(standing.windows["budget_verdict"])
+    violated, judged, _ = standing.spending.computed
     return f"{_overspent_anywhere(standing)} ({violated:,} of {counted(judged, 'block')})"
 
 
-def _measured_budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+def _measured(ranking: Ranking) -> list[Finding]:
     """What held-back data show, or a simulation that contradicts the computed verdict."""
-    found = []
-    source = outcome.source
+    found, source = [], ranking.outcome.source
     for label, standings in ranking.by_mapping.items():
         cases = []
         for each in standings:
-            rows = each.windows[each.windows["measured_verdict"] == "violated"]
+            rows = each.windows[each.windows["measured_verdict"] == Verdict.VIOLATED]
             if not source.held_back:
-                rows = rows[rows["budget_verdict"] != "violated"]
+                rows = rows[rows["budget_verdict"] != Verdict.VIOLATED]
             if len(rows):
                 worst = max(records(rows), key=lambda row: row.measured_distortion)
                 place = source.in_window.format(start=worst.start)
@@ -124,41 +117,32 @@ def _measured_budgets(outcome: Outcome, ranking: Ranking) -> list[Finding]:
         if cases:
             text = f"{capitalised(source.measured_on)} breaks the budget of {label}"
             found.append(Finding(f"{text}: {_cases(cases)}.", "broken"))
-    if source.held_back:
-        found += _unproven_overspending(outcome, ranking, source.held_back, bool(found))
     return found
 
 
-def _unproven_overspending(
-    outcome: Outcome, ranking: Ranking, held_back: HeldBack, broken: bool
-) -> list[Finding]:
+def _unproven_overspending(ranking: Ranking, held_back: HeldBack, broken: bool) -> list[Finding]:
     """Held-back data can overspend by far, and still be too few to prove that others would."""
     found = []
     for label, standings in ranking.by_mapping.items():
+        holding = (s.windows[s.windows["measured_verdict"] == Verdict.HOLDS] for s in standings)
         cases = [
             f"by {row.measured_distortion / row.budget - 1:.0%} at budget {budget_text(row.budget)}"
-            for each in standings
-            for row in records(
-                each.windows[each.windows["measured_verdict"] == "holds"].nlargest(
-                    1, "measured_distortion"
-                )
-            )
+            for rows in holding
+            for row in records(rows.nlargest(1, "measured_distortion"))
             if row.measured_distortion > VISIBLE_EXCESS * row.budget > 0
         ]
         if cases:
             text = f"On the {held_back.name}, {label} overspends: {_cases(cases)}."
             text += f" {held_back.too_little}"
             found.append(Finding(text, "caution"))
-    real = [each for each in ranking.standings if each.label not in outcome.identities]
-    unjudged = [each for each in real if (each.windows["measured_verdict"] == "").any()]
-    if not tally(outcome.windows["measured_verdict"])[1]:
+    if not any(standing.spending.measured.judged for standing in ranking.standings):
         return found
-    if unjudged:
+    if unjudged := [standing for standing in ranking.real if standing.spending.measured.unjudged]:
         text = f"On the {held_back.name}, the budget could not be checked for"
-        found.append(Finding(f"{text} {variants(outcome, unjudged)}.", "caution"))
-    elif real and not (found or broken):
+        found.append(Finding(f"{text} {variants(unjudged)}.", "caution"))
+    elif ranking.real and not (found or broken):
         text = f"On the {held_back.name}, no measured distortion is above its budget beyond chance."
-        if any(each.unchecked_across for each in real):
+        if any(standing.spending.across is Verdict.UNJUDGED for standing in ranking.real):
             text += " That leaves out windows across two blocks."
         found.append(Finding(text, "held"))
     return found

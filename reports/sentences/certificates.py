@@ -4,9 +4,19 @@ from collections.abc import Iterable
 from math import nan
 from typing import Any
 
-from reports.outcome import Outcome
 from reports.ranking import Ranking, Standing
-from reports.wording import Finding, bits, budget_text, listed, named, number, percent
+from reports.wording import (
+    Finding,
+    bits,
+    budget_text,
+    estimate,
+    interval,
+    listed,
+    named,
+    number,
+    percent,
+)
+from testbed.results.verdicts import LimitVerdict
 
 MEANING = (
     "A ceiling, taken at the top of its interval, is a 95% statistical bound, under the model, on "
@@ -18,25 +28,28 @@ _LIMIT_VERDICTS = {
         "is open for {}: it holds in the certified windows, but later ones may leak more",
         "caution",
     ),
-    "violated": ("is violated by {}: in some window the floor is above it", "broken"),
-    "open": (
+    LimitVerdict.VIOLATED: ("is violated by {}: in some window the floor is above it", "broken"),
+    LimitVerdict.OPEN: (
         "is open for {}: in some window it is neither above the ceiling's interval nor below the "
         "floor's",
         "caution",
     ),
-    "": ("could not be checked for {}", "caution"),
-    "certified": ("is certified in every window, at 95% under the model, for {}", "held"),
+    LimitVerdict.UNJUDGED: ("could not be checked for {}", "caution"),
+    LimitVerdict.CERTIFIED: (
+        "is certified in every window, at 95% under the model, for {}",
+        "held",
+    ),
 }
 
 
-def certificate_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+def certificate_findings(ranking: Ranking) -> list[Finding]:
     """The verdicts on the limit, the loose certificates, or why there is no ceiling."""
-    found = _limit(outcome, ranking)
+    found, outcome = _limit(ranking), ranking.outcome
     if outcome.source.no_ceiling:
         found.append(Finding(outcome.source.no_ceiling, "caution"))
     if loose := [each for each in ranking.standings if each.loose]:
         text = (
-            f"The certificate is loose for {variants(outcome, loose)}: floor and ceiling are "
+            f"The certificate is loose for {variants(loose)}: floor and ceiling are "
             "further apart than certificate_gap. The ceiling is still valid, but may overstate "
             "the leakage, and so cost a mapping its rank."
         )
@@ -45,9 +58,7 @@ def certificate_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
 
 
 def ceiling(certificate: Any, beside: float = nan) -> str:
-    """A ceiling with its interval, told apart from a value that stands `beside` it."""
-    interval = f"{bits(certificate.ceiling_bits_low)} to {bits(certificate.ceiling_bits_high)}"
-    return f"{bits(certificate.ceiling_bits, beside)} bits (95%: {interval})"
+    return estimate(certificate, "ceiling_bits", beside)
 
 
 def particulars(certificate: Any) -> str:
@@ -55,38 +66,36 @@ def particulars(certificate: Any) -> str:
     return (
         f"The floor is {bits(certificate.floor_bits)}. In the worst window, "
         f"{certificate.worst_start}, the ceiling is {bits(certificate.worst_bits)} (95%: "
-        f"{bits(certificate.worst_bits_low)} to {bits(certificate.worst_bits_high)}). The ceiling "
-        f"on guessing the secret is {percent(certificate.ceiling_accuracy)}, against "
+        f"{interval(certificate, 'worst_bits')}). The ceiling on guessing the secret is "
+        f"{percent(certificate.ceiling_accuracy)}, against "
         f"{percent(certificate.prior_accuracy)} for a blind guess."
     )
 
 
-def variants(outcome: Outcome, standings: Iterable[Standing]) -> str:
+def variants(standings: Iterable[Standing]) -> str:
     """'a at budgets 2 and 3; b at budget 3'."""
     budgets: dict[str, list[str]] = {}
-    for each in standings:
-        budgets.setdefault(each.label, []).append(budget_text(each.budget))
+    for standing in standings:
+        own = budgets.setdefault(standing.label, [])
+        own += [budget_text(standing.budget)] * standing.protects
     groups: dict[str, list[str]] = {}
     for label, own in budgets.items():
-        where = "" if label in outcome.identities else f" at {named('budget', own)}"
+        where = f" at {named('budget', own)}" * bool(own)
         groups.setdefault(where, []).append(label)
     return "; ".join(listed(labels) + where for where, labels in groups.items())
 
 
-def _limit(outcome: Outcome, ranking: Ranking) -> list[Finding]:
-    if outcome.leakage_limit is None:
+def _limit(ranking: Ranking) -> list[Finding]:
+    if (limit := ranking.outcome.leakage_limit) is None:
         return []
-    real = [each for each in ranking.standings if each.label not in outcome.identities]
-    subject = f"The leakage limit of {number(outcome.leakage_limit, 6)} bits"
-    windows = outcome.certificates.dropna(subset="start").groupby(["label", "budget"])["verdict"]
-    so_far = windows.agg(lambda verdicts: set(verdicts) == {"certified"})
 
-    def verdict_of(each: Standing) -> str:
-        unsettled = each.limit_verdict == "open" and so_far.get((each.label, each.budget))
-        return "unsettled" if unsettled else each.limit_verdict
+    def case(standing: Standing) -> str:
+        unsettled = standing.limit is LimitVerdict.OPEN and standing.certified_so_far
+        return "unsettled" if unsettled else standing.limit
 
+    subject = f"The leakage limit of {number(limit, 6)} bits"
     return [
-        Finding(f"{subject} {words.format(variants(outcome, chosen))}.", tone)
+        Finding(f"{subject} {words.format(variants(chosen))}.", tone)
         for verdict, (words, tone) in _LIMIT_VERDICTS.items()
-        if (chosen := [each for each in real if verdict_of(each) == verdict])
+        if (chosen := [standing for standing in ranking.real if case(standing) == verdict])
     ]

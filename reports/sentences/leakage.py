@@ -1,13 +1,22 @@
 """Sentences on how much leaks, which mapping leaks least, and what that costs the observer."""
 
 from math import isnan, nan
-from typing import Any
 
 from reports.outcome import Outcome, records
 from reports.ranking import Contest, Ranking, Standing, exceeds
 from reports.sentences.certificates import MEANING, ceiling, particulars
-from reports.wording import Finding, bits, budget_text, digits_apart, listed, named, number
+from reports.wording import (
+    Finding,
+    bits,
+    budget_text,
+    digits_apart,
+    estimate,
+    listed,
+    named,
+    number,
+)
 from testbed.errors import counted
+from testbed.results.verdicts import BudgetVerdict
 
 JUDGES = {
     "ceiling": "paired comparisons",
@@ -18,20 +27,15 @@ JUDGES = {
 _MOST_SEPARATE_BUDGETS = 5
 
 
-def leakage_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
-    found = [_raw(outcome, ranking)] + [Finding(MEANING)] * (not outcome.certificates.empty)
+def leakage_findings(ranking: Ranking) -> list[Finding]:
+    outcome = ranking.outcome
+    found = [_raw(outcome, ranking.bare)] + [Finding(MEANING)] * (not outcome.certificates.empty)
     if not ranking.contests:
         return [*found, Finding("Only the identity was run, so there is no mapping to rank.")]
     if any(contest.basis == "deployed" for contest in ranking.contests):
         found.append(_fallback(outcome))
     found += [_least_leaky(outcome, contests) for contests in _groups(ranking.contests)]
-    return found + _reversals(outcome, ranking)
-
-
-def score(attack: Any, beside: float = nan) -> str:
-    """An attack's bits with their interval, told apart from a value that stands `beside` them."""
-    interval = f"{bits(attack.bits_low)} to {bits(attack.bits_high)}"
-    return f"{bits(attack.bits, beside)} bits (95%: {interval})"
+    return found + _reversals(ranking)
 
 
 def scope(outcome: Outcome) -> str:
@@ -47,18 +51,17 @@ def _shared_scope(outcome: Outcome) -> str:
     return f"on average over the {counted(len(outcome.shared_starts), 'window')}{blocks}"
 
 
-def _raw(outcome: Outcome, ranking: Ranking) -> Finding:
+def _raw(outcome: Outcome, bare: Standing | None) -> Finding:
     text = f"With no mapping, {bits(outcome.mean_raw_bits)} bits leak per window, {scope(outcome)}."
-    bare = [each for each in ranking.standings if each.label in outcome.identities]
-    if bare and (certificate := bare[0].certificate) is not None:
+    if bare and (certificate := bare.certificate) is not None:
         text += (
             " That is to someone who sees one window. For the whole stream, the mean ceiling over "
             f"all windows is {ceiling(certificate)}. {particulars(certificate)}"
         )
-    elif bare and (attack := bare[0].attack) is not None:
+    elif bare and (attack := bare.attack) is not None:
         alone = bits(outcome.raw_bits(attack.start))
         place = outcome.source.raw_attack_place.format(start=attack.start, bits=alone)
-        text += f" {place} the strongest attack learned {score(attack)}."
+        text += f" {place} the strongest attack learned {estimate(attack)}."
     return Finding(text)
 
 
@@ -107,7 +110,7 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
         text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
         text += f" The lowest value is {_value(first, best)}." * (first is last)
     else:
-        rivals = [_ranked_bits(first, each) for each in first.ranked[1:2] if first is last]
+        rivals = [each.bits(first.basis) for each in first.ranked[1:2] if first is last]
         value = _value(first, best, *rivals)
         if first is not last:
             value = f"from {value} to {_value(last, last.leaders[0])}"
@@ -116,7 +119,7 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
             text = f"{where}, {best.label} {verb} {value} {measure}."
         else:
             second = first.ranked[1]
-            next_bits = bits(_ranked_bits(first, second), _ranked_bits(first, best))
+            next_bits = bits(second.bits(first.basis), best.bits(first.basis))
             text = f"{where}, {best.label} leaks least {measure}: {value}."
             text += f" Next is {second.label}, with {next_bits}." * (first is last)
     opening = "The" if first is last else f"At budget {budget_text(last.budget)} the"
@@ -170,13 +173,9 @@ def _measure(outcome: Outcome, contest: Contest) -> str:
     return f"against the strongest attack on {place}"
 
 
-def _ranked_bits(contest: Contest, standing: Standing) -> float:
-    return float(standing.attack.bits if contest.basis == "attack" else standing.deployed_bits)
-
-
 def _value(contest: Contest, standing: Standing, beside: float = nan) -> str:
     if contest.basis == "attack":
-        return score(standing.attack, beside)
+        return estimate(standing.attack, beside=beside)
     return f"{bits(standing.deployed_bits, beside)} bits"
 
 
@@ -196,8 +195,8 @@ def _caveats(contests: list[Contest]) -> list[str]:
     found = []
     leaders = [each for contest in contests for each in contest.leaders]
     which = "this budget" if len(contests) == 1 else "one or more of these budgets"
-    own = dict.fromkeys(each.label for each in leaders if each.overspends)
-    across = dict.fromkeys(e.label for e in leaders if e.overspends_across and e.label not in own)
+    own = dict.fromkeys(s.label for s in leaders if s.spending.verdict is BudgetVerdict.OVERSPENT)
+    across = {s.label: None for s in leaders if s.spending.verdict.broken and s.label not in own}
     for over, where in ((own, ""), (across, " in windows across two blocks")):
         if over:
             found.append(f"But {listed(over)} overspend{'s' * (len(over) == 1)} {which}{where}.")
@@ -209,8 +208,9 @@ def _caveats(contests: list[Contest]) -> list[str]:
     return found
 
 
-def _reversals(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+def _reversals(ranking: Ranking) -> list[Finding]:
     """A warning for each leader that clearly loses on a window across two of its blocks."""
+    outcome = ranking.outcome
     strongest = records(outcome.working_attacks.drop_duplicates(["label", "budget", "start"]))
     leaders = {(each.label, c.budget) for c in ranking.contests for each in c.leaders}
     losses: dict[tuple[str, int], set[float]] = {}

@@ -1,57 +1,51 @@
 """Sentences on which promises held: the budget, the observer bound and the designed leakage."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from reports.outcome import Outcome, records
-from reports.ranking import VISIBLE_BITS, Ranking
+from reports.ranking import Ranking
 from reports.sentences.attack_promises import attack_findings
-from reports.sentences.budgets import budget_findings, tally
+from reports.sentences.budgets import budget_findings
 from reports.sentences.certificates import certificate_findings
-from reports.wording import (
-    Finding,
-    beyond,
-    bits,
-    budget_text,
-    listed,
-    named,
-    number,
-)
+from reports.wording import Finding, beyond, bits, budget_text, listed, named, number
 from testbed.errors import counted
+from testbed.results.verdicts import Checks, Verdict
 
 
-def promise_findings(outcome: Outcome, ranking: Ranking) -> list[Finding]:
+def promise_findings(ranking: Ranking) -> list[Finding]:
     """Broken promises first."""
     found = [
-        *certificate_findings(outcome, ranking),
-        *budget_findings(outcome, ranking),
+        *certificate_findings(ranking),
+        *budget_findings(ranking),
         *_deployed_leakage(ranking),
-        *attack_findings(outcome, ranking),
-        *bound_findings(outcome),
-        *_convergence(outcome),
-        *_calibration(outcome),
+        *attack_findings(ranking),
+        *_bound_findings(ranking.outcome),
+        *_stopped_short(ranking.outcome),
     ]
     return sorted(found, key=lambda each: ("broken", "caution", "held").index(each.tone))
 
 
-def saved_note(outcomes: list[Outcome]) -> str:
+def undesigned_note(outcomes: list[Outcome]) -> str:
     """What the designed values of saved mappings stand for; empty if there are none."""
-    if not (labels := list(dict.fromkeys(label for each in outcomes for label in each.saved))):
+    if not (labels := list(dict.fromkeys(label for each in outcomes for label in each.undesigned))):
         return ""
     text = (
         f"Nothing was designed here for {listed(labels)}: a saved mapping is the same at every "
         "budget, and its designed values only repeat its deployed ones."
     )
-    if any(set(each.saved) & set(each.under_ceiling) for each in outcomes):
+    if any(set(each.undesigned) & set(each.under_ceiling) for each in outcomes):
         text += " Where it has none, only a ceiling can judge an attack on it."
     return text
 
 
-def bound_findings(outcome: Outcome) -> list[Finding]:
+def _bound_findings(outcome: Outcome) -> list[Finding]:
     """The verdicts on ϑ√ε, leaving out infinite budgets, at which it says nothing."""
-    rows = outcome.observers[outcome.observers["budget"] < float("inf")]
-    violated, judged = tally(rows["verdict"])
+    rows = outcome.bounded_observers
+    violated, judged, _ = Checks.of(rows["verdict"])
     if not violated and judged < len(rows):
-        labels = rows["label"][rows["verdict"] == ""].unique()
+        labels = rows["label"][rows["verdict"] == Verdict.UNJUDGED].unique()
         text = (
             f"The observer bound could not be judged in {len(rows) - judged:,} of "
             f"{counted(len(rows), 'check')}, for {listed(labels)}."
@@ -64,7 +58,7 @@ def bound_findings(outcome: Outcome) -> list[Finding]:
         text = f"The observer's mean shift is within its bound in {_all(judged, 'check')}"
         near = int((rows["mean_shift"] > rows["bound"]).sum())
         return [Finding(text + f", allowing for chance in {near:,}" * bool(near) + ".", "held")]
-    broken = rows[rows["verdict"] == "violated"]
+    broken = rows[rows["verdict"] == Verdict.VIOLATED]
     worst = max(records(broken), key=lambda row: row.mean_shift - row.bound)
     shift, bound = beyond(worst.mean_shift, worst.bound, limit_digits=3)
     text = (
@@ -80,50 +74,33 @@ def _all(count: int, noun: str) -> str:
     return f"the one {noun}" if count == 1 else f"all {count:,} {noun}s"
 
 
-def _deployed_leakage(ranking: Ranking) -> list[Finding]:
-    found = []
+def _deployed_leakage(ranking: Ranking) -> Iterator[Finding]:
     for label, standings in ranking.by_mapping.items():
-        pairs = [each.windows[["designed_bits", "deployed_bits"]].dropna() for each in standings]
-        means = [
-            (each.budget, len(rows), *rows.mean())
-            for each, rows in zip(standings, pairs, strict=True)
-            if len(rows)
-        ]
-        if not means:
-            continue
-        budget, count, designed, deployed = max(means, key=lambda each: each[3] - each[2])
-        if deployed - designed > VISIBLE_BITS:
-            over = f", on average over its {count:,} windows" if count > 1 else ""
+        if leaky := [standing for standing in standings if standing.leaks_more]:
+            worst = max(leaky, key=lambda standing: standing.excess_bits)
+            rows = worst.windows[["designed_bits", "deployed_bits"]].dropna()
+            designed, deployed = map(bits, rows.mean())
+            over = f", on average over its {len(rows):,} windows" * (len(rows) > 1)
             text = (
                 f"{label} leaks more as deployed than it was designed to, most at budget "
-                f"{budget_text(budget)}: {bits(deployed)} bits against {bits(designed)}{over}."
+                f"{budget_text(worst.budget)}: {deployed} bits against {designed}{over}."
             )
-            found.append(Finding(text, "broken"))
-    return found
+            yield Finding(text, "broken")
 
 
-def _calibration(outcome: Outcome) -> list[Finding]:
-    return [
-        Finding(
-            f"{label} may overspend at "
-            f"{named('budget', map(budget_text, rows['budget'].unique()))}: its calibration did "
-            f"not meet the budget in {counted(len(rows), 'window')}.",
-            "caution",
-        )
-        for label, rows in outcome.uncalibrated.groupby("label", sort=False)
-    ]
-
-
-def _convergence(outcome: Outcome) -> list[Finding]:
-    return [
-        Finding(
-            f"{label} is not proven optimal at "
-            f"{named('budget', map(budget_text, rows['budget'].unique()))}: its solver did not "
-            f"converge in {counted(len(rows), 'window')}{_from_optimum(rows['gap_bits'].max())}.",
-            "caution",
-        )
-        for label, rows in outcome.unsolved.groupby("label", sort=False)
-    ]
+def _stopped_short(outcome: Outcome) -> Iterator[Finding]:
+    """Solvers that did not converge, and calibrations that did not meet the budget."""
+    for table, text in (
+        (outcome.unsolved, "is not proven optimal at {}: its solver did not converge in {}{}."),
+        (
+            outcome.uncalibrated,
+            "may overspend at {}: its calibration did not meet the budget in {}.",
+        ),
+    ):
+        for label, rows in table.groupby("label", sort=False):
+            budgets = named("budget", map(budget_text, rows["budget"].unique()))
+            how_far = counted(len(rows), "window"), _from_optimum(rows["gap_bits"].max())
+            yield Finding(f"{label} {text.format(budgets, *how_far)}", "caution")
 
 
 def _from_optimum(gap: float) -> str:

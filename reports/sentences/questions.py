@@ -1,33 +1,64 @@
 """A verdict on each of the three questions, for the mappings at one budget."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from math import inf, isnan
 
-from reports.outcome import Outcome, records
+from reports.outcome import strongest_first
 from reports.ranking import VISIBLE_BITS, Standing
-from reports.sentences.closeness import undecided
-from reports.wording import Finding, bits, budget_text, listed, number
+from reports.wording import Finding, about, bits, budget_text, excess, number
+from testbed.results.verdicts import BudgetCheck, BudgetVerdict
+
+_BOUND = {
+    "unsure": (
+        "The mean shift of {} was measured just past the bound, but there were too few trials to "
+        "tell whether it really is.",
+        "caution",
+    ),
+    "violated": ("No for {}: in some window the mean shift is past the bound.", "broken"),
+    "unjudged": ("Not judged for {}.", "caution"),
+}
+_ONE_WINDOW = {
+    "kept": ("From one window, no attack clearly beat the designed value of {}.", "held"),
+    "above": ("From one window, more leaks than the designed value of {}.", "broken"),
+    "unsure": (
+        "From one window, an attack scored above the designed value of {}, but there were too few "
+        "trials to tell whether more really leaks.",
+        "caution",
+    ),
+    "unattacked": ("No working attack saw just one window of {}.", "caution"),
+}
+
+
+def _by_case(
+    field: list[Standing], case: Callable[[Standing], str], words: dict[str, tuple[str, str]]
+) -> list[Finding]:
+    """For each case in `words`, its sentence about the mappings that fall under it."""
+    return [
+        finding
+        for name, (text, tone) in words.items()
+        for finding in about((s.label for s in field if case(s) == name), text, tone)
+    ]
 
 
 def budget_verdict(field: list[Standing]) -> list[Finding]:
     """Does each mapping keep its budget?"""
-    over = [each for each in field if each.breaks_budget]
-    kept = [each for each in field if each.keeps_budget]
-    unknown = [each for each in field if each not in over + kept]
     where = f"At budget {budget_text(field[0].budget)}"
+    kept = [s.label for s in field if s.spending.verdict is BudgetVerdict.KEPT]
+    unchecked = [s.label for s in field if s.spending.verdict is BudgetVerdict.UNCHECKED]
+    over = {s.label: _overspent(s.spending) for s in field if s.spending.verdict.broken}
     return [
-        *_about(kept, f"Yes for {{}}. {where}, no window overspends beyond chance.", "held"),
-        *(Finding(f"No for {e.label}. {where}, it {_overspent(e)}.", "broken") for e in over),
-        *_about(unknown, "Not known for {}: some windows were not checked.", "caution"),
+        *about(kept, f"Yes for {{}}. {where}, no window overspends beyond chance.", "held"),
+        *(Finding(f"No for {label}. {where}, it {how}.", "broken") for label, how in over.items()),
+        *about(unchecked, "Not known for {}: some windows were not checked.", "caution"),
     ]
 
 
-def _overspent(standing: Standing) -> str:
-    if (every := standing.all_windows) is None or not every.violated:
+def _overspent(check: BudgetCheck) -> str:
+    (violated, judged, _), by = check.certified, excess(check.excess)
+    if not violated:
         return "overspends"
-    text = f"overspends in {every.violated:,} of {every.judged:,} windows"
-    text += f", {every.by}" * bool(every.by)
-    across = standing.skips_windows and not standing.overspends
+    text = f"overspends in {violated:,} of {judged:,} windows{by and f', {by}'}"
+    across = check.verdict is BudgetVerdict.OVERSPENT_ACROSS
     return text + ". Those lie across two of its blocks" * across
 
 
@@ -35,69 +66,43 @@ def observer_verdict(field: list[Standing]) -> list[Finding]:
     """Does the bound ϑ√ε hold?"""
     if field[0].budget == inf:
         return [Finding("The bound says nothing at an infinite budget.", "caution")]
-    verdicts = {each: set(each.observers["verdict"]) for each in field}
-    broken = [each for each in field if "violated" in verdicts[each]]
-    kept = [each for each in field if verdicts[each] == {"holds"}]
-    unsure = [e for e in kept if (e.observers["mean_shift"] > e.observers["bound"]).any()]
-    clear = [each for each in kept if each not in unsure]
-    largest = max((each.observers["mean_shift"].max() for each in clear), default=0.0)
-    text = (
-        f"Yes for {{}}. The largest mean shift is {number(largest)}, and the bound is "
-        f"{number(max((each.observers['bound'].max() for each in clear), default=0.0))}."
+    clear = [standing.observers for standing in field if _bound_case(standing) == "holds"]
+    shift, bound = (
+        number(max((rows[column].max() for rows in clear), default=0.0))
+        for column in ("mean_shift", "bound")
     )
-    return [
-        *_about(clear, text, "held"),
-        *_about(
-            unsure,
-            "The mean shift of {} was measured just past the bound, but there were too few trials "
-            "to tell whether it really is.",
-            "caution",
-        ),
-        *_about(broken, "No for {}: in some window the mean shift is past the bound.", "broken"),
-        *_about([e for e in field if e not in kept + broken], "Not judged for {}.", "caution"),
-    ]
+    holds = f"Yes for {{}}. The largest mean shift is {shift}, and the bound is {bound}."
+    return _by_case(field, _bound_case, {"holds": (holds, "held")} | _BOUND)
 
 
-def leakage_verdict(outcome: Outcome, field: list[Standing]) -> list[Finding]:
+def _bound_case(standing: Standing) -> str:
+    checks, rows = standing.bound, standing.observers
+    if checks.violated:
+        return "violated"
+    if checks.unjudged or not checks.judged:
+        return "unjudged"
+    return "unsure" if (rows["mean_shift"] > rows["bound"]).any() else "holds"
+
+
+def leakage_verdict(field: list[Standing]) -> list[Finding]:
     """How does the measured leakage compare with the optimised value?"""
-    attacks = outcome.working_attacks
-    attacks = attacks[(attacks["budget"] == field[0].budget) & attacks["designed_bits"].notna()]
-    designed = [each for each in field if not isnan(each.designed_bits)]
-    alone = {
-        each: records(attacks[(attacks["label"] == each.label) & (attacks["view"] == "window")])
-        for each in designed
-    }
-    above = [
-        each
-        for each in designed
-        if each.leaks_more or any(row.verdict == "above" for row in alone[each])
-    ]
-    unsure = [
-        each
-        for each in designed
-        if each not in above
-        and any(row.bits_low > row.designed_bits and undecided(outcome, row) for row in alone[each])
-    ]
-    kept = [each for each in designed if alone[each] and each not in above + unsure]
-    unattacked = [each for each in designed if not alone[each] and each not in above]
-    one = "From one window,"
+    designed = [standing for standing in field if not isnan(standing.designed_bits)]
+    others = [standing.label for standing in field if standing not in designed]
     return [
-        *_about(kept, f"{one} no attack clearly beat the designed value of {{}}.", "held"),
-        *_about(above, f"{one} more leaks than the designed value of {{}}.", "broken"),
-        *_about(
-            unsure,
-            f"{one} an attack scored above the designed value of {{}}, but there were too few "
-            "trials to tell whether more really leaks.",
-            "caution",
-        ),
-        *_about(unattacked, "No working attack saw just one window of {}.", "caution"),
+        *_by_case(designed, _one_window_case, _ONE_WINDOW),
         *_from_the_stream(designed),
-        *_about(
-            [each for each in field if each not in designed],
-            "No value is promised for {}, so only the whole stream is judged there.",
-            "",
-        ),
+        *about(others, "No value is promised for {}, so only the whole stream is judged there."),
     ]
+
+
+def _one_window_case(standing: Standing) -> str:
+    attacks = strongest_first(standing.attacks).dropna(subset="designed_bits")
+    attacks = attacks[attacks["view"] == "window"]
+    if standing.leaks_more or attacks["beats"].any():
+        return "above"
+    if (attacks["undecided"] & (attacks["bits_low"] > attacks["designed_bits"])).any():
+        return "unsure"
+    return "kept" if len(attacks) else "unattacked"
 
 
 def _from_the_stream(designed: list[Standing]) -> list[Finding]:
@@ -112,11 +117,4 @@ def _from_the_stream(designed: list[Standing]) -> list[Finding]:
             least, promised = found.bits_low, found.designed_bits
         if least > promised + VISIBLE_BITS:
             cases.append(f"{each.label} at least {bits(least)} bits against {bits(promised)}")
-    text = f"The whole stream leaks more than the designed value: {listed(cases)}."
-    return [Finding(text, "caution")] * bool(cases)
-
-
-def _about(standings: Iterable[Standing], text: str, tone: str) -> list[Finding]:
-    """One finding, with their labels in place of the braces; or none if there are none."""
-    labels = listed(each.label for each in standings)
-    return [Finding(text.replace("{}", labels, 1), tone)] * bool(labels)
+    return about(cases, "The whole stream leaks more than the designed value: {}.", "caution")

@@ -39,11 +39,10 @@ def reproduction(manifest: dict[str, Any], outcome: Outcome | None) -> list[Find
 
 def data_findings(outcome: Outcome) -> list[Finding]:
     """The files that were read and the rows left out of them, or the accuracy of the integrals."""
-    source = outcome.source
-    read = outcome.entry.get(source.key) or outcome.entry.get("table") or {}
+    source, read = outcome.source, outcome.data
     roles = {"train": "Training", "test": source.test_role}
     found = [_file(role, read[key]) for key, role in roles.items() if key in read]
-    if outcome.from_table:
+    if not source.has_mappings:
         text = (
             f"The secret is {read['secret']}, with {counted(read['secrets'], 'value')}. "
             f"The adversaries see {listed(read['observations'], most=30)}."

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from reports.outcome import Outcome, records
-from reports.tables.headline import design_cell, score_cell
+from reports.tables.cells import design_cell, score_cell
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, percent
 
@@ -37,11 +37,11 @@ def attack_table(outcome: Outcome) -> TextTable:
 
 def _row(outcome: Outcome, attack: Any) -> dict[Cell, Cell]:
     row = {}
-    if not outcome.from_table:
+    if outcome.source.has_mappings:
         row = {
             Cell("Budget"): Cell(budget_text(attack.budget)),
             Cell("Mapping"): Cell(attack.label, colour=outcome.looks[attack.label].colour),
-            Cell("Window"): Cell(outcome.source.start_cell.format(start=attack.start)),
+            Cell("Window"): Cell(str(attack.start)),
         }
     works = attack.status == "ok"
     row |= {
@@ -50,9 +50,9 @@ def _row(outcome: Outcome, attack: Any) -> dict[Cell, Cell]:
         Cell("View"): Cell(attack.view),
         Cell("Score", "bits, 95%"): score_cell(attack),
     }
-    if not outcome.from_table:
+    if outcome.source.has_mappings:
         # A failed attack that scores low says nothing about the design, so it gets no verdict.
-        judged = attack if works or attack.verdict == "above" else attack._replace(verdict="")
+        judged = attack if works or attack.beats else attack._replace(verdict="", undecided=False)
         row[Cell("Designed", "bits")] = design_cell(outcome, judged)
     return row | {
         Cell("Control", "bits"): Cell(bits(attack.control_bits)),

@@ -7,17 +7,23 @@ import pandas as pd
 
 from reports.outcome import Outcome, records
 from reports.ranking import Ranking, Standing
-from reports.sentences.budgets import tally
-from reports.sentences.closeness import undecided
 from reports.sentences.leakage import scope
-from reports.sentences.promises import saved_note
-from reports.tables.certificates import certificate_cells
+from reports.sentences.promises import undesigned_note
+from reports.tables.cells import (
+    bound_cells,
+    budget_cell,
+    design_cell,
+    limit_cell,
+    score_cell,
+    verdict_cell,
+)
 from reports.tables.table import Cell, TextTable, tabulate
-from reports.wording import MISSING, bits, budget_text, listed, number
-from testbed.errors import counted
+from reports.wording import MISSING, bits, budget_text, listed, number, percent
+from testbed.results.verdicts import Verdict
 
 
-def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
+def headline(ranking: Ranking) -> TextTable:
+    outcome = ranking.outcome
     leaders = {
         each
         for contest in ranking.contests
@@ -46,7 +52,7 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
         )
     if outcome.budget_only:
         caption += f" No leakage is promised for {listed(outcome.budget_only)}, only the budget."
-    if note := saved_note([outcome]):
+    if note := undesigned_note([outcome]):
         caption += f" {note}"
     caption += outcome.source.verdict_note
     if leaders:
@@ -56,102 +62,48 @@ def headline(outcome: Outcome, ranking: Ranking) -> TextTable:
     return tabulate("The mappings compared", caption, rows)
 
 
-def score_cell(attack: Any) -> Cell:
-    if attack is None or pd.isna(attack.bits):
-        return Cell(MISSING)
-    return Cell(bits(attack.bits), f"{bits(attack.bits_low)} to {bits(attack.bits_high)}")
-
-
-def design_cell(outcome: Outcome, attack: Any) -> Cell:
-    """The designed value of the attacked window, or its ceiling, and the verdict against it."""
-    if attack is None:
-        return Cell(MISSING)
-    if outcome.straddles(attack.label, attack.start):
-        return Cell("none", "straddles two blocks")
-    if pd.isna(attack.designed_bits) and not attack.verdict:
-        return Cell("none")
-    value = "ceiling " * outcome.held_to_ceiling(attack) + bits(outcome.held_to(attack))
-    if attack.verdict == "above":
-        note = "attack above, strict" if attack.held else "attack above"
-        return Cell(value, note, "broken" if attack.held else "caution")
-    if undecided(outcome, attack):
-        return Cell(value, "attack consistent: too few trials to tell")
-    return Cell(value, attack.verdict and f"attack {attack.verdict}")
-
-
-def verdict_cell(verdicts: "pd.Series[str]") -> Cell:
-    violated, judged = tally(verdicts)
-    if violated:
-        return Cell("violated", f"{violated:,} of {judged:,}" * (judged > 1), "broken")
-    if unjudged := len(verdicts) - judged:
-        return Cell("not judged", f"{unjudged:,} of {len(verdicts):,}" * bool(judged), "caution")
-    return Cell("holds" if judged else MISSING)
-
-
-def budget_cell(standings: list[Standing]) -> Cell:
-    """The verdict on the mappings' own windows, with what is known of those across two blocks."""
-    verdicts = pd.concat(each.windows["budget_verdict"] for each in standings)
-    own = verdict_cell(verdicts)
-    later = any(each.overspends_later for each in standings)
-    if later or any(each.overspends_across for each in standings):
-        counts = [each.all_windows for each in standings if each.all_windows]
-        note = f"{sum(e.violated for e in counts):,} of all {sum(e.judged for e in counts):,} over"
-        if by := max(counts, key=lambda each: each.excess if each.by else 0).by:
-            note += f", {by}"
-        if later:
-            return Cell("violated", note, "broken")
-        if own.text != "holds":
-            return own._replace(note="; ".join(filter(None, [own.note, note])))
-        noun = "block" if len(standings) == 1 else "promised window"
-        return Cell(f"0 of {counted(len(verdicts), noun)} over", note, "caution")
-    if own.text == "holds" and any(each.unchecked_across for each in standings):
-        return Cell("holds in blocks", "not judged across them", "caution")
-    return own
-
-
 def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
-    attack, windows = standing.attack, standing.windows
-    source, basis = outcome.source, outcome.source.basis
-    doubts = {"not proven optimal": outcome.unsolved, "not calibrated": outcome.uncalibrated}
+    attack, source, basis = standing.attack, outcome.source, outcome.source.basis
+    doubts = ["not proven optimal"] * standing.unsolved + ["not calibrated"] * standing.uncalibrated
+    colour = outcome.looks[standing.label].colour
     row = {
         Cell("Budget"): Cell(budget_text(standing.budget)),
-        Cell("Mapping"): Cell(
-            standing.label,
-            "; ".join(
-                text for text, rows in doubts.items() if rows.index.isin(windows.index).any()
-            ),
-            "best" if leads else "",
-            outcome.looks[standing.label].colour,
-        ),
-        **certificate_cells(outcome, standing),
+        Cell("Mapping"): Cell(standing.label, "; ".join(doubts), "best" * leads, colour),
+        **bound_cells(standing),
+    }
+    if (found := standing.certificate) is not None:
+        guess = Cell(percent(found.ceiling_accuracy), f"blind {percent(found.prior_accuracy)}")
+        row[Cell("Guessed right", "ceiling, mean")] = guess
+    if outcome.leakage_limit is not None:
+        row[Cell("Limit", f"{number(outcome.leakage_limit, 6)} bits")] = limit_cell([standing])
+    row |= {
         Cell("Designed", f"bits, {basis}"): Cell(bits(standing.designed_bits)),
         Cell("Deployed", f"bits, {basis}"): Cell(bits(standing.deployed_bits)),
         Cell("Distortion", basis): Cell(budget_text(standing.distortion)),
         Cell("Budget verdict", source.verdict_basis): budget_cell([standing]),
     }
     if source.held_back:
-        row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(windows)
-    row |= {
+        row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(standing.windows)
+    return row | {
         Cell("Strongest attack", "bits, 95%"): score_cell(attack),
         Cell("By", "and view"): _attacker(outcome, attack),
         Cell("Designed", "bits, that window"): design_cell(outcome, attack),
         Cell("Across blocks", "attack, bits"): _elsewhere(outcome, standing.elsewhere),
         Cell("Observer error", "RMS, mean"): _observer_error(standing),
         Cell("Observer bound"): (
-            verdict_cell(standing.observers["verdict"]) if standing.budget < inf else Cell(MISSING)
+            verdict_cell(standing.bound) if standing.budget < inf else Cell(MISSING)
         ),
     }
-    return row
 
 
 def _held_back(windows: pd.DataFrame) -> Cell:
     """The first start's measurement, unless another breaks the budget."""
-    window = records(windows)[int((windows["measured_verdict"] == "violated").argmax())]
+    window = records(windows)[int((windows["measured_verdict"] == Verdict.VIOLATED).argmax())]
     if pd.isna(window.measured_distortion):
         return Cell(MISSING)
     text = number(window.measured_distortion)
     note = f"{number(window.measured_distortion_low)} to {number(window.measured_distortion_high)}"
-    if window.measured_verdict == "violated":
+    if window.measured_verdict == Verdict.VIOLATED:
         return Cell(f"{text}, violated", note, "broken")
     return Cell(text, note)
 

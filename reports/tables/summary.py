@@ -5,62 +5,61 @@ from math import inf, isnan
 from reports.outcome import Outcome
 from reports.ranking import Standing
 from reports.recommendation import Recommendation
-from reports.sentences.advice import faults, observer_changes, relevant_warnings
-from reports.tables.certificates import limit_cell
+from reports.tables.cells import limit_cell
 from reports.tables.table import Cell, TextTable, tabulate
-from reports.wording import MISSING, Finding, bits, budget_text, percent, upper_bits, upper_percent
+from reports.wording import MISSING, bits, budget_text, percent, upper_bits, upper_percent
+from testbed.results.verdicts import BudgetVerdict
 
 _MOST_MAPPINGS, _MOST_SCENARIOS = 6, 9
 
 
-def summary_table(outcome: Outcome, chosen: Recommendation) -> TextTable:
-    contest = chosen.contest
-    field = list(dict.fromkeys([chosen.standing, *contest.ranked, *contest.unranked]))
-    rows = []
-    for each in [*field[:_MOST_MAPPINGS], *filter(None, [chosen.bare])]:
+def summary_table(chosen: Recommendation) -> TextTable:
+    contest, looks, rows = chosen.contest, chosen.outcome.looks, []
+    field = list(dict.fromkeys([chosen.standing, *contest.field]))
+    for each in [*field[:_MOST_MAPPINGS], *filter(None, [chosen.ranking.bare])]:
         name, tone = each.label, "best" * (chosen.met and each is chosen.standing)
-        note = "no mapping" * (each is chosen.bare)
-        row = {Cell("Mapping"): Cell(name, note, tone, outcome.looks[name].colour)}
+        note = "" if each.protects else "no mapping"
+        row = {Cell("Mapping"): Cell(name, note, tone, looks[name].colour)}
         row |= _leakage(each, contest.basis) | _observer(each)
-        if each is not chosen.bare:
+        if each.protects:
             row[Cell("Keeps", "budget")] = _kept(each)
             if chosen.rule == "limit":
-                row[Cell("Limit")] = limit_cell([each.limit_verdict])
+                row[Cell("Limit")] = limit_cell([each])
         rows.append(row)
     left = len(field) - _MOST_MAPPINGS
     caption = f"{left} more are in the full table." * (left > 0)
     return tabulate(f"At budget {budget_text(contest.budget)}", caption, rows)
 
 
-def suite_summary_table(
-    chosen: dict[Outcome, Recommendation], links: dict[Outcome, str]
-) -> TextTable:
+def suite_summary_table(choices: list[Recommendation], links: dict[Outcome, str]) -> TextTable:
     rows = []
-    for outcome, best in list(chosen.items())[:_MOST_SCENARIOS]:
-        standing, wrong = best.standing, faults(outcome, best)
-        use = Cell(standing.label, colour=outcome.looks[standing.label].colour)
-        guess, leaked = _plain(standing, best.contest.basis)
-        warned = relevant_warnings(outcome, best) or outcome.entry["failures"]
-        checks = Cell("warning" * bool(warned), tone="caution")
-        if best.rule == "limit" and not best.met:
-            wrong = [Finding("limit not met", "broken")]
-        if best.provisional:
-            use = use._replace(note="so far")
+    for chosen in choices[:_MOST_SCENARIOS]:
+        outcome, standing = chosen.outcome, chosen.standing
+        colour = outcome.looks[standing.label].colour
+        use = Cell(standing.label, "so far" * chosen.provisional, colour=colour)
+        guess, leaked = _plain(standing, chosen.contest.basis)
         rows.append(
             {
                 Cell("Scenario"): Cell(outcome.name, link=links[outcome]),
-                Cell("Use"): use if best.met else Cell("none", f"nearest: {use.text}", "caution"),
+                Cell("Use"): use if chosen.met else Cell("none", f"nearest: {use.text}", "caution"),
                 Cell("Budget"): Cell(budget_text(standing.budget)),
                 Cell("Guessed/blind"): guess,
                 Cell("Bits"): leaked,
                 **_observer(standing),
-                Cell("Problem"): Cell(wrong[0].text.split(":")[0], tone=wrong[0].tone)
-                if wrong
-                else checks,
+                Cell("Problem"): _problem(chosen),
             }
         )
-    left = len(chosen) - _MOST_SCENARIOS
+    left = len(choices) - _MOST_SCENARIOS
     return tabulate("Each scenario", f"{left:,} more are in the full table." * (left > 0), rows)
+
+
+def _problem(chosen: Recommendation) -> Cell:
+    if chosen.rule == "limit" and not chosen.met:
+        return Cell("limit not met", tone="broken")
+    if faults := chosen.faults:
+        return Cell(faults[0].gist, tone=faults[0].tone)
+    warned = chosen.warnings or chosen.outcome.entry["failures"]
+    return Cell("warning" * bool(warned), tone="caution")
 
 
 def _leakage(standing: Standing, basis: str) -> dict[Cell, Cell]:
@@ -95,13 +94,14 @@ def _plain(standing: Standing, basis: str) -> tuple[Cell, Cell]:
 
 
 def _observer(standing: Standing) -> dict[Cell, Cell]:
-    change, _ = observer_changes(standing)
+    change, _ = standing.observer_changes
     return {Cell("Observer", "error"): Cell(MISSING if isnan(change) else f"{change:+z.1%}")}
 
 
 def _kept(standing: Standing) -> Cell:
-    if standing.breaks_budget:
+    verdict = standing.spending.verdict
+    if verdict.broken:
         return Cell("no", tone="broken")
     if standing.budget == inf:
         return Cell(MISSING)
-    return Cell("yes") if standing.keeps_budget else Cell("unchecked", tone="caution")
+    return Cell("yes") if verdict is BudgetVerdict.KEPT else Cell("unchecked", tone="caution")

@@ -1,54 +1,57 @@
 """What the commands print."""
 
-from math import inf, nan
+from math import inf
 from textwrap import fill, indent
 
 import pandas as pd
 
-from reports.outcome import Outcome, outcomes
-from reports.ranking import VISIBLE_EXCESS, Ranking, Standing, rank
-from reports.recommendation import recommendations
+from reports.outcome import Outcome
+from reports.ranking import VISIBLE_EXCESS, Ranking, Standing
+from reports.recommendation import Assessment, assess
 from reports.sentences.advice import advice
 from reports.sentences.certificates import MEANING, certificate_findings
-from reports.sentences.promises import saved_note
+from reports.sentences.promises import undesigned_note
 from reports.sentences.suite_advice import suite_advice
-from reports.sources import source_profile
-from reports.wording import bits, listed, percent
+from reports.wording import bits, excess, listed, percent
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
+from testbed.results.verdicts import BudgetCheck, Checks, Verdict
 
-_VARIANT = ["scenario", "mapping", "schedule", "budget"]
+
+def conclusion(results: Results) -> tuple[str, str]:
+    """What a run prints: its tables, and the report's first screen if a mapping could be ranked."""
+    scenarios = assess(results)
+    return _summary(scenarios), _recommendation(scenarios, str(results.folder))
 
 
 def summary(results: Results) -> str:
+    return conclusion(results)[0]
+
+
+def recommendation(results: Results) -> str:
+    return conclusion(results)[1]
+
+
+def _summary(scenarios: list[Assessment]) -> str:
     """One line for each mapping and budget, compared on the windows that all mappings have."""
-    windows, attacks = results.windows, results.attacks
-    if windows.empty:
-        return _attack_summary(results) if len(attacks) else "No scenario finished."
-    rankings = {each: rank(each) for each in outcomes(results) if len(each.windows)}
-    shared = pd.concat(each.shared(each.windows) for each in rankings)
-    columns = ["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]
-    table = shared.groupby(_VARIANT, sort=False)[columns].mean(skipna=False)
-    table.columns = pd.Index(["raw", "designed", "deployed", "distortion"])
-    table["overspent"] = windows.groupby(_VARIANT)["budget_verdict"].agg(_violations)
-    standings = [each for ranking in rankings.values() for each in ranking.standings]
-    if any(each.skips_windows or each.overspends_later for each in standings):
-        counts = {_key(each): _all_windows(each) for each in standings}
-        table["of all windows"] = [counts.get(key, "-") for key in table.index]
-    if windows["measured_distortion"].notna().any():
-        table.insert(4, "measured", shared.groupby(_VARIANT)["measured_distortion"].mean())
-    if len(results.observers):
-        table["past bound"] = results.observers.groupby(_VARIANT)["verdict"].agg(_violations)
-    if best := {_key(each): each.attack for each in standings if each.attack is not None}:
-        found = [best.get(key) for key in table.index]
-        table["best attack"] = [each.bits if each else nan for each in found]
-        table["95%"] = [_span(each.bits_low, each.bits_high) if each else "-" for each in found]
-    shown = table.reset_index()
-    if shown["scenario"].nunique() == 1:
-        shown = shown.drop(columns="scenario")
+    if not (rankings := [ranking for _, ranking, _ in scenarios if ranking.standings]):
+        first = scenarios[0].outcome
+        return _attack_summary(first) if first.finished else "No scenario finished."
+    outcomes = [ranking.outcome for ranking in rankings]
+    standings = [standing for ranking in rankings for standing in ranking.standings]
+    wanted = {
+        "scenario": len(rankings) > 1,
+        "measured": any(s.windows["measured_distortion"].notna().any() for s in standings),
+        "of all windows": any(
+            s.spending.skips_windows or s.spending.later is Verdict.VIOLATED for s in standings
+        ),
+        "past bound": any(standing.bound.total for standing in standings),
+    } | dict.fromkeys(("best attack", "95%"), any(standing.attack for standing in standings))
+    shown = pd.DataFrame(_row(r.outcome, standing) for r in rankings for standing in r.as_listed)
+    shown = shown[[column for column in shown.columns if wanted.get(column, True)]]
     note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
-        everywhere = all(each.source.starts_are_phases for each in rankings)
+        everywhere = all(each.source.starts_are_phases for each in outcomes)
         place = (
             "as a mean over the attacked starts" if everywhere else "on the attacked window alone"
         )
@@ -57,27 +60,39 @@ def summary(results: Results) -> str:
     if "of all windows" in shown:
         note += "\nOverspent counts a mapping's own windows. "
         note += "The next column adds those across two blocks, and any later ones."
-    profiles = dict.fromkeys(map(source_profile, results.manifest["scenarios"]))
+    profiles = dict.fromkeys(scenario.outcome.source for scenario in scenarios)
     note += "".join(f"\n{each.summary_note}" for each in profiles if each.summary_note)
     note += "".join(f"\n{each.no_ceiling}" for each in profiles if each.no_ceiling)
-    note += _design_notes(list(rankings))
-    certified = {key: each for key, each in rankings.items() if len(key.certificates)}
+    note += _design_notes(outcomes)
+    certified = [ranking for ranking in rankings if len(ranking.outcome.certificates)]
     return "\n\n".join([_text(shown), note, *_ceilings(certified, "scenario" in shown)])
 
 
-def recommendation(results: Results) -> str:
-    """The report's first screen in a few lines; empty if there is no mapping to rank."""
-    rankings = {each: rank(each) if len(each.windows) else None for each in outcomes(results)}
-    if not (chosen := recommendations(rankings)):
+def _row(outcome: Outcome, standing: Standing) -> dict[str, object]:
+    shared, attack = outcome.shared(standing.windows), standing.attack
+    return {
+        "scenario": outcome.name,
+        **standing.variant.key._asdict(),
+        "raw": shared["raw_bits"].mean(skipna=False),
+        "designed": standing.designed_bits,
+        "deployed": standing.deployed_bits,
+        "distortion": shared["deployed_distortion"].mean(skipna=False),
+        "measured": shared["measured_distortion"].mean(),
+        "overspent": _count(standing.spending.computed),
+        "of all windows": _all_windows(standing.spending),
+        "past bound": _count(standing.bound),
+        "best attack": standing.bits("attack"),
+        "95%": _span(attack.bits_low, attack.bits_high) if attack else "-",
+    }
+
+
+def _recommendation(scenarios: list[Assessment], folder: str) -> str:
+    if not (choices := [scenario.chosen for scenario in scenarios if scenario.chosen]):
         return ""
-    folder = str(results.folder)
-    if len(rankings) > 1:
-        said = suite_advice(chosen, list(rankings), folder)
-    else:
-        said = advice(*next(iter(chosen.items())), folder)
-    lines = [said.verdict, " ".join(each.text for each in said.findings), said.rule]
+    said = suite_advice(scenarios, folder) if len(scenarios) > 1 else advice(choices[0], folder)
+    lines = [said.verdict, " ".join(finding.text for finding in said.findings), said.rule]
     command = [f"{said.purpose}:", indent(said.command, "  ")] * bool(said.command)
-    return "\n".join([*(fill(each, 100) for each in lines), *command])
+    return "\n".join([*(fill(line, 100) for line in lines), *command])
 
 
 def size_summary(checked: Checked) -> str:
@@ -149,7 +164,7 @@ def _design_notes(scenarios: list[Outcome]) -> str:
             f"No leakage is promised for {listed(labels)}, only the budget, and no optimum is "
             "claimed."
         )
-    if note := saved_note(scenarios):
+    if note := undesigned_note(scenarios):
         notes.append(fill(note, 100))
     if any(len(each.unsolved) for each in scenarios):
         notes.append("Some designs did not converge, and are not proven optimal: see gap_bits.")
@@ -158,28 +173,29 @@ def _design_notes(scenarios: list[Outcome]) -> str:
     return "".join(f"\n{each}" for each in notes)
 
 
-def _attack_summary(results: Results) -> str:
+def _attack_summary(outcome: Outcome) -> str:
     columns = ["adversary", "bits", "bits_low", "bits_high", "control_bits", "bayes_risk", "status"]
-    table = results.manifest["scenarios"][0]["table"]
+    table = outcome.data
     left_out = [f"{name} ({why})" for name, why in table.get("columns_left_out", {}).items()]
     return (
-        f"{_text(results.attacks[columns])}\n\n"
+        f"{_text(outcome.attacks[columns])}\n\n"
         f"Secret: {table['secret']}\n"
         f"Columns used: {', '.join(table['observations'])}\n"
         f"Columns left out: {', '.join(left_out) or 'none'}"
     )
 
 
-def _ceilings(rankings: dict[Outcome, Ranking], name_scenarios: bool) -> list[str]:
+def _ceilings(rankings: list[Ranking], name_scenarios: bool) -> list[str]:
     """The mappings ranked by their ceilings, and the words that go with that table."""
     if not rankings:
         return []
     rows, notes = [], []
-    for outcome, ranking in rankings.items():
+    for ranking in rankings:
+        outcome = ranking.outcome
         leaders = {each for contest in ranking.contests for each in contest.leaders}
         rows += [_ceiling_row(outcome, each, each in leaders) for each in ranking.in_order]
         place = f"{outcome.name}: " * name_scenarios
-        notes += [place + each.text for each in certificate_findings(outcome, ranking)]
+        notes += [place + each.text for each in certificate_findings(ranking)]
     table = pd.DataFrame(rows).drop(columns=[] if name_scenarios else ["scenario"])
     key = (
         "Floor and ceiling are in bits, as means over all windows; worst is the highest ceiling of "
@@ -209,8 +225,7 @@ def _ceiling_row(outcome: Outcome, standing: Standing, leads: bool) -> dict[str,
             "blind": percent(found.prior_accuracy),
         }
     if outcome.leakage_limit is not None:
-        exempt = standing.label in outcome.identities
-        row["limit"] = "-" if exempt else standing.limit_verdict or "not judged"
+        row["limit"] = (standing.limit.value or "not judged") if standing.protects else "-"
     return row
 
 
@@ -219,27 +234,15 @@ def _span(low: float, high: float) -> str:
     return f"{bits(max(low, 0))}-{bits(max(high, 0))}"
 
 
-def _key(standing: Standing) -> tuple[object, ...]:
-    return tuple(standing.windows[_VARIANT].iloc[0])
+def _all_windows(check: BudgetCheck) -> str:
+    if check.certified.total:
+        return f"{_count(check.certified)} {excess(check.excess)}".rstrip()
+    return "not judged" if check.skips_windows else _count(check.computed)
 
 
-def _all_windows(standing: Standing) -> str:
-    if (every := standing.all_windows) is not None:
-        count = _count(every.violated, every.judged, every.windows)
-        return f"{count} {every.by}".rstrip()
-    if standing.skips_windows:
-        return "not judged"
-    return _violations(standing.windows["budget_verdict"])
-
-
-def _violations(verdicts: "pd.Series[str]") -> str:
-    return _count(int((verdicts == "violated").sum()), int((verdicts != "").sum()), len(verdicts))
-
-
-def _count(violated: int, judged: int, total: int) -> str:
-    if not judged:
-        return "-"
-    return f"{violated}/{judged}" + f" ({total - judged} not judged)" * (judged < total)
+def _count(checks: Checks) -> str:
+    rest = f" ({checks.unjudged} not judged)" * bool(checks.unjudged)
+    return f"{checks.violated}/{checks.judged}{rest}" if checks.judged else "-"
 
 
 def _schedules(table: pd.DataFrame) -> "pd.Series[str]":

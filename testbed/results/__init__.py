@@ -1,1 +1,7 @@
-"""A result folder: its tables' columns, and how it is written and read."""
+"""A result folder, and all that is known of a study once it has ended.
+
+`columns` declares the tables, `table_file` turns one into CSV and back, and `folder` keeps the
+files with their manifest. `reading` opens a folder as `Results`, which `notebook` shows.
+`verdicts` and `warning_records` are the terms in which a study passes its judgements to a report,
+and `shared_windows` says on which windows mappings can be compared.
+"""

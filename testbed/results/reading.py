@@ -1,5 +1,6 @@
 """A result folder, read whole: its manifest, and its tables as DataFrames."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -14,7 +15,16 @@ from testbed.io.files import read_arrays
 from testbed.results.columns import TABLES
 from testbed.results.folder import ResultFolder
 from testbed.results.notebook import notebook_html
+from testbed.results.shared_windows import skips_windows
 from testbed.results.table_file import empty_table, read_table_file
+from testbed.results.verdicts import (
+    AttackVerdict,
+    BudgetVerdict,
+    Checks,
+    LimitVerdict,
+    check_budget,
+)
+from testbed.results.warning_records import VariantKey
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +66,20 @@ class Results:
         It is False if a budget or the observer's bound is `violated`, if an attack is `above` the
         promised leakage on a view that its scenario is held to, or if `limits_hold` is False.
         """
-        # A stream with no end goes on past the rows of `windows`.
-        later = self.certificates.dropna(subset="start_up").query("schedule != 'block'")
         return self.limits_hold and not (
-            (self.windows[["budget_verdict", "measured_verdict"]] == "violated").any(axis=None)
-            or (later["budget_verdict"] == "violated").any()
-            or (self.observers["verdict"] == "violated").any()
-            or ((self.attacks["verdict"] == "above") & self.attacks["held"]).any()
+            BudgetVerdict.OVERSPENT in self._budget_verdicts()
+            or Checks.of(self.observers["verdict"]).violated
+            or ((self.attacks["verdict"] == AttackVerdict.ABOVE) & self.attacks["held"]).any()
         )
+
+    def _budget_verdicts(self) -> Iterator[BudgetVerdict]:
+        keys, none = ["scenario", *VariantKey._fields], self.certificates[:0]
+        certificates = dict(iter(self.certificates.groupby(keys)))
+        for entry in self.manifest["scenarios"]:
+            windows = self.windows[self.windows["scenario"] == entry["name"]]
+            for key, own in windows.groupby(keys):
+                skips = skips_windows(own, windows, entry.get("settings", {}))
+                yield check_budget(own, certificates.get(key, none), skips).verdict
 
     @property
     def limits_hold(self) -> bool:
@@ -72,17 +88,17 @@ class Results:
         It is False if a limit is set, but there is no such mapping to hold to it.
         """
         means = self.certificates[self.certificates["start"].isna()]
-        passed = means[means["verdict"] == "certified"][
-            ["scenario", "mapping", "schedule", "budget"]
+        passed = means[means["verdict"] == LimitVerdict.CERTIFIED][
+            ["scenario", *VariantKey._fields]
         ]
         limited = [
             e for e in self.manifest["scenarios"] if "leakage_limit" in e.get("settings", {})
         ]
         held = {
-            (entry["name"], each["mapping"], each["schedule"], float(each["budget"]))
+            (entry["name"], *VariantKey.of(variant))
             for entry in limited
-            for each in entry["variants"]
-            if each["kind"] != "identity"
+            for variant in entry["variants"]
+            if variant["kind"] != "identity"
         }
         return set(passed.itertuples(index=False, name=None)) >= held if held else not limited
 

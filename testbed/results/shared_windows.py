@@ -1,5 +1,7 @@
 """The windows on which mappings are compared."""
 
+from typing import Any
+
 import pandas as pd
 
 
@@ -13,3 +15,11 @@ def shared_windows(windows: pd.DataFrame) -> pd.DataFrame:
     in_scenario = mapping.groupby(windows["scenario"]).transform("nunique")
     at_start = mapping.groupby([windows["scenario"], windows["start"]]).transform("nunique")
     return windows[at_start == in_scenario]
+
+
+def skips_windows(own: pd.DataFrame, windows: pd.DataFrame, settings: dict[str, Any]) -> bool:
+    """Whether a mapping's `own` rows leave out windows of its scenario's run, as blocks do."""
+    if own["start"].nunique() < windows["start"].nunique():
+        return True
+    one_block = settings.get("horizon", 0) in {1, settings.get("steps")}
+    return bool((own["schedule"] == "block").any()) and not one_block

@@ -83,7 +83,7 @@ def test_a_folder_with_no_counts_keeps_the_path_and_the_papers_mapping(tmp_path)
     charts = stream_charts(outcome, dict.fromkeys(names, np.zeros((3, 1))))
     assert [each.name for each in charts] == ["stream-path"]
     assert stream_charts(outcome, {}) == []
-    assert [each["label"] for each in featured(outcome).values()] == ["causal"]
+    assert [each.label for each in featured(outcome).values()] == ["causal"]
 
 
 def test_a_designed_stream_is_drawn_and_promises_only_its_budget(tmp_path):

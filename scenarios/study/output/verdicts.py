@@ -8,6 +8,7 @@ import pandas as pd
 from adversaries.scoring import unseen_bits
 from testbed.numerics.intervals import margin
 from testbed.results.columns import COUNT, TABLES
+from testbed.results.verdicts import AttackVerdict, Verdict
 
 _ROUNDING = 1e-9
 
@@ -28,7 +29,7 @@ def judged_table(name: str, rows: list[dict[str, Any]], swept: list[str]) -> pd.
     elif name == "certificates":
         measured = _within(table, "distortion", table["budget"])
         table["budget_verdict"] = _budget_verdicts(table, measured).where(
-            table["start"].notna(), ""
+            table["start"].notna(), Verdict.UNJUDGED
         )
     elif name == "observers":
         table["verdict"] = _within(table, "mean_shift", table["bound"])
@@ -42,15 +43,15 @@ def _budget_verdicts(table: pd.DataFrame, measured: "pd.Series[Any]") -> "pd.Ser
     """From the deployed distortion, or from the measured one where that cannot be computed."""
     deployed = table["deployed_distortion"]
     allowed = table["budget"] * (1 + _ROUNDING) + table["slack"].fillna(0)
-    exact = np.where(deployed > allowed, "violated", "holds")
+    exact = np.where(deployed > allowed, Verdict.VIOLATED, Verdict.HOLDS)
     return measured.where(deployed.isna(), exact)
 
 
 def _within(table: pd.DataFrame, column: str, limit: "pd.Series[Any]") -> "pd.Series[Any]":
     errors = margin(len(table)) * table["standard_error"]
     excess = table[column] - errors - limit * (1 + _ROUNDING)
-    verdicts = pd.Series(np.where(excess > 0, "violated", "holds"), index=table.index)
-    return verdicts.where(excess.notna(), "")
+    verdicts = pd.Series(np.where(excess > 0, Verdict.VIOLATED, Verdict.HOLDS), index=table.index)
+    return verdicts.where(excess.notna(), Verdict.UNJUDGED)
 
 
 def _attack_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
@@ -60,5 +61,9 @@ def _attack_verdicts(table: pd.DataFrame) -> "pd.Series[Any]":
     # Bernstein's inequality, and for the designed value's own integration error.
     unseen = errors**2 / 3 * table["trials"].map(unseen_bits)
     allowed = errors * table["standard_error"] + unseen + table["slack"]
-    verdicts = np.select([excess > allowed, excess < -allowed], ["above", "below"], "consistent")
-    return pd.Series(verdicts, index=table.index).where(excess.notna(), "")
+    verdicts = np.select(
+        [excess.isna(), excess > allowed, excess < -allowed],
+        [AttackVerdict.UNJUDGED, AttackVerdict.ABOVE, AttackVerdict.BELOW],
+        AttackVerdict.CONSISTENT,
+    )
+    return pd.Series(verdicts, index=table.index)

@@ -71,11 +71,23 @@ def test_measurements_agree_with_deployed_values_within_their_intervals(results)
     assert errors(results.attacks, "bits", "deployed_bits").max() < 3.3
 
 
-def test_the_bound_is_theta_times_the_root_of_the_budget(results):
+def test_the_bound_is_the_most_that_a_budgets_worth_of_error_moves_the_estimates(results):
+    plant = small()["plant"]
+    A, C, covariance = np.array(plant["A"]), np.array(plant["C"]), np.eye(2)
+    for _ in range(500):  # The Riccati recursion of the predictor, run until it settles.
+        gain = A @ covariance @ C.T / (C @ covariance @ C.T + plant["sensor_covariance"])
+        covariance = (A - gain @ C) @ covariance @ A.T + np.diag(plant["process_covariance"])
+
+    # Every direction of a unit error in the window's two readings, fed to the observer.
+    angles = np.linspace(0, np.pi, 10_001)
+    first = gain * np.cos(angles)
+    second = (A - gain @ C) @ first + gain * np.sin(angles)
+    most = np.linalg.norm(np.vstack([first, second]), axis=0).max()
+
     observers = results.observers
-    assert observers["bound"].tolist() == pytest.approx(
-        list(observers["theta"] * observers["budget"] ** 0.5)
-    )
+    bounds = observers.groupby("budget")["bound"].agg(["min", "max"])
+    for end in ("min", "max"):
+        assert bounds[end].to_dict() == pytest.approx({0: 0, 0.5: most * 0.5**0.5, np.inf: np.inf})
     assert (observers["rms_shift"] <= 1.05 * observers["deployed_bound"]).all()
     assert set(observers["verdict"]) == {"holds"}
 

@@ -1,0 +1,95 @@
+"""The cells that several tables have: scores, bounds and verdicts."""
+
+from typing import Any
+
+import pandas as pd
+
+from reports.outcome import Outcome
+from reports.ranking import Standing
+from reports.tables.table import Cell
+from reports.wording import MISSING, bits, excess, interval
+from testbed.errors import counted
+from testbed.results.verdicts import Checks, LimitVerdict, Verdict
+
+_LIMIT_TONES = {LimitVerdict.CERTIFIED: "", LimitVerdict.VIOLATED: "broken"}
+
+
+def score_cell(attack: Any) -> Cell:
+    if attack is None or pd.isna(attack.bits):
+        return Cell(MISSING)
+    return Cell(bits(attack.bits), interval(attack))
+
+
+def design_cell(outcome: Outcome, attack: Any) -> Cell:
+    """The designed value of the attacked window, or its ceiling, and the verdict against it."""
+    if attack is None:
+        return Cell(MISSING)
+    if outcome.straddles(attack.label, attack.start):
+        return Cell("none", "straddles two blocks")
+    if pd.isna(attack.designed_bits) and not attack.verdict:
+        return Cell("none")
+    value = "ceiling " * attack.to_ceiling + bits(attack.held_to)
+    if attack.beats:
+        note = "attack above, strict" if attack.held else "attack above"
+        return Cell(value, note, "broken" if attack.held else "caution")
+    if attack.undecided:
+        return Cell(value, "attack consistent: too few trials to tell")
+    return Cell(value, attack.verdict and f"attack {attack.verdict}")
+
+
+def bound_cells(standing: Standing) -> dict[Cell, Cell]:
+    """The mean floor, the mean ceiling and the worst window's ceiling."""
+    headings = (
+        Cell("Floor", "bits, mean"),
+        Cell("Ceiling", "bits, mean, 95%"),
+        Cell("Worst window", "ceiling, 95%"),
+    )
+    if (row := standing.certificate) is None:
+        return dict.fromkeys(headings, Cell(MISSING))
+    mark, tone = (", loose", "caution") if standing.loose else ("", "")
+    cells = (
+        Cell(bits(row.floor_bits)),
+        Cell(bits(row.ceiling_bits) + mark, interval(row, "ceiling_bits"), tone),
+        Cell(f"{bits(row.worst_bits)} at {row.worst_start}", interval(row, "worst_bits")),
+    )
+    return dict(zip(headings, cells, strict=True))
+
+
+def limit_cell(standings: list[Standing]) -> Cell:
+    """The worst verdict on the leakage limit, to which the identity is not held."""
+    verdicts = [standing.limit for standing in standings if standing.protects]
+    for verdict in LimitVerdict:
+        if count := verdicts.count(verdict):
+            share = f"{count:,} of {len(verdicts):,}" * (len(verdicts) > 1)
+            return Cell(verdict or "not judged", share, _LIMIT_TONES.get(verdict, "caution"))
+    return Cell(MISSING)
+
+
+def verdict_cell(checks: Checks) -> Cell:
+    violated, judged, total = checks
+    if violated:
+        return Cell("violated", f"{violated:,} of {judged:,}" * (judged > 1), "broken")
+    if checks.unjudged:
+        return Cell("not judged", f"{checks.unjudged:,} of {total:,}" * bool(judged), "caution")
+    return Cell("holds" if judged else MISSING)
+
+
+def budget_cell(standings: list[Standing]) -> Cell:
+    """The verdict on the mappings' own windows, with what is known of the others."""
+    checks = [standing.spending for standing in standings]
+    own = Checks.together(check.computed for check in checks)
+    cell, holds = verdict_cell(own), not (own.violated or own.unjudged)
+    later, across = {check.later for check in checks}, {check.across for check in checks}
+    if Verdict.VIOLATED in later | across:
+        every = Checks.together(check.certified for check in checks)
+        by = excess(max((check.excess for check in checks if excess(check.excess)), default=0))
+        note = f"{every.violated:,} of all {every.judged:,} over{by and f', {by}'}"
+        if Verdict.VIOLATED in later:
+            return Cell("violated", note, "broken")
+        if not holds:
+            return cell._replace(note="; ".join(filter(None, [cell.note, note])))
+        noun = "block" if len(standings) == 1 else "promised window"
+        return Cell(f"0 of {counted(own.total, noun)} over", note, "caution")
+    if holds and Verdict.UNJUDGED in across:
+        return Cell("holds in blocks", "not judged across them", "caution")
+    return cell

@@ -1,0 +1,121 @@
+"""The verdicts that a table's row can have, and what a mapping's rows come to together.
+
+A row's verdict is decided when its table is written, and its cell holds the enum's value. The
+report, the terminal and `--strict` read those cells through this module.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
+from math import inf, nan
+from typing import NamedTuple, Self
+
+import pandas as pd
+
+
+class Verdict(StrEnum):
+    """On a promise that a value stays within a limit: the budget, or the observer's bound."""
+
+    VIOLATED = "violated"
+    UNJUDGED = ""
+    HOLDS = "holds"
+
+
+class AttackVerdict(StrEnum):
+    """On an attack's score, against its window's designed value or ceiling."""
+
+    ABOVE = "above"
+    CONSISTENT = "consistent"
+    BELOW = "below"
+    UNJUDGED = ""
+
+
+class LimitVerdict(StrEnum):
+    """On a certificate, against `leakage_limit`. The worst comes first."""
+
+    VIOLATED = "violated"
+    UNJUDGED = ""
+    OPEN = "open"
+    CERTIFIED = "certified"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "LimitVerdict":
+        return cls.UNJUDGED  # A table may have been edited.
+
+
+class BudgetVerdict(Enum):
+    """On one mapping at one budget, over all windows. The worst that applies is given."""
+
+    OVERSPENT = auto()  # in a window that it promises, as computed or as measured
+    OVERSPENT_ACROSS = auto()  # only in windows across two blocks
+    UNCHECKED = auto()  # in some window
+    KEPT = auto()
+
+    @property
+    def broken(self) -> bool:
+        return self in {BudgetVerdict.OVERSPENT, BudgetVerdict.OVERSPENT_ACROSS}
+
+
+class Checks(NamedTuple):
+    """A column of `Verdict`s, counted."""
+
+    violated: int
+    judged: int
+    total: int
+
+    @classmethod
+    def of(cls, verdicts: "pd.Series[str]") -> Self:
+        cells = verdicts.tolist()
+        judged = len(cells) - cells.count(Verdict.UNJUDGED)
+        return cls(cells.count(Verdict.VIOLATED), judged, len(cells))
+
+    @classmethod
+    def together(cls, parts: Iterable["Checks"]) -> Self:
+        return cls(*map(sum, zip((0, 0, 0), *parts, strict=True)))
+
+    @property
+    def unjudged(self) -> int:
+        return self.total - self.judged
+
+
+@dataclass(frozen=True)
+class BudgetCheck:
+    """The verdict on one mapping's budget, with the evidence for it."""
+
+    verdict: BudgetVerdict
+    computed: Checks  # of its own rows of `windows`
+    measured: Checks  # of the same rows
+    certified: Checks  # of every window of its certificate, if it has one
+    excess: float  # of the worst of those that is violated, as a share of the budget
+    skips_windows: bool  # whether its own rows leave out the windows across two blocks
+    across: Verdict  # on those windows
+    later: Verdict  # on the windows after its own rows, which a stream with no end has
+
+
+def check_budget(windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool) -> BudgetCheck:
+    """From one variant's rows of the two tables, and whether the first `skips` windows."""
+    budget, every = float(windows["budget"].iloc[0]), certificate.dropna(subset="start")
+    computed = Checks.of(windows["budget_verdict"])
+    measured = Checks.of(windows["measured_verdict"])
+    certified = Checks.of(every["budget_verdict"])
+    over = every[every["budget_verdict"] == Verdict.VIOLATED]
+    worst = float(over["deployed_distortion"].fillna(over["distortion"]).max())
+
+    unchecked = certified.unjudged if certified.total else skips and budget < inf
+    across, later = Verdict.UNJUDGED if unchecked else Verdict.HOLDS, Verdict.HOLDS
+    if certified.violated > computed.violated:
+        if skips:
+            across = Verdict.VIOLATED
+        elif every["start_up"].notna().any():  # Only a stream with no end has a start-up.
+            later = Verdict.VIOLATED
+
+    if computed.violated or measured.violated or later is Verdict.VIOLATED:
+        verdict = BudgetVerdict.OVERSPENT
+    elif across is Verdict.VIOLATED:
+        verdict = BudgetVerdict.OVERSPENT_ACROSS
+    elif computed.unjudged or unchecked:
+        verdict = BudgetVerdict.UNCHECKED
+    else:
+        verdict = BudgetVerdict.KEPT
+    excess = worst / budget - 1 if budget else nan
+    return BudgetCheck(verdict, computed, measured, certified, excess, skips, across, later)

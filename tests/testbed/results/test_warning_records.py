@@ -1,0 +1,53 @@
+"""Warnings are records in the manifest, and those of an older folder become records as it is read."""
+
+import json
+from pathlib import Path
+
+import pytest
+from examples import small
+
+import scenarios
+from testbed import read_results
+from testbed.results.warning_records import general_warning, read_warnings
+
+SAMPLES = Path(__file__).parents[2] / "formats"
+
+
+def test_a_record_has_its_kind_its_values_and_its_variants(tmp_path):
+    document = small(mapping=[{"kind": "dropout"}], budgets=[0.5, float("inf")], horizon=1)
+    scenarios.design(document, tmp_path, jobs=1)
+    (entry,) = json.loads((tmp_path / "manifest.json").read_text("utf-8"))["scenarios"]
+    (record,) = read_warnings(entry)
+    assert (record.kind, record.variants) == ("beyond_silence", (("dropout", "", float("inf")),))
+    assert record.values["silence"] == entry["resolved"]["silence_distortion"]
+    assert [variant["warnings"] for variant in entry["variants"]] == [[], entry["warnings"]]
+
+    del entry["warning_records"]
+    (migrated,) = read_warnings(entry)
+    assert migrated.kind == "general"
+    assert migrated.text == record.text
+    assert (migrated.gist, migrated.variants) == (record.gist, record.variants)
+
+
+@pytest.mark.parametrize("sample", ["1", "2", "2/log"])
+def test_a_released_folder_keeps_every_warning_with_its_variants(sample):
+    (entry,) = read_results(SAMPLES / sample / "results").manifest["scenarios"]
+    records = read_warnings(entry)
+    assert [record.text for record in records] == entry["warnings"] != []
+    for variant in entry["variants"]:
+        key = (variant["mapping"], variant["schedule"], float(variant["budget"]))
+        assert [r.text for r in records if key in r.variants] == variant.get("warnings", [])
+
+
+@pytest.mark.parametrize(
+    ("text", "gist"),
+    [
+        ("it spends 1.5 times as much, so beware.", "it spends 1.5 times as much"),
+        (
+            "logs/june.csv: row 7: the time goes back. Sort it.",
+            "june.csv: row 7: the time goes back",
+        ),
+    ],
+)
+def test_the_gist_of_a_plain_sentence_is_its_first_clause(text, gist):
+    assert general_warning(text).gist == gist
