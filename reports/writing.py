@@ -75,7 +75,7 @@ def _summary(opening: Opening) -> str:
     advice, table = opening.advice, opening.table
     texts = [[" ".join(filter(None, c[:2])) for c in row] for row in (table.header, *table.rows)]
     content = {
-        "sentences": [advice.verdict, *(each.text for each in advice.findings), advice.rule],
+        "sentences": [advice.verdict, *(finding.text for finding in advice.findings), advice.rule],
         "title": table.title,
         "columns": texts[0],
         "rows": texts[1:],

@@ -199,7 +199,7 @@ def _paint_scores(rows: pd.DataFrame, figure: Figure) -> None:
 
 
 def _curves(outcome: Outcome) -> Chart:
-    budget = next((each for each in outcome.pictured_budgets if each > 0), 0.0)
+    budget = next((budget for budget in outcome.pictured_budgets if budget > 0), 0.0)
     start = _starts(outcome, outcome.curves)[0]
     rows = _panel(outcome, outcome.curves, budget, start)
     views = views_in(rows)

@@ -44,12 +44,14 @@ def _path_chart(
     outcome: Outcome, details: Arrays, label: str, released: dict[float, Floats], suffix: str
 ) -> Chart:
     shown = signals(outcome, "private", details["private_outputs"], details["private"], None)
-    shown = [each._replace(title=f"{each.title}: the secret") for each in shown[:_MOST_SECRETS]]
+    shown = [
+        signal._replace(title=f"{signal.title}: the secret") for signal in shown[:_MOST_SECRETS]
+    ]
     for budget, sent in released.items():
         sensors = signals(outcome, "sensor", details["readings"], details["quantized"], sent)
         shown += [
-            each._replace(title=f"{each.title}, budget {budget_text(budget)}")
-            for each in sensors[:_MOST_SENSORS]
+            signal._replace(title=f"{signal.title}, budget {budget_text(budget)}")
+            for signal in sensors[:_MOST_SENSORS]
         ]
     caption = (
         f"{outcome.source.sample_path}: the secret, and below it what {label} releases at each "
@@ -90,9 +92,10 @@ def _confusion_chart(
 ) -> Chart:
     matrices = [
         _Confusion(
-            f"Budget {budget_text(budget)}: {percent(each.trace() / each.sum())} unchanged", each
+            f"Budget {budget_text(budget)}: {percent(matrix.trace() / matrix.sum())} unchanged",
+            matrix,
         )
-        for budget, each in counts.items()
+        for budget, matrix in counts.items()
     ]
     levels = details["levels"]
     digits = max(digits_apart(sensor) for sensor in levels.T)

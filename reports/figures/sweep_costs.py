@@ -37,9 +37,9 @@ def cost_chart(
     if not all(isinstance(value, int | float) for value in values) or len(set(values)) < 2:
         return None
     points = pd.DataFrame(
-        _point(outcome, key, each)
+        _point(outcome, key, standing)
         for outcome, contest in contests.items()
-        for each in contest.field
+        for standing in contest.field
     )
     certified, attacked = points["ceiling_bits"].notna(), points["bits"].notna()
     if not (certified | attacked).any():

@@ -46,8 +46,8 @@ _LEAKAGE = (
 def question_sections(scenario: Assessment) -> list[Section]:
     outcome, ranking, chosen = scenario
     budget = chosen.contest.budget if chosen else outcome.pictured_budgets[0]
-    field = [each for each in ranking.in_order if each.budget == budget]
-    field = [each for each in field if each.protects] or field
+    field = [standing for standing in ranking.in_order if standing.budget == budget]
+    field = [standing for standing in field if standing.protects] or field
 
     def figures(draw: Callable[[Outcome], Chart]) -> list[Part]:
         """One for the chosen budget, and then a fold with the others."""

@@ -78,8 +78,10 @@ def _unbeaten(
         (row.label, row.budget) for row in missed if not outcome.straddles(row.label, row.start)
     }
     seen = {(row.label, row.budget) for row in done} - gaps
-    unjudged = [each for each in ranking.standings if (each.label, each.budget) not in seen]
-    doubted = {each.label for each in unjudged}
+    unjudged = [
+        standing for standing in ranking.standings if (standing.label, standing.budget) not in seen
+    ]
+    doubted = {standing.label for standing in unjudged}
     found = []
     if clear := [label for label in ranking.by_mapping if label not in doubted]:
         whom = f" on {listed(clear)}" * bool(unjudged)

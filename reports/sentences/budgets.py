@@ -100,15 +100,15 @@ def _measured(ranking: Ranking) -> list[Finding]:
     found, source = [], ranking.outcome.source
     for label, standings in ranking.by_mapping.items():
         cases = []
-        for each in standings:
-            rows = each.windows[each.windows["measured_verdict"] == Verdict.VIOLATED]
+        for standing in standings:
+            rows = standing.windows[standing.windows["measured_verdict"] == Verdict.VIOLATED]
             if not source.held_back:
                 rows = rows[rows["budget_verdict"] != Verdict.VIOLATED]
             if len(rows):
                 worst = max(records(rows), key=lambda row: row.measured_distortion)
                 place = source.in_window.format(start=worst.start)
-                distortion, budget = beyond(worst.measured_distortion, each.budget)
-                digits = digits_apart([worst.measured_distortion_low, each.budget])
+                distortion, budget = beyond(worst.measured_distortion, standing.budget)
+                digits = digits_apart([worst.measured_distortion_low, standing.budget])
                 cases.append(
                     f"at budget {budget} the measured distortion{place} is {distortion} (95%: "
                     f"{number(worst.measured_distortion_low, digits)} to "

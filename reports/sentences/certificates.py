@@ -47,7 +47,7 @@ def certificate_findings(ranking: Ranking) -> list[Finding]:
     found, outcome = _limit(ranking), ranking.outcome
     if outcome.source.no_ceiling:
         found.append(Finding(outcome.source.no_ceiling, "caution"))
-    if loose := [each for each in ranking.standings if each.loose]:
+    if loose := [standing for standing in ranking.standings if standing.loose]:
         text = (
             f"The certificate is loose for {variants(loose)}: floor and ceiling are "
             "further apart than certificate_gap. The ceiling is still valid, but may overstate "

@@ -89,7 +89,7 @@ def _groups(contests: list[Contest]) -> list[list[Contest]]:
         return [[contest] for contest in contests]
     groups: dict[object, list[Contest]] = {}
     for contest in contests:
-        leaders = frozenset(each.label for each in contest.leaders)
+        leaders = frozenset(standing.label for standing in contest.leaders)
         groups.setdefault((contest.basis, leaders, len(contest.ranked)), []).append(contest)
     return list(groups.values())
 
@@ -105,12 +105,12 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
         text = f"{where}, {_lowest_ceiling(first, last)}"
     elif len(first.leaders) > 1:
         judge = JUDGES[first.basis]
-        names = listed(each.label for each in first.leaders)
+        names = listed(standing.label for standing in first.leaders)
         lowest = ", which leak least" if len(first.leaders) < len(first.ranked) else ""
         text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
         text += f" The lowest value is {_value(first, best)}." * (first is last)
     else:
-        rivals = [each.bits(first.basis) for each in first.ranked[1:2] if first is last]
+        rivals = [standing.bits(first.basis) for standing in first.ranked[1:2] if first is last]
         value = _value(first, best, *rivals)
         if first is not last:
             value = f"from {value} to {_value(last, last.leaders[0])}"
@@ -132,7 +132,7 @@ def _lowest_ceiling(first: Contest, last: Contest) -> str:
     """A lower ceiling is a better guarantee, but need not be less leakage, and is not called so."""
     best, rivals = first.leaders[0], first.ranked[1:2]
     if len(first.leaders) > 1:
-        names = listed(each.label for each in first.leaders)
+        names = listed(standing.label for standing in first.leaders)
         lowest = ", whose ceilings are lowest" * (len(first.leaders) < len(first.ranked))
         text = f"{JUDGES['ceiling']} cannot separate {names}{lowest}."
         if first is not last:
@@ -148,7 +148,7 @@ def _lowest_ceiling(first: Contest, last: Contest) -> str:
         return (
             f"{text} {ceiling(best.certificate)}, moving to {ceiling(last.leaders[0].certificate)}."
         )
-    others = [each.certificate.ceiling_bits for each in rivals]
+    others = [standing.certificate.ceiling_bits for standing in rivals]
     text += f" {ceiling(best.certificate, *others)}. {particulars(best.certificate)}"
     for rival, value in zip(rivals, others, strict=True):
         text += f" Next is {rival.label}, with {bits(value, best.certificate.ceiling_bits)}."
@@ -166,9 +166,9 @@ def _budgets(outcome: Outcome, budgets: list[float]) -> str:
 def _measure(outcome: Outcome, contest: Contest) -> str:
     if contest.basis != "attack":
         return "as deployed"
-    starts = sorted({start for each in contest.ranked for _, _, start in each.faced})
+    starts = sorted({start for standing in contest.ranked for _, _, start in standing.faced})
     place = outcome.source.attacked.format(windows=named("window", starts))
-    if any(outcome.pools(each.label) for each in contest.ranked):
+    if any(outcome.pools(standing.label) for standing in contest.ranked):
         place += ", over all windows, those across two blocks included"
     return f"against the strongest attack on {place}"
 
@@ -182,8 +182,8 @@ def _value(contest: Contest, standing: Standing, beside: float = nan) -> str:
 def _cost(leaders: list[Standing], opening: str) -> str:
     if isnan(before := leaders[0].error_quantized):
         return ""
-    digits = max(digits_apart([before, each.error_released]) for each in leaders)
-    errors = {each.label: number(each.error_released, digits) for each in leaders}
+    digits = max(digits_apart([before, standing.error_released]) for standing in leaders)
+    errors = {standing.label: number(standing.error_released, digits) for standing in leaders}
     if len(set(errors.values())) == 1:
         after = errors[leaders[0].label]
     else:
@@ -193,7 +193,7 @@ def _cost(leaders: list[Standing], opening: str) -> str:
 
 def _caveats(contests: list[Contest]) -> list[str]:
     found = []
-    leaders = [each for contest in contests for each in contest.leaders]
+    leaders = [standing for contest in contests for standing in contest.leaders]
     which = "this budget" if len(contests) == 1 else "one or more of these budgets"
     own = dict.fromkeys(s.label for s in leaders if s.spending.verdict is BudgetVerdict.OVERSPENT)
     across = {s.label: None for s in leaders if s.spending.verdict.broken and s.label not in own}
@@ -202,7 +202,9 @@ def _caveats(contests: list[Contest]) -> list[str]:
             found.append(f"But {listed(over)} overspend{'s' * (len(over) == 1)} {which}{where}.")
     if not all(contest.even for contest in contests):
         found.append("The ranking is uneven: not every attack worked against every mapping.")
-    if missing := dict.fromkeys(each.label for contest in contests for each in contest.unranked):
+    if missing := dict.fromkeys(
+        standing.label for contest in contests for standing in contest.unranked
+    ):
         lack = "ceiling" if contests[0].basis == "ceiling" else "deployed value"
         found.append(f"Left out, with no {lack}: {listed(missing)}.")
     return found
@@ -212,7 +214,7 @@ def _reversals(ranking: Ranking) -> list[Finding]:
     """A warning for each leader that clearly loses on a window across two of its blocks."""
     outcome = ranking.outcome
     strongest = records(outcome.working_attacks.drop_duplicates(["label", "budget", "start"]))
-    leaders = {(each.label, c.budget) for c in ranking.contests for each in c.leaders}
+    leaders = {(standing.label, c.budget) for c in ranking.contests for standing in c.leaders}
     losses: dict[tuple[str, int], set[float]] = {}
     for row in strongest:
         if (row.label, row.budget) in leaders and outcome.straddles(row.label, row.start):

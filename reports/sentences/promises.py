@@ -29,13 +29,15 @@ def promise_findings(ranking: Ranking) -> list[Finding]:
 
 def undesigned_note(outcomes: list[Outcome]) -> str:
     """What the designed values of saved mappings stand for; empty if there are none."""
-    if not (labels := list(dict.fromkeys(label for each in outcomes for label in each.undesigned))):
+    if not (
+        labels := list(dict.fromkeys(label for outcome in outcomes for label in outcome.undesigned))
+    ):
         return ""
     text = (
         f"Nothing was designed here for {listed(labels)}: a saved mapping is the same at every "
         "budget, and its designed values only repeat its deployed ones."
     )
-    if any(set(each.undesigned) & set(each.under_ceiling) for each in outcomes):
+    if any(set(outcome.undesigned) & set(outcome.under_ceiling) for outcome in outcomes):
         text += " Where it has none, only a ceiling can judge an attack on it."
     return text
 

@@ -108,13 +108,13 @@ def _one_window_case(standing: Standing) -> str:
 def _from_the_stream(designed: list[Standing]) -> list[Finding]:
     """Where a lower bound on the stream's leakage is clearly above the designed value."""
     cases = []
-    for each in designed:
+    for standing in designed:
         least = promised = 0.0
-        if (found := each.certificate) is not None:
+        if (found := standing.certificate) is not None:
             least = found.floor_bits_low
-            promised = each.windows["designed_bits"].mean()
-        elif (found := each.attack) is not None and found.view != "window":
+            promised = standing.windows["designed_bits"].mean()
+        elif (found := standing.attack) is not None and found.view != "window":
             least, promised = found.bits_low, found.designed_bits
         if least > promised + VISIBLE_BITS:
-            cases.append(f"{each.label} at least {bits(least)} bits against {bits(promised)}")
+            cases.append(f"{standing.label} at least {bits(least)} bits against {bits(promised)}")
     return about(cases, "The whole stream leaks more than the designed value: {}.", "caution")

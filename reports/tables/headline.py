@@ -25,9 +25,9 @@ from testbed.results.verdicts import Verdict
 def headline(ranking: Ranking) -> TextTable:
     outcome = ranking.outcome
     leaders = {
-        each
+        standing
         for contest in ranking.contests
-        for each in contest.leaders
+        for standing in contest.leaders
         if len(contest.leaders) < len(contest.ranked)
     }
     caption = (
@@ -58,7 +58,7 @@ def headline(ranking: Ranking) -> TextTable:
     if leaders:
         best = "with the lowest ceiling" if len(outcome.certificates) else "that leak least"
         caption += f" Bold marks the mappings {best} at a budget, ties included."
-    rows = [_row(outcome, each, each in leaders) for each in ranking.in_order]
+    rows = [_row(outcome, standing, standing in leaders) for standing in ranking.in_order]
     return tabulate("The mappings compared", caption, rows)
 
 

@@ -16,15 +16,15 @@ _MOST_MAPPINGS, _MOST_SCENARIOS = 6, 9
 def summary_table(chosen: Recommendation) -> TextTable:
     contest, looks, rows = chosen.contest, chosen.outcome.looks, []
     field = list(dict.fromkeys([chosen.standing, *contest.field]))
-    for each in [*field[:_MOST_MAPPINGS], *filter(None, [chosen.ranking.bare])]:
-        name, tone = each.label, "best" * (chosen.met and each is chosen.standing)
-        note = "" if each.protects else "no mapping"
+    for standing in [*field[:_MOST_MAPPINGS], *filter(None, [chosen.ranking.bare])]:
+        name, tone = standing.label, "best" * (chosen.met and standing is chosen.standing)
+        note = "" if standing.protects else "no mapping"
         row = {Cell("Mapping"): Cell(name, note, tone, looks[name].colour)}
-        row |= _leakage(each, contest.basis) | _observer(each)
-        if each.protects:
-            row[Cell("Keeps", "budget")] = _kept(each)
+        row |= _leakage(standing, contest.basis) | _observer(standing)
+        if standing.protects:
+            row[Cell("Keeps", "budget")] = _kept(standing)
             if chosen.rule == "limit":
-                row[Cell("Limit")] = limit_cell([each])
+                row[Cell("Limit")] = limit_cell([standing])
         rows.append(row)
     left = len(field) - _MOST_MAPPINGS
     caption = f"{left} more are in the full table." * (left > 0)

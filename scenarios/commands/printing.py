@@ -51,7 +51,7 @@ def _summary(scenarios: list[Assessment]) -> str:
     shown = shown[[column for column in shown.columns if wanted.get(column, True)]]
     note = "Bits and distortion are means over the windows that all mappings have."
     if "best attack" in shown:
-        everywhere = all(each.source.starts_are_phases for each in outcomes)
+        everywhere = all(outcome.source.starts_are_phases for outcome in outcomes)
         place = (
             "as a mean over the attacked starts" if everywhere else "on the attacked window alone"
         )
@@ -61,8 +61,8 @@ def _summary(scenarios: list[Assessment]) -> str:
         note += "\nOverspent counts a mapping's own windows. "
         note += "The next column adds those across two blocks, and any later ones."
     profiles = dict.fromkeys(scenario.outcome.source for scenario in scenarios)
-    note += "".join(f"\n{each.summary_note}" for each in profiles if each.summary_note)
-    note += "".join(f"\n{each.no_ceiling}" for each in profiles if each.no_ceiling)
+    note += "".join(f"\n{source.summary_note}" for source in profiles if source.summary_note)
+    note += "".join(f"\n{source.no_ceiling}" for source in profiles if source.no_ceiling)
     note += _design_notes(outcomes)
     certified = [ranking for ranking in rankings if len(ranking.outcome.certificates)]
     return "\n\n".join([_text(shown), note, *_ceilings(certified, "scenario" in shown)])
@@ -153,24 +153,26 @@ def _certified_summary(table: pd.DataFrame) -> str:
     }
     labels = (table["mapping"] + " (" + _schedules(table) + ")").str.removesuffix(" ()")
     notes += [text.format(listed(labels[rows])) for text, rows in remarks.items() if rows.any()]
-    return f"{_text(shown)}\n\n" + "\n".join(fill(each, 100) for each in notes)
+    return f"{_text(shown)}\n\n" + "\n".join(fill(note, 100) for note in notes)
 
 
 def _design_notes(scenarios: list[Outcome]) -> str:
     """What the designs do not promise, each on a line of its own."""
     notes = []
-    if labels := sorted({label for each in scenarios for label in each.budget_only}):
+    if labels := sorted({label for outcome in scenarios for label in outcome.budget_only}):
         notes.append(
             f"No leakage is promised for {listed(labels)}, only the budget, and no optimum is "
             "claimed."
         )
     if note := undesigned_note(scenarios):
         notes.append(fill(note, 100))
-    if any(len(each.unsolved) for each in scenarios):
+    if any(len(outcome.unsolved) for outcome in scenarios):
         notes.append("Some designs did not converge, and are not proven optimal: see gap_bits.")
-    if labels := sorted({label for each in scenarios for label in each.uncalibrated["label"]}):
+    if labels := sorted(
+        {label for outcome in scenarios for label in outcome.uncalibrated["label"]}
+    ):
         notes.append(f"Calibration did not meet the budget for {listed(labels)}: it may overspend.")
-    return "".join(f"\n{each}" for each in notes)
+    return "".join(f"\n{note}" for note in notes)
 
 
 def _attack_summary(outcome: Outcome) -> str:
@@ -192,10 +194,12 @@ def _ceilings(rankings: list[Ranking], name_scenarios: bool) -> list[str]:
     rows, notes = [], []
     for ranking in rankings:
         outcome = ranking.outcome
-        leaders = {each for contest in ranking.contests for each in contest.leaders}
-        rows += [_ceiling_row(outcome, each, each in leaders) for each in ranking.in_order]
+        leaders = {standing for contest in ranking.contests for standing in contest.leaders}
+        rows += [
+            _ceiling_row(outcome, standing, standing in leaders) for standing in ranking.in_order
+        ]
         place = f"{outcome.name}: " * name_scenarios
-        notes += [place + each.text for each in certificate_findings(ranking)]
+        notes += [place + finding.text for finding in certificate_findings(ranking)]
     table = pd.DataFrame(rows).drop(columns=[] if name_scenarios else ["scenario"])
     key = (
         "Floor and ceiling are in bits, as means over all windows; worst is the highest ceiling of "

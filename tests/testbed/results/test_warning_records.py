@@ -1,4 +1,4 @@
-"""Warnings are records in the manifest, and those of an older folder become records as it is read."""
+"""Warnings are records in the manifest, and an older folder's become records as it is read."""
 
 import json
 from pathlib import Path
