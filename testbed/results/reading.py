@@ -19,7 +19,7 @@ from testbed.results.shared_windows import skips_windows
 from testbed.results.table_file import empty_table, read_table_file
 from testbed.results.verdicts import (
     AttackVerdict,
-    BudgetVerdict,
+    BudgetCheck,
     Checks,
     LimitVerdict,
     check_budget,
@@ -67,19 +67,19 @@ class Results:
         promised leakage on a view that its scenario is held to, or if `limits_hold` is False.
         """
         return self.limits_hold and not (
-            BudgetVerdict.OVERSPENT in self._budget_verdicts()
+            any(check.fails_strict for check in self._budget_checks())
             or Checks.of(self.observers["verdict"]).violated
             or ((self.attacks["verdict"] == AttackVerdict.ABOVE) & self.attacks["held"]).any()
         )
 
-    def _budget_verdicts(self) -> Iterator[BudgetVerdict]:
+    def _budget_checks(self) -> Iterator[BudgetCheck]:
         keys, none = ["scenario", *VariantKey._fields], self.certificates[:0]
         certificates = dict(iter(self.certificates.groupby(keys)))
         for entry in self.manifest["scenarios"]:
             windows = self.windows[self.windows["scenario"] == entry["name"]]
             for key, own in windows.groupby(keys):
                 skips = skips_windows(own, windows, entry.get("settings", {}))
-                yield check_budget(own, certificates.get(key, none), skips).verdict
+                yield check_budget(own, certificates.get(key, none), skips)
 
     @property
     def limits_hold(self) -> bool:

@@ -83,6 +83,7 @@ class BudgetCheck:
     """The verdict on one mapping's budget, with the evidence for it."""
 
     verdict: BudgetVerdict
+    fails_strict: bool
     computed: Checks  # of its own rows of `windows`
     measured: Checks  # of the same rows
     certified: Checks  # of every window of its certificate, if it has one
@@ -104,10 +105,7 @@ def check_budget(windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool) 
     unchecked = certified.unjudged if certified.total else skips and budget < inf
     across, later = Verdict.UNJUDGED if unchecked else Verdict.HOLDS, Verdict.HOLDS
     if certified.violated > computed.violated:
-        if skips:
-            across = Verdict.VIOLATED
-        elif every["start_up"].notna().any():  # Only a stream with no end has a start-up.
-            later = Verdict.VIOLATED
+        across, later = (Verdict.VIOLATED, later) if skips else (across, Verdict.VIOLATED)
 
     if computed.violated or measured.violated or later is Verdict.VIOLATED:
         verdict = BudgetVerdict.OVERSPENT
@@ -117,5 +115,8 @@ def check_budget(windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool) 
         verdict = BudgetVerdict.UNCHECKED
     else:
         verdict = BudgetVerdict.KEPT
+    # A finite run's certificate only judges its own windows again, among other verdicts.
+    endless = later is Verdict.VIOLATED and every["start_up"].notna().any()
+    fails = bool(computed.violated or measured.violated or endless)
     excess = worst / budget - 1 if budget else nan
-    return BudgetCheck(verdict, computed, measured, certified, excess, skips, across, later)
+    return BudgetCheck(verdict, fails, computed, measured, certified, excess, skips, across, later)

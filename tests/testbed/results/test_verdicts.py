@@ -27,7 +27,7 @@ def last(**columns):
         (last(measured_verdict="violated"), [], "OVERSPENT", False),
         (last(budget_verdict=""), [], "UNCHECKED", True),
         (SLIDING, certified([2, 2, 2, 3], start_up=2), "OVERSPENT", False),
-        (SLIDING, certified([2, 2, 3]), "KEPT", True),  # A finite run has no later windows.
+        (SLIDING, certified([2, 2, 3]), "OVERSPENT", True),  # A finite run is held to its own rows.
         (BLOCKS, [], "UNCHECKED", True),
         (BLOCKS, certified([2, 2, 2], schedule="block"), "KEPT", True),
         (BLOCKS, certified([2, 3, 2], schedule="block", start_up=2), "OVERSPENT_ACROSS", True),

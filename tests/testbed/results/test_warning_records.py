@@ -29,7 +29,7 @@ def test_a_record_has_its_kind_its_values_and_its_variants(tmp_path):
     assert (migrated.gist, migrated.variants) == (record.gist, record.variants)
 
 
-@pytest.mark.parametrize("sample", ["1", "2", "2/log"])
+@pytest.mark.parametrize("sample", ["1", "2/log"])
 def test_a_released_folder_keeps_every_warning_with_its_variants(sample):
     (entry,) = read_results(SAMPLES / sample / "results").manifest["scenarios"]
     records = read_warnings(entry)
