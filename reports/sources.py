@@ -20,8 +20,8 @@ class SourceProfile:
     """
 
     key: str = ""  # under which a manifest entry lists its files, and the settings its columns
-    has_mappings: bool = True
     held_back: HeldBack | None = None
+    has_mappings: bool = True  # An attack on a table has none.
     has_integration_error: bool = True
     starts_are_phases: bool = False  # whether a start stands for all windows at a place in a block
     no_ceiling: str = ""  # why it can have no certificates
