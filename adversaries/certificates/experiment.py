@@ -18,7 +18,7 @@ from testbed.mappings.mapping import Mapping, flat_form
 from testbed.model.gaussian import Gaussian, lifted_outputs
 from testbed.model.quantizer import Quantizer, make_axis
 from testbed.model.system import ModelSystem, System, as_model
-from testbed.simulation.engine import Runs, run_model
+from testbed.simulation.engine import Runs, no_states, run_model
 
 _BATCH = 500
 _MOST_STATE_STEPS = 2**22
@@ -85,8 +85,9 @@ class Experiment:
 
     def runs(self, trials: int, seed: int, purpose: str) -> Iterator[Runs]:
         """For one seed and purpose, every mapping faces the same noise."""
-        system = as_model(self.system, self.steps)
-        return run_model(system, self.mapping, self.steps, trials, seed, purpose)
+        run = (as_model(self.system, self.steps), self.mapping, self.steps, trials, seed, purpose)
+        # The Kalman proposal follows the readings alone.
+        return run_model(*run, no_states) if isinstance(self.system, System) else run_model(*run)
 
     def proposal(self) -> PathProposal:
         system, mapping, steps = self.system, self.mapping, self.steps

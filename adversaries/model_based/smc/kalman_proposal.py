@@ -86,9 +86,8 @@ class FixedIntervalProposal(KalmanProposal, PathProposal):
         self._smoother = Smoother.of(system, steps, horizon, windows)
         super().__init__(system, mapping, horizon, range(1, steps + 1), self._smoother.stages)
 
-    def private(self, states: Floats, k: int) -> Floats:
-        private: Floats = self._smoother.private[k - 1] @ states
-        return private
+    def private(self, states: Floats, k: int, out: Floats) -> None:
+        np.matmul(self._smoother.private[k - 1], states, out=out)
 
     def paths(self, particles: int) -> int:
         """Integrating a path's cells costs more than filtering it."""

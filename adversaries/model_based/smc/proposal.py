@@ -109,8 +109,8 @@ class PathProposal(Proposal):
     """Whether `predict` is random, so that the pinned particle must be put right after it."""
 
     @abstractmethod
-    def private(self, states: Floats, k: int) -> Floats:
-        """[trial, private output, particle]: what the ancestry keeps of S(k)."""
+    def private(self, states: Floats, k: int, out: Floats) -> None:
+        """Write what the ancestry keeps of S(k) in `out[trial, private output, particle]`."""
 
     @abstractmethod
     def follow(self, runs: Runs) -> tuple[Floats, Floats, Floats]:

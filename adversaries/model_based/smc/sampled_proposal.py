@@ -51,8 +51,8 @@ class SampledProposal(PathProposal):
         columns = [part.reshape(trials, count, -1).swapaxes(1, 2) for part in parts]
         return np.ascontiguousarray(np.concatenate(columns, axis=1), float)
 
-    def private(self, states: Floats, k: int) -> Floats:
-        return states[:, self.sensors :][:, : self.outputs]
+    def private(self, states: Floats, k: int, out: Floats) -> None:
+        out[:] = states[:, self.sensors :][:, : self.outputs]
 
     def posteriors(self, paths: int, random: np.random.Generator) -> Posteriors:
         quantizer = self._system.private_quantizer

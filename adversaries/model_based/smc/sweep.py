@@ -170,7 +170,7 @@ class Sweep(Generic[AnyProposal]):
             particles.memories, released, self._random
         )
         if isinstance(proposal, PathProposal):
-            history.private[row] = proposal.private(particles.states, k)
+            proposal.private(particles.states, k, history.private[row])
         return evidence
 
     def _read(self, particles: Particles, history: History, segment: Segment) -> Iterator[Floats]:

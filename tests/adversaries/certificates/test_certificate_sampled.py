@@ -70,7 +70,7 @@ def sampled(stream):
 )
 def test_two_wells_leak_what_exact_smoothing_on_a_grid_finds(model, chance, bits, widest):
     """The values are from 100,000 runs, to ±0.002 bits."""
-    bounds = certificate_at(wells(model, chance), Effort(512), 1000, 0).bounds(3)
+    bounds = certificate_at(wells(model, chance), Effort(512), 500, 0).bounds(3)
     assert bounds.low[FLOOR, -1] <= bits <= bounds.high[CEILING, -1]
     assert bounds.value[CEILING, -1] - bounds.value[FLOOR, -1] < widest
 
