@@ -1,125 +1,123 @@
-"""Attacks on any table of examples, whose rows may be ordered in time."""
+"""One attack on a log that is replayed whole through a mapping, from its releases to its score.
 
+Each replay has fresh noise. An example shows one replay only, so nobody can average the noise
+away, and the replays of a window stay together: in training, and as one sample of the score.
+"""
+
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from adversaries.learning.learners import Learner, blind_guess
-from adversaries.protocol import Examples, Predictor
-from adversaries.scoring import Prepare, Samples, Score, score, trial_bits
-from testbed.arrays import Floats, Indices
+from adversaries.log_target import LogTarget, Replay
+from adversaries.protocol import Examples, Needs, Target
+from adversaries.registry import as_adversary
+from adversaries.scoring import Samples, Score, score
+from testbed.arrays import Indices
+from testbed.laws.counting import Recording
+from testbed.numerics.holdout import EVERY, PARTS, set_aside
 from testbed.numerics.random_streams import random_stream
+from testbed.simulation.replay import Release, enough_replays, replay, windows_at
 
-_PARTS = 40
-_TUNING_EVERY = 5
-_EXCESS_REPEATS = 0.02
-_SCARCE = 2
-"""A class is scarce in training if its share of the test rows is over so many times as large."""
+_SIDE = 64
+_WINDOWS_PER_PART = 8
+"""Times the horizon: shorter parts would lose too many windows at their ends."""
+_MOST_ENTRIES = 2**24
+"""Windows × private sequences."""
+_TRAINING_EXAMPLES, _MOST_TRAINING_REPLAYS = 16_000, 4
+_SCORING_EXAMPLES, _MOST_SCORING_REPLAYS = 32_000, 8
+_MOST_SCORED = 128_000
+"""Windows × replays, for a mapping that needs more replays."""
 
 
-def attack_examples(
-    learner: Learner,
-    train: Examples,
-    test: Examples,
-    secrets: int,
-    in_time: bool,
-    seed: int,
-    shifted: bool = False,
-) -> Score:
-    """Score a learner on examples with numeric features, which may be ordered `in_time`.
+def array_width(horizon: int) -> int:
+    """The steps in the `whole` view of an adversary that needs arrays of fixed width."""
+    return 2 * _side(horizon) + horizon
 
-    If the secret's shares have `shifted`, the learner is told those of `test`.
+
+def attack_log(adversary: Any, target: LogTarget, test: Recording, most: int, seed: int) -> Score:
+    """Prepare on the training log and score on `test`, with at most `most` windows of each.
+
+    The score is against the shares of `test` itself, so that a shift in them earns nothing.
     """
-    random = random_stream(seed, "adversary")
-    if not in_time:  # The rows may be sorted by their secret.
-        train = train[random.permutation(len(train))]
-        if np.count_nonzero(np.diff(test.secrets)) < len(np.unique(test.secrets)):
-            test = test[random.permutation(len(test))]
-    prepare: Prepare = partial(learner.fit, secrets)
-    if shifted:
-        prepare = partial(_at_shares, prepare, _shares(test, secrets))
-    kept, origins = _origins(train, test)
-    return _score(prepare, train[kept], test, secrets, random, origins)
+    adversary = as_adversary(adversary)
+    learns, whole = getattr(adversary, "learns", True), Needs.of(adversary).whole_releases
+    train, horizon, secrets = target.train, target.law.horizon, len(target.law.pmf)
+    cut, replays = _cut_out(target), list[Replay]()
+    offsets = range(cut.seen.start - cut.start, cut.seen.stop - cut.start)
+
+    def examples(log: Recording, rows: Indices, count: int, purpose: str) -> tuple[Examples, int]:
+        """The windows at `rows` in up to `count` replays, and how many replays that is."""
+        seen, steps = [], log.steps[rows]
+        for release in _releases(target, log, count, random_stream(seed, purpose)):
+            numbers = np.column_stack([np.full(len(rows), len(replays)), np.arange(len(rows))])
+            seen.append(numbers if whole else release.around(steps, offsets))
+            replays.append(Replay(release, steps))
+        observations = np.stack(seen, axis=1).reshape(len(rows) * len(seen), -1)
+        truth = np.repeat(log.secrets(target.private, rows, horizon), len(seen))
+        return Examples(observations, truth), len(seen)
+
+    most = min(most, _MOST_ENTRIES // secrets)
+    scoring, scored = examples(test, *_scored_windows(target, test, most, seed), "scoring")
+    training_rows, tuning_rows = _split(_windows(target, train, most, seed), horizon)
+    tuning, _ = examples(train, tuning_rows, 1, "tuning")
+    training, taught = tuning[:0], 1
+    if learns:
+        wanted = np.clip(_TRAINING_EXAMPLES // len(training_rows), 1, _MOST_TRAINING_REPLAYS)
+        training, taught = examples(train, training_rows, int(wanted), "training")
+    prepare = partial(adversary.prepare, replace(target, replays=tuple(replays)) if whole else cut)
+    shares = np.bincount(scoring.secrets, minlength=secrets) / len(scoring)
+    random = random_stream(seed, "adversary", target.start, target.view)
+    samples = Samples(training, tuning, scoring, True, taught, scored)
+    return score(prepare, samples, shares, random, learns)
 
 
-def _origins(train: Examples, test: Examples) -> tuple[Indices, Indices]:
-    """The training rows to keep, and for each a number that the repeats of one reading share.
-
-    Observations that repeat by nature recur in `test` as often as in `train`, and each row is
-    then its own reading. Otherwise a learner tuned on repeats would be rewarded for memorising.
-    """
-    rows = np.arange(len(train))
-    pool = np.vstack([train.observations, test.observations])
-    own, other = np.split(np.unique(pool, axis=0, return_inverse=True)[1].ravel(), [len(train)])
-    repeats, recurs = np.mean(np.bincount(own)[own] > 1), np.isin(other, own).mean()
-    chance = 4 * np.sqrt(repeats * (1 - repeats) * (2 / len(train) + 1 / len(test)))
-    unseen = np.bincount(own[~np.isin(own, other)])
-    if repeats - recurs <= _EXCESS_REPEATS + chance or np.count_nonzero(unseen) < _PARTS:
-        return rows, rows
-    # Repeats that nearly all rows have carry no weight, and would pass for more evidence.
-    common = int(np.quantile(unseen[unseen > 0], 0.1))
-    order = np.lexsort((train.secrets, own))
-    place = rows - np.searchsorted(own[order], own[order])
-    kept = np.sort(order[place % common == 0])
-    _, firsts, kinds = np.unique(own[kept], return_index=True, return_inverse=True)
-    origins = np.where(np.isin(own[kept], other), np.arange(len(kept)), firsts[kinds])
-    return kept, np.unique(origins, return_inverse=True)[1]
+def _scored_windows(
+    target: LogTarget, test: Recording, most: int, seed: int
+) -> tuple[Indices, int]:
+    """Their first rows, and the number of replays. More replays are paid for by fewer windows."""
+    rows = _windows(target, test, most, seed)
+    usual = int(np.clip(_SCORING_EXAMPLES // len(rows), 2, _MOST_SCORING_REPLAYS))
+    if (replays := enough_replays(test, target.mapping, usual)) > usual:
+        rows = _windows(target, test, min(most, _MOST_SCORED // replays), seed)
+    return rows, replays
 
 
-def _at_shares(
-    prepare: Prepare,
-    shares: Floats,
-    training: Examples,
-    tuning: Examples,
-    random: np.random.Generator,
-) -> Predictor:
-    """The predictor with `shares` for its prior, by Bayes' rule. A blind one then scores 0.
-
-    The rule magnifies any error about a class that was scarce in training. So the evidence for
-    such a class is trusted only as far as the tuning examples bear it out.
-    """
-    predict, blind = prepare(training, tuning, random), blind_guess(training, len(shares))
-    scarce, tuned = shares > _SCARCE * blind, np.bincount(tuning.secrets, minlength=len(shares))
-
-    def posterior(evidence: Floats, trust: float) -> Floats:
-        trusted = np.where(scarce, trust * (tuned > 0), 1)
-        odds = shares * (trusted * evidence + 1 - trusted)
-        probabilities: Floats = odds / odds.sum(axis=1, keepdims=True)
-        return probabilities
-
-    trust = 0.0
-    if witnesses := tuned[scarce].sum():
-        evidence, weights = predict(tuning.observations) / blind, shares / np.maximum(tuned, 1)
-
-        def loss(trust: float) -> float:
-            bits = trial_bits(posterior(evidence, trust), tuning.secrets, shares)
-            return -float(weights[tuning.secrets] @ bits)
-
-        trust = minimize_scalar(loss, bounds=(0, witnesses / (witnesses + 1))).x
-    return lambda features: posterior(predict(features) / blind, trust)
+def _windows(target: LogTarget, recording: Recording, most: int, seed: int) -> Indices:
+    """Their first rows. Too many are thinned at random, since a stride might follow a cycle."""
+    rows = windows_at(recording, target.mapping, target.law.horizon, target.start)
+    kept = max(most, EVERY)
+    if len(rows) <= kept:
+        return rows
+    return np.sort(random_stream(seed, "windows").choice(rows, kept, replace=False))
 
 
-def _shares(examples: Examples, secrets: int) -> Floats:
-    return np.bincount(examples.secrets, minlength=secrets) / len(examples)
-
-
-def _score(
-    prepare: Prepare,
-    train: Examples,
-    test: Examples,
-    secrets: int,
-    random: np.random.Generator,
-    origins: Indices,
-) -> Score:
-    """Tune on long parts from all over `train`, and score against the shares of `test` itself.
-
-    Against the training shares, a learner would be credited for any shift in them. Rows with one
-    number in `origins` stay on one side.
-    """
-    readings = int(origins.max()) + 1
-    tunes = origins * min(_PARTS, readings) // readings % _TUNING_EVERY == 2
-    samples = Samples(
-        train[np.flatnonzero(~tunes)], train[np.flatnonzero(tunes)], test, dependent=True
+def _split(rows: Indices, horizon: int) -> tuple[Indices, Indices]:
+    """Training windows, and tuning windows in long parts from all over. They share no row."""
+    parts = np.clip(len(rows) // (_WINDOWS_PER_PART * horizon), EVERY, PARTS)
+    tunes = set_aside(len(rows), parts)
+    training, tuning = rows[~tunes], rows[tunes]
+    apart = np.searchsorted(tuning, training - horizon, "right") == np.searchsorted(
+        tuning, training + horizon
     )
-    return score(prepare, samples, _shares(test, secrets), random, learns=True)
+    return training[apart] if apart.any() else training, tuning
+
+
+def _releases(
+    target: LogTarget, recording: Recording, count: int, random: np.random.Generator
+) -> list[Release]:
+    """So many replays, or one if they are all the same."""
+    found = [replay(recording, target.mapping, random) for _ in range(count)]
+    return found[:1] if all(np.array_equal(e.cells, found[0].cells) for e in found) else found
+
+
+def _side(horizon: int) -> int:
+    return -(-_SIDE // horizon) * horizon
+
+
+def _cut_out(target: LogTarget) -> Target:
+    """The target of arrays that are cut from a release, each a run whose step 1 begins a block."""
+    horizon = target.law.horizon
+    start = _side(horizon) + target.start
+    return Target(None, target.mapping, target.law, start, array_width(horizon), target.view)

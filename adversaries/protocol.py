@@ -1,7 +1,8 @@
-"""What an adversary is told, and what it must return."""
+"""What an adversary needs, what it is told, and what it must return."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Flag, auto
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -16,6 +17,38 @@ from testbed.simulation.views import VIEWS, View
 
 Predictor: TypeAlias = Callable[[NDArray[Any]], Floats]
 """From observations [trial, ·] to probabilities [trial, private sequence]."""
+
+
+class Knowledge(Flag):
+    """What a source of readings can give an adversary."""
+
+    EXAMPLES = auto()  # releases, each with its secret
+    WINDOW_LAW = auto()  # the exact law of the secret and of all that the adversary sees
+    MODEL = auto()
+    LOG = auto()  # true readings to fit a model to
+
+    @property
+    def lack(self) -> str:
+        """Why an adversary that needs this cannot attack, in words that follow its name."""
+        if Knowledge.LOG in self:
+            return "fits its chain to a training log, and a plant has none. Use 'bayes' on a plant."
+        return "needs a plant's model, and a log has none."
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What an adversary declares in its attribute `needs`, if examples are not all it wants."""
+
+    one_of: Knowledge = Knowledge.EXAMPLES
+    whole_releases: bool = False  # on a log: a `LogTarget`, in place of arrays of fixed width
+
+    @classmethod
+    def of(cls, adversary: object) -> "Needs":
+        declared = getattr(adversary, "needs", None)
+        return declared if isinstance(declared, Needs) else cls()
+
+    def met_by(self, offered: Knowledge) -> bool:
+        return bool(self.one_of & offered)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +137,7 @@ class Target:
             InputError: The target is a log, which has no model.
         """
         if self.system is None:
-            raise InputError("this adversary needs a plant's model, and a log has none.")
+            raise InputError(f"this adversary {Knowledge.MODEL.lack}")
         return self.system
 
 

@@ -7,7 +7,7 @@ from adversaries.learning.learners import Learner, classifier_learner
 from adversaries.model_based.bayes import Bayes
 from adversaries.model_based.hmm import Hmm
 from adversaries.model_based.kalman import Kalman
-from adversaries.protocol import Adversary
+from adversaries.protocol import Adversary, Knowledge, Needs
 from testbed.errors import InputError
 
 LEARNERS = {
@@ -17,12 +17,18 @@ LEARNERS = {
     "knn": Learner(classifiers.knn),
 }
 NAMES = ("bayes", "kalman", "hmm", *LEARNERS)
+_USUAL = ("bayes", "logistic", "hmm")
 
 
-def built_in(name: str, particles: int) -> Adversary:
+def built_in(name: str, particles: int = Bayes.particles) -> Adversary:
     """One of our adversaries."""
     known: dict[str, Adversary] = {"bayes": Bayes(particles), "kalman": Kalman(), "hmm": Hmm()}
     return {**known, **LEARNERS}[name]
+
+
+def usual_adversaries(offered: Knowledge) -> list[str]:
+    """Those of a scenario that names none, if its source offers this."""
+    return [name for name in _USUAL if Needs.of(built_in(name)).met_by(offered)]
 
 
 def as_adversary(custom: Any) -> Adversary:

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from adversaries.log_reading import LogTarget
+from adversaries.log_target import LogTarget
 from adversaries.protocol import Target
 from testbed.arrays import Floats, Indices
 from testbed.mappings.settling import cycle, phases
@@ -17,6 +17,13 @@ _MOST_BINS = 16
 _FEWEST_SPANS, _MOST_SPANS = 3, 7
 _ROWS_PER_REACH = 160
 """Means that reach further into a training log tell the date, and a learner would memorise it."""
+
+
+def observed_features(target: Target, observations: Indices) -> Floats:
+    """[trial, feature], from a plant's runs or a log's replays."""
+    if isinstance(target, LogTarget):
+        return target.read(release_features, observations)
+    return stream_features(target, observations)
 
 
 def stream_features(target: Target, observations: Indices) -> Floats:

@@ -14,10 +14,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import get_tags
 
 from adversaries.calibration import calibrated
-from adversaries.learning.features import Bins, release_features, stream_features
+from adversaries.learning.features import Bins, observed_features
 from adversaries.learning.units import Standardiser
-from adversaries.log_reading import LogTarget, Reading, Tuning
-from adversaries.protocol import Examples, Predictor, Target, checked_probabilities
+from adversaries.protocol import Examples, Needs, Predictor, Target, checked_probabilities
 from testbed.arrays import Floats, Indices
 
 
@@ -28,17 +27,16 @@ class Learner:
     candidates: Callable[[Examples, Examples, int], Iterator[Any]]
     fixed_width: bool = False  # whether its features on a log are the same whatever the log
 
-    def read_log(self, target: LogTarget, tuning: Tuning) -> Reading | None:
-        if self.fixed_width:
-            return None
-        return Reading(partial(release_features, target), partial(self.fit, len(target.law.pmf)))
+    @property
+    def needs(self) -> Needs:
+        return Needs(whole_releases=not self.fixed_width)
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
         if (training.observations == training.observations[:1]).all():  # A silent mapping.
             return partial(_blind, target.law.prior)
-        features = partial(stream_features, target)
+        features = partial(observed_features, target)
         training, tuning = (
             Examples(features(e.observations), e.secrets) for e in (training, tuning)
         )

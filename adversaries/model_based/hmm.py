@@ -1,21 +1,19 @@
 """The hidden Markov attack on a log: fit a chain to it, and smooth that through the mapping."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adversaries.calibration import Calibrated, calibrated
-from adversaries.log_reading import LogTarget, Reading, TooLargeError, Tuning
+from adversaries.log_target import LogTarget, TooLargeError
 from adversaries.model_based.chain import count_moves, make_chain
 from adversaries.model_based.chain_smoother import MOST_STATES, ChainSmoother
-from adversaries.protocol import Examples, Predictor, Target
-from testbed.errors import InputError
+from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
+from testbed.arrays import Floats, Indices
 from testbed.simulation.replay import Release
 
-NEEDS_A_LOG = "fits its chain to a training log, and a plant has none. Use 'bayes' on a plant."
 MOST_MOVES = 2**19
 """The states that are possible at one step × the pairs of a secret and a reading."""
 _ORDERS = (1, 2, 3)
@@ -35,26 +33,28 @@ class Hmm:
     """
 
     learns: ClassVar[bool] = False
+    needs: ClassVar[Needs] = Needs(Knowledge.LOG, whole_releases=True)
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
-        raise InputError(f"this adversary {NEEDS_A_LOG}")
-
-    def read_log(self, target: LogTarget, tuning: Tuning) -> Reading:
-        pairs = target.mapping.quantizer.size * target.private.size
-        fits = {1: _tuned(target, tuning, 1)}
+        log = LogTarget.of(target)
+        pairs = log.mapping.quantizer.size * log.private.size
+        fits = {1: _tuned(log, tuning, 1)}
         for order in _ORDERS[1:]:
             if pairs ** (order + 1) > _LARGEST_HIGHER_ORDER:
                 break
             try:
-                fits[order] = _tuned(target, tuning, order)
+                fits[order] = _tuned(log, tuning, order)
             except TooLargeError:
                 break
         order = min(fits, key=lambda order: fits[order].loss)
-        smoother = _smoother(target, np.ones(len(target.train), dtype=bool), order)
-        observe = partial(smoother.posteriors, view=target.view)
-        return Reading(observe, lambda *_: fits[order].predict, needs_examples=False)
+        smoother = _smoother(log, np.ones(len(log.train), dtype=bool), order)
+
+        def posteriors(log: LogTarget, release: Release, steps: Indices) -> Floats:
+            return smoother.posteriors(release, steps, log.view)
+
+        return lambda observations: fits[order].predict(log.read(posteriors, observations))
 
 
 def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSmoother:
@@ -71,12 +71,13 @@ def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSm
     return ChainSmoother(chain, target.mapping, MOST_MOVES // pairs)
 
 
-def _tuned(target: LogTarget, tuning: Tuning, order: int) -> Calibrated:
+def _tuned(target: LogTarget, tuning: Examples, order: int) -> Calibrated:
+    release, steps = target.replays[tuning.observations[0, 0]]
     horizon, rows = target.law.horizon, np.ones(len(target.train), dtype=bool)
-    rows[tuning.rows[:, None] + np.arange(horizon)] = False
-    steps = target.train.steps[tuning.rows[:_MOST_TUNING_WINDOWS]]
+    rows[np.searchsorted(target.train.steps, steps)[:, None] + np.arange(horizon)] = False
+    steps = steps[:_MOST_TUNING_WINDOWS]
     read = slice(steps[-1] + horizon + _SEQUEL)
-    release = Release(tuning.release.cells[read], tuning.release.after_gap[read])
+    release = Release(release.cells[read], release.after_gap[read])
     posteriors = _smoother(target, rows, order).posteriors(release, steps, target.view)
     counts = target.law.prior * len(target.train) + 0.5
     examples = Examples(posteriors, tuning.secrets[: len(steps)])

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.log_reading import LogTarget, TooLargeError
-from adversaries.model_based.bayes import Bayes
-from adversaries.registry import as_adversary
-from adversaries.replay_attack import array_width, attack_log
+from adversaries.log_attack import array_width, attack_log
+from adversaries.log_target import LogTarget, TooLargeError
+from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Rounds, Task
 from scenarios.recordings.logs import Logs, read_logs
@@ -63,8 +62,8 @@ class LogSource(Source):
         return self.settings.attack_trials or _USUAL_ATTACK_TRIALS
 
     @property
-    def usual_adversaries(self) -> tuple[str, ...]:
-        return ("hmm",)
+    def offers(self) -> Knowledge:
+        return super().offers | Knowledge.LOG
 
     def cell_shares(self) -> tuple[list[Floats], list[Floats]]:
         return self.logs.cell_shares()
@@ -79,10 +78,7 @@ class LogSource(Source):
         logs, seed = self.logs, self.settings.seed
         return Task.of(label, replayed_spending, logs.train, logs.test, mapping, logs.horizon, seed)
 
-    def attacking(self, request: AttackRequest) -> Task[Score | Declined] | None:
-        exact = request.view == "window" and request.deploys
-        if isinstance(request.adversary, Bayes) and not exact:
-            return None  # The counted law says nothing of the rows outside the window.
+    def attacking(self, request: AttackRequest) -> Task[Score | Declined]:
         test, mapping = self.logs.test, request.mapping
         # An adversary knows the mapping, so it practises on the steps that it will be scored on.
         train = self.logs.train.in_place_of(test)
@@ -92,9 +88,8 @@ class LogSource(Source):
         if min(map(len, windows)) < FEWEST_WINDOWS:
             reason = f"a log has fewer than {FEWEST_WINDOWS} windows at start {request.start}"
             return Task.of(request.label, _declined, reason)
-        target = LogTarget(
-            mapping, request.law, request.start, request.view, train, self.private_quantizer
-        )
+        window = (request.law, request.start, len(train.stream), request.view)
+        target = LogTarget(None, mapping, *window, train, self.private_quantizer)
         sampling = (self.attack_trials, self.settings.seed)
         return Task.of(request.label, _attack, request.adversary, target, test, *sampling)
 
@@ -175,8 +170,6 @@ def read_log_source(settings: ScenarioFile, table: LogTable, folder: Path) -> Lo
     for key in ("plant", "steps", "period", "observer"):
         if key in settings.model_fields_set:
             raise InputError(f"{key} does not apply to a scenario with a log. Leave it out.")
-    if "kalman" in settings.adversaries:
-        raise InputError("adversaries has 'kalman', which needs a plant's model. A log has none.")
     return LogSource(settings, read_logs(settings, table, folder))
 
 
@@ -184,7 +177,7 @@ def _attack(
     adversary: Any, target: LogTarget, test: Recording, most: int, seed: int
 ) -> Score | Declined:
     try:
-        return attack_log(as_adversary(adversary), target, test, most, seed)
+        return attack_log(adversary, target, test, most, seed)
     except TooLargeError as limit:
         return Declined(str(limit))
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adversaries.model_based.hmm import NEEDS_A_LOG
-from adversaries.protocol import Target
+from adversaries.protocol import Knowledge, Target
 from adversaries.scoring import Score
 from adversaries.stream_attack import attack_stream
 from scenarios.execution.tasks import Rounds, Task, required
@@ -68,6 +67,10 @@ class PlantSource(Source):
     @property
     def model(self) -> System:
         return self.system
+
+    @property
+    def offers(self) -> Knowledge:
+        return super().offers | Knowledge.MODEL
 
     @property
     def theta(self) -> float | None:
@@ -146,8 +149,6 @@ def build_plant_source(settings: ScenarioFile, table: PlantTable, folder: Path) 
     run = _run(settings)
     if not settings.private_quantizer:
         raise InputError("private_quantizer is missing.")
-    if "hmm" in settings.adversaries:
-        raise InputError(f"adversaries has 'hmm', which {NEEDS_A_LOG}")
     system = build_system(settings, table, run.judged.last)
     try:
         gain = build_gain(system.plant, settings.observer)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Rounds, Task, at_once
 from testbed.arrays import Floats, Indices
@@ -35,7 +36,6 @@ class AttackRequest:
     label: str
     adversary: Any
     mapping: Mapping
-    deploys: bool  # whether the window law gives the mapping's exact leakage at this start
     law: WindowLaw
     start: int
     view: View
@@ -86,8 +86,8 @@ class Source(Protocol):
         """The task that measures a mapping. With an observer it gives a `Measurement`."""
         ...
 
-    def attacking(self, request: AttackRequest) -> Task[Score | Declined] | None:
-        """The task that makes an attack, or None if this source cannot support it."""
+    def attacking(self, request: AttackRequest) -> Task[Score | Declined]:
+        """The task that makes an attack."""
         ...
 
     def sample_path(self, mapping: Mapping) -> SamplePath: ...
@@ -111,9 +111,9 @@ class Source(Protocol):
         return None
 
     @property
-    def usual_adversaries(self) -> tuple[str, ...]:
-        """Those that join the default ones, in a scenario that names none."""
-        return ()
+    def offers(self) -> Knowledge:
+        """What it can give an adversary, at least on some view."""
+        return Knowledge.EXAMPLES | Knowledge.WINDOW_LAW
 
     def warnings(self) -> list[WarningRecord]:
         """What is worth a warning before any work is done."""

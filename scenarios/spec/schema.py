@@ -181,7 +181,7 @@ class ScenarioFile(Document):
     trials: Annotated[int, Field(ge=2, le=10**9)] = 20_000
     seed: int = 0
     integration_tolerance: Positive | None = None
-    adversaries: Several[Name] = ["bayes", "logistic"]
+    adversaries: Several[Name] = []  # If it is not given, it depends on the source.
     views: Annotated[Several[View], Field(min_length=1)] = list(VIEWS)
     held_views: Several[View] = ["window"]
     attack_windows: Several[int] | None = None

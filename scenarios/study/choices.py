@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adversaries.registry import NAMES
+from adversaries.protocol import Knowledge, Needs
+from adversaries.registry import NAMES, built_in
 from scenarios.spec.options import make_kind
 from scenarios.spec.schema import MappingTable, path_text
 from testbed.designs.baselines import Identity
 from testbed.designs.kind import Kind
 from testbed.designs.registry import built_in_kinds
-from testbed.errors import located, users_code
+from testbed.errors import InputError, located, users_code
 from testbed.plugins import load_plugin
 
 _ADVERSARY_PLUGINS = "privacy_testbed.adversaries"
@@ -40,10 +41,15 @@ class MappingChoice:
 
 @dataclass(frozen=True, eq=False)
 class AdversaryChoice:
-    """A built-in adversary by its name, or a user's own object."""
+    """One adversary: a built-in one, or a user's own object."""
 
     name: str
-    custom: Any = None
+    adversary: Any
+    built_in: bool = False
+
+    @property
+    def needs(self) -> Needs:
+        return Needs.of(self.adversary)
 
 
 IDENTITY = MappingChoice("identity", "identity", Identity())
@@ -59,8 +65,12 @@ def mapping_choice(table: MappingTable, folder: Path) -> MappingChoice:
         return MappingChoice(table.name or table.kind, table.kind, kind.opened(folder))
 
 
-def adversary_choice(name: str) -> AdversaryChoice:
-    """Resolve a name in `adversaries`."""
+def adversary_choice(name: str, particles: int, offered: Knowledge) -> AdversaryChoice:
+    """Resolve a name in `adversaries`, and refuse one that needs more than is `offered`."""
     if name in NAMES:
-        return AdversaryChoice(name)
-    return AdversaryChoice(name, load_plugin(_ADVERSARY_PLUGINS, "adversaries:", name, NAMES))
+        choice = AdversaryChoice(name, built_in(name, particles), built_in=True)
+    else:
+        choice = AdversaryChoice(name, load_plugin(_ADVERSARY_PLUGINS, "adversaries:", name, NAMES))
+    if not choice.needs.met_by(offered):
+        raise InputError(f"adversaries has {name!r}, which {choice.needs.one_of.lack}")
+    return choice

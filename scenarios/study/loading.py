@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from adversaries.registry import usual_adversaries
 from scenarios.sources.protocol import Source
 from scenarios.sources.registry import open_source
 from scenarios.spec.changes import changed
@@ -83,15 +84,14 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         if (judged := covering_run(source.run, brought).judged) != source.run.judged:
             settings = settings.model_copy(update={"steps": judged.steps})
             source = _source(settings, folder)
-        if "adversaries" not in settings.model_fields_set and source.usual_adversaries:
-            usual = [*settings.adversaries, *source.usual_adversaries]
-            settings = settings.model_copy(update={"adversaries": usual})
+        if "adversaries" not in settings.model_fields_set:
+            settings = settings.model_copy(update={"adversaries": usual_adversaries(source.offers)})
         sizes = (source.sensor_quantizer.size, source.private_quantizer.size)
         check_size(*sizes, settings.horizon)
         for position, choice in enumerate(mappings, start=1):
             with located(f"mapping[{position}]."), users_code(f"kind {choice.kind!r} failed: "):
                 choice.designer.check_run(*sizes, source.run)
-        adversaries = tuple(map(adversary_choice, settings.adversaries))
+        adversaries = tuple(adversary_choice(name, settings.particles, source.offers) for name in settings.adversaries)
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
         _check_certifiable(scenario)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from math import isnan
 
-from adversaries.registry import built_in
+from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Failure, Rounds, Task, attempted, both, required
 from scenarios.sources.protocol import AttackRequest, Declined
@@ -75,15 +75,11 @@ def _attacks(
         starts = source.run.judged.attacked(mapping, settings.attack_windows, in_blocks)
         views = dict.fromkeys(settings.views)
         for start, choice, view in product(starts, scenario.adversaries, views):
-            ours = choice.custom is None
-            request = AttackRequest(
-                label=f"adversary {choice.name!r}",
-                adversary=built_in(choice.name, settings.particles) if ours else choice.custom,
-                mapping=mapping,
-                deploys=not (own and isnan(own.exact(start).bits)),
-                law=(own or problem).laws[start],
-                start=start,
-                view=view,
-            )
-            if task := source.attacking(request):
-                yield Attack(variant, start, choice.name, view), task.cached_if(ours)
+            exact = view == "window" and not (own and isnan(own.exact(start).bits))
+            offered = source.offers if exact else source.offers & ~Knowledge.WINDOW_LAW
+            if choice.needs.met_by(source.offers) and not choice.needs.met_by(offered):
+                continue  # It attacks elsewhere. One that can attack nowhere says so as its error.
+            label, law = f"adversary {choice.name!r}", (own or problem).laws[start]
+            request = AttackRequest(label, choice.adversary, mapping, law, start, view)
+            task = source.attacking(request).cached_if(choice.built_in)
+            yield Attack(variant, start, choice.name, view), task

@@ -1,0 +1,63 @@
+"""The target on a log, for an adversary that reads each release whole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from adversaries.protocol import Knowledge, Target
+from testbed.arrays import Floats, Indices
+from testbed.errors import InputError
+from testbed.laws.counting import Recording
+from testbed.model.quantizer import Quantizer
+from testbed.simulation.replay import Release
+
+Reader: TypeAlias = Callable[["LogTarget", Release, Indices], Floats]
+"""[window, ·]: what an adversary makes of a release, for the windows that begin at these steps."""
+
+
+class TooLargeError(Exception):
+    """An attack is beyond its adversary's stated limit. The message says which."""
+
+
+class Replay(NamedTuple):
+    """One release of a log, and the windows in it that serve as examples."""
+
+    release: Release
+    steps: Indices  # [window]: its first step, from 0; they rise
+
+
+@dataclass(frozen=True, eq=False)
+class LogTarget(Target):
+    """Its `start` is the windows' place in a block, and its `law` is counted from `train`.
+
+    A release is too long to stand in every example. So an observation is a pair of numbers, one of
+    the `replays` and one of its windows, and `read` turns that into what the adversary wants.
+    """
+
+    train: Recording
+    private: Quantizer
+    replays: tuple[Replay, ...] = ()
+
+    @classmethod
+    def of(cls, target: Target) -> Self:
+        """The target of an adversary that cannot do without a log."""
+        if not isinstance(target, cls):
+            raise InputError(f"this adversary {Knowledge.LOG.lack}")
+        return target
+
+    def read(self, reader: Reader, observations: Indices) -> Floats:
+        """[trial, ·]: what `reader` makes of each observation. It reads each replay only once."""
+        replays, windows = observations.T
+        order, parts = np.argsort(replays, kind="stable"), []
+        for number in np.unique(replays).tolist():
+            if (reader, number) not in self._readings:
+                self._readings[reader, number] = reader(self, *self.replays[number])
+            parts.append(self._readings[reader, number][windows[replays == number]])
+        return np.concatenate(parts)[np.argsort(order)]
+
+    @cached_property
+    def _readings(self) -> dict[tuple[Reader, int], Floats]:
+        return {}

@@ -1,0 +1,123 @@
+"""Attacks on any table of examples, whose rows may be ordered in time."""
+
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from adversaries.learning.learners import Learner, blind_guess
+from adversaries.protocol import Examples, Predictor
+from adversaries.scoring import Prepare, Samples, Score, score, trial_bits
+from testbed.arrays import Floats, Indices
+from testbed.numerics.holdout import PARTS, set_aside
+from testbed.numerics.random_streams import random_stream
+
+_EXCESS_REPEATS = 0.02
+_SCARCE = 2
+"""A class is scarce in training if its share of the test rows is over so many times as large."""
+
+
+def attack_table(
+    learner: Learner,
+    train: Examples,
+    test: Examples,
+    secrets: int,
+    in_time: bool,
+    seed: int,
+    shifted: bool = False,
+) -> Score:
+    """Score a learner on examples with numeric features, which may be ordered `in_time`.
+
+    If the secret's shares have `shifted`, the learner is told those of `test`.
+    """
+    random = random_stream(seed, "adversary")
+    if not in_time:  # The rows may be sorted by their secret.
+        train = train[random.permutation(len(train))]
+        if np.count_nonzero(np.diff(test.secrets)) < len(np.unique(test.secrets)):
+            test = test[random.permutation(len(test))]
+    prepare: Prepare = partial(learner.fit, secrets)
+    if shifted:
+        prepare = partial(_at_shares, prepare, _shares(test, secrets))
+    kept, origins = _origins(train, test)
+    return _score(prepare, train[kept], test, secrets, random, origins)
+
+
+def _origins(train: Examples, test: Examples) -> tuple[Indices, Indices]:
+    """The training rows to keep, and for each a number that the repeats of one reading share.
+
+    Observations that repeat by nature recur in `test` as often as in `train`, and each row is
+    then its own reading. Otherwise a learner tuned on repeats would be rewarded for memorising.
+    """
+    rows = np.arange(len(train))
+    pool = np.vstack([train.observations, test.observations])
+    own, other = np.split(np.unique(pool, axis=0, return_inverse=True)[1].ravel(), [len(train)])
+    repeats, recurs = np.mean(np.bincount(own)[own] > 1), np.isin(other, own).mean()
+    chance = 4 * np.sqrt(repeats * (1 - repeats) * (2 / len(train) + 1 / len(test)))
+    unseen = np.bincount(own[~np.isin(own, other)])
+    if repeats - recurs <= _EXCESS_REPEATS + chance or np.count_nonzero(unseen) < PARTS:
+        return rows, rows
+    # Repeats that nearly all rows have carry no weight, and would pass for more evidence.
+    common = int(np.quantile(unseen[unseen > 0], 0.1))
+    order = np.lexsort((train.secrets, own))
+    place = rows - np.searchsorted(own[order], own[order])
+    kept = np.sort(order[place % common == 0])
+    _, firsts, kinds = np.unique(own[kept], return_index=True, return_inverse=True)
+    origins = np.where(np.isin(own[kept], other), np.arange(len(kept)), firsts[kinds])
+    return kept, np.unique(origins, return_inverse=True)[1]
+
+
+def _at_shares(
+    prepare: Prepare,
+    shares: Floats,
+    training: Examples,
+    tuning: Examples,
+    random: np.random.Generator,
+) -> Predictor:
+    """The predictor with `shares` for its prior, by Bayes' rule. A blind one then scores 0.
+
+    The rule magnifies any error about a class that was scarce in training. So the evidence for
+    such a class is trusted only as far as the tuning examples bear it out.
+    """
+    predict, blind = prepare(training, tuning, random), blind_guess(training, len(shares))
+    scarce, tuned = shares > _SCARCE * blind, np.bincount(tuning.secrets, minlength=len(shares))
+
+    def posterior(evidence: Floats, trust: float) -> Floats:
+        trusted = np.where(scarce, trust * (tuned > 0), 1)
+        odds = shares * (trusted * evidence + 1 - trusted)
+        probabilities: Floats = odds / odds.sum(axis=1, keepdims=True)
+        return probabilities
+
+    trust = 0.0
+    if witnesses := tuned[scarce].sum():
+        evidence, weights = predict(tuning.observations) / blind, shares / np.maximum(tuned, 1)
+
+        def loss(trust: float) -> float:
+            bits = trial_bits(posterior(evidence, trust), tuning.secrets, shares)
+            return -float(weights[tuning.secrets] @ bits)
+
+        trust = minimize_scalar(loss, bounds=(0, witnesses / (witnesses + 1))).x
+    return lambda features: posterior(predict(features) / blind, trust)
+
+
+def _shares(examples: Examples, secrets: int) -> Floats:
+    return np.bincount(examples.secrets, minlength=secrets) / len(examples)
+
+
+def _score(
+    prepare: Prepare,
+    train: Examples,
+    test: Examples,
+    secrets: int,
+    random: np.random.Generator,
+    origins: Indices,
+) -> Score:
+    """Tune on long parts from all over `train`, and score against the shares of `test` itself.
+
+    Against the training shares, a learner would be credited for any shift in them. Rows with one
+    number in `origins` stay on one side.
+    """
+    tunes = set_aside(int(origins.max()) + 1)[origins]
+    samples = Samples(
+        train[np.flatnonzero(~tunes)], train[np.flatnonzero(tunes)], test, dependent=True
+    )
+    return score(prepare, samples, _shares(test, secrets), random, learns=True)
