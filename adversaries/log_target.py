@@ -18,10 +18,6 @@ Reader: TypeAlias = Callable[["LogTarget", Release, Indices], Floats]
 """[window, ·]: what an adversary makes of a release, for the windows that begin at these steps."""
 
 
-class TooLargeError(Exception):
-    """An attack is beyond its adversary's stated limit. The message says which."""
-
-
 class Replay(NamedTuple):
     """One release of a log, and the windows in it that serve as examples."""
 

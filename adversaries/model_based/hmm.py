@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adversaries.calibration import Calibrated, calibrated
-from adversaries.log_target import LogTarget, TooLargeError
-from adversaries.model_based.chain import count_moves, make_chain
-from adversaries.model_based.chain_smoother import MOST_STATES, ChainSmoother
+from adversaries.log_target import LogTarget
 from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
+from testbed.mappings.mapping import flat_form
+from testbed.simulation.chain_smoother import MOST_STATES, ChainSmoother, TooLargeError
 from testbed.simulation.replay import Release
+from testbed.simulation.source_chain import count_moves, make_chain
 
 MOST_MOVES = 2**19
 """The states that are possible at one step × the pairs of a secret and a reading."""
@@ -68,7 +69,7 @@ def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSm
         )
     moves = count_moves(target.train, sensors, private, rows, order)
     chain = make_chain(moves, order, private.size, horizon)
-    return ChainSmoother(chain, target.mapping, MOST_MOVES // pairs)
+    return ChainSmoother(chain, flat_form(target.mapping), MOST_MOVES // pairs)
 
 
 def _tuned(target: LogTarget, tuning: Examples, order: int) -> Calibrated:

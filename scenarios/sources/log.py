@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from adversaries.log_attack import array_width, attack_log
-from adversaries.log_target import LogTarget, TooLargeError
+from adversaries.log_target import LogTarget
 from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Rounds, Task
@@ -26,6 +26,7 @@ from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
 from testbed.results.warning_records import WarningRecord, general_warning, warning
+from testbed.simulation.chain_smoother import TooLargeError
 from testbed.simulation.measurement import Spending
 from testbed.simulation.replay import FEWEST_WINDOWS, replay, replayed_spending, windows_at
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.arrays import Floats, Indices
+from testbed.arrays import Indices
 from testbed.designs.trials import Sample
-from testbed.laws.counting import Recording
+from testbed.laws.counting import Recording, smoothed_law
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
-from testbed.model.quantizer import Quantizer, sequence_index
+from testbed.model.quantizer import Quantizer
 from testbed.numerics.holdout import set_aside
 
 _PARTS, _ASIDE_EVERY = 16, 4
@@ -71,19 +71,3 @@ class LogTrials(_Log):
         return Sample(
             quantized, np.empty((steps, 0), int), lambda span: [self.law(self.aside, span)]
         )
-
-
-def smoothed_law(windows: list[Indices], size: int) -> Floats:
-    """The law of the longest `windows[length − 1][window, step]`, of values below `size`.
-
-    Each value follows its past as it was counted to, but leans on the next shorter past by as many
-    counts as that past had different sequels. This is Witten–Bell smoothing, and has no constant.
-    """
-    following, law = np.full((1, size), 1 / size), np.ones(1)
-    for length, each in enumerate(windows, start=1):
-        counts = np.bincount(sequence_index(each, size), minlength=size**length).reshape(-1, size)
-        sequels = np.maximum(np.count_nonzero(counts, axis=1), 1)[:, None]
-        shorter = np.tile(following, (len(counts) // len(following), 1))
-        following = (counts + sequels * shorter) / (counts.sum(axis=1, keepdims=True) + sequels)
-        law = (law[:, None] * following).ravel()
-    return law

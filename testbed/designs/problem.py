@@ -17,8 +17,6 @@ from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import System
 
-Windows: TypeAlias = Run
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:

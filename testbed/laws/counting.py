@@ -90,3 +90,19 @@ def count_window_law(
     pairs += sequence_index(cells, sensors.size)
     counts = np.bincount(pairs, minlength=private.size**horizon * sequences)
     return WindowLaw(counts.reshape(-1, sequences) / len(starts), horizon, sensors.size)
+
+
+def smoothed_law(windows: list[Indices], size: int) -> Floats:
+    """The law of the longest `windows[length − 1][window, step]`, of values below `size`.
+
+    Each value follows its past as it was counted to, but leans on the next shorter past by as many
+    counts as that past had different sequels. This is Witten–Bell smoothing, and has no constant.
+    """
+    following, law = np.full((1, size), 1 / size), np.ones(1)
+    for length, each in enumerate(windows, start=1):
+        counts = np.bincount(sequence_index(each, size), minlength=size**length).reshape(-1, size)
+        sequels = np.maximum(np.count_nonzero(counts, axis=1), 1)[:, None]
+        shorter = np.tile(following, (len(counts) // len(following), 1))
+        following = (counts + sequels * shorter) / (counts.sum(axis=1, keepdims=True) + sequels)
+        law = (law[:, None] * following).ravel()
+    return law

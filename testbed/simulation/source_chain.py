@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
-from testbed.model.quantizer import sequence_index
+from testbed.laws.counting import Recording, smoothed_law
+from testbed.model.quantizer import Quantizer, sequence_index
 
 
 class SourceChain(NamedTuple):
@@ -22,6 +24,28 @@ class SourceChain(NamedTuple):
     windows: Indices  # [history]: the index of its latest `horizon` secrets
     values: int
     horizon: int
+
+
+def count_moves(
+    recording: Recording,
+    sensors: Quantizer,
+    private: Quantizer,
+    rows: NDArray[np.bool_],
+    order: int,
+) -> Floats:
+    """[context, next pair] for `make_chain`, counted from the chosen `rows` and smoothed."""
+    pairs = sensors.encode(recording.readings) * private.size
+    pairs += private.encode(recording.private_outputs)
+
+    def runs(length: int) -> Indices:
+        spans = recording.window_starts(length)[:, None] + np.arange(length)
+        found: Indices = pairs[spans[rows[spans].all(axis=1)]]
+        return found
+
+    size = sensors.size * private.size
+    joint = smoothed_law([runs(length) for length in range(1, order + 2)], size).reshape(-1, size)
+    moves: Floats = joint / joint.sum(axis=1, keepdims=True)
+    return moves
 
 
 def make_chain(moves: Floats, order: int, private_levels: int, horizon: int) -> SourceChain:

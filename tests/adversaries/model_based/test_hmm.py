@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-
 from adversaries.model_based.chain import count_moves
+
 from testbed import Channel, Mapping, Quantizer, make_axis
 from testbed.laws.counting import Recording
 from testbed.mappings.live import MISSING
