@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from adversaries.log_reading import LogTarget, Reading, Tuning
+from adversaries.log_target import LogTarget
 from adversaries.model_based.smc.kalman_proposal import FixedPointProposal
 from adversaries.model_based.smc.proposal import Proposal, Segment
 from adversaries.model_based.smc.sweep import Sweep
-from adversaries.protocol import Examples, Predictor, Target
+from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from adversaries.scoring import trial_bits
 from testbed.arrays import Floats, Indices
 from testbed.mappings.deployment import deploy
@@ -23,6 +23,14 @@ from testbed.simulation.replay import Release
 _SHORT_LAG = 16
 """Up to this many steps past the window, the smoother keeps enough distinct histories."""
 _MOST_TUNING_TRIALS = 2000
+
+
+class LogReading(NamedTuple):
+    """What `Bayes.read_log` returns. Its `observe` gives posteriors, so nothing is left to learn."""
+
+    observe: Callable[[Release, Indices], Floats]  # [window, secret], given their first steps
+    prepare: Callable[..., Predictor] = lambda *_: np.asarray
+    needs_examples: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,7 @@ class Bayes:
 
     particles: int = 256
     learns: ClassVar[bool] = False
+    needs: ClassVar[Needs] = Needs(Knowledge.MODEL | Knowledge.WINDOW_LAW, whole_releases=True)
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
@@ -58,6 +67,9 @@ class Bayes:
         Raises:
             InputError: The smoother is needed, and the target has no model.
         """
+        if isinstance(target, LogTarget) and target.view == "window":
+            observe = self.read_log(target, tuning).observe
+            return partial(target.read, lambda _, release, steps: observe(release, steps))
         if target.seen == target.window:
             deployed = deploy(target.mapping, target.law, target.start)
             if deployed is not None:
@@ -68,18 +80,18 @@ class Bayes:
         stop = _last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], smoother)
         return lambda observations: smoother([stop], observations)[0]
 
-    def read_log(self, target: LogTarget, tuning: Tuning) -> Reading:
-        """Prepare to attack one window at a time of a recorded log. A study calls this itself.
+    def read_log(self, target: LogTarget, tuning: Examples) -> LogReading:
+        """Prepare to attack one window at a time of a recorded log. `prepare` calls this itself.
 
         It applies Bayes' rule to the law that was counted from the log, once the mapping's memory
         has settled. Where that cannot be computed, it guesses blindly.
 
         Args:
             target: The training log, with its counted law and the mapping.
-            tuning: The part of the log that is set aside for tuning, which it does not use.
+            tuning: `Examples` that are set aside for tuning, which it does not use.
 
         Returns:
-            The record by which a study turns a released log into guesses.
+            A record whose `observe` turns a released log into guesses.
         """
         law, doubt = target.law, 1 / len(target.train.window_starts(target.law.horizon))
         deployed = settled_deployments(target.mapping, law)
@@ -93,7 +105,7 @@ class Bayes:
                     found[here] = _exact(each.pmf, law.levels, doubt)(cells[here])
             return found
 
-        return Reading(observe, lambda *_: np.asarray, needs_examples=False)
+        return LogReading(observe)
 
 
 def _smoothed(

@@ -8,7 +8,7 @@ import numpy as np
 
 from adversaries.calibration import calibrated
 from adversaries.model_based.kalman_filter import CarriedWindow, Sensor, filtered, kalman_filter
-from adversaries.protocol import Examples, Predictor, Target
+from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
 from testbed.model.gaussian import OutputLaws, output_laws
 from testbed.model.plant import covariance_root
@@ -29,6 +29,7 @@ class Kalman:
     """
 
     learns: ClassVar[bool] = False
+    needs: ClassVar[Needs] = Needs(Knowledge.MODEL)
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator

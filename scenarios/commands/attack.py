@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.log_attack import attack_examples
 from adversaries.protocol import Examples
 from adversaries.registry import LEARNERS
 from adversaries.scoring import Score
+from adversaries.table_attack import attack_table
 from scenarios.commands.publishing import claim, publish
 from scenarios.execution.cache import Cache
 from scenarios.execution.driver import Driver
@@ -111,9 +111,11 @@ def attack(
         logger.warning("%s", text)
 
     folder = ResultFolder(Path("results", f"{file_stem(name)}-attack") if out is None else out)
-    arguments = (*usable.examples, classes, columns.in_time, seed, bool(shift))
+    (train_rows, test_rows), rest = usable.examples, (classes, columns.in_time, seed, bool(shift))
     tasks = {
-        each: Task(f"adversary {each!r}", attack_examples, (LEARNERS[each], *arguments))
+        each: Task.of(
+            f"adversary {each!r}", attack_table, LEARNERS[each], train_rows, test_rows, *rest
+        )
         for each in adversaries or LEARNERS
     }
     with open_workers(jobs, None) as workers:

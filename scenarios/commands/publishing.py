@@ -85,5 +85,5 @@ def publish(
 
 
 def _draw_all(drawings: Sequence[Callable[[], Any]], driver: Driver) -> list[Any]:
-    tasks = {i: Task("a figure", drawing, (), cached=False) for i, drawing in enumerate(drawings)}
+    tasks = {i: Task.of("a figure", drawing).cached_if(False) for i, drawing in enumerate(drawings)}
     return list(driver.finish(required(tasks), "drawing").values())

@@ -1,1 +1,5 @@
-"""Pure tasks, where they run, and the cache of their results."""
+"""Running pure tasks, wherever there are cores.
+
+A study yields rounds of `tasks`. The `driver` looks each up in the `cache`, under a key made by
+`encoding` and `versions`, and hands the rest to the `workers` or a `cluster`.
+"""

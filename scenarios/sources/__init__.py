@@ -1,1 +1,5 @@
-"""Where readings and secrets come from: one protocol, with a plant and a log behind it."""
+"""Where readings and secrets come from.
+
+A study sees only the `Source` of `protocol`. Behind it, `plant` integrates and simulates a model,
+and `log` counts and replays a recording. `registry` picks one by the scenario's tables.
+"""

@@ -91,7 +91,10 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         for position, choice in enumerate(mappings, start=1):
             with located(f"mapping[{position}]."), users_code(f"kind {choice.kind!r} failed: "):
                 choice.designer.check_run(*sizes, source.run)
-        adversaries = tuple(adversary_choice(name, settings.particles, source.offers) for name in settings.adversaries)
+        adversaries = tuple(
+            adversary_choice(name, settings.particles, source.offers)
+            for name in settings.adversaries
+        )
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
         _check_certifiable(scenario)

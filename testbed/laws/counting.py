@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.io.logs.timeline import GAP
+from testbed.io.tables.times import GAP
 from testbed.laws.window_law import WindowLaw
 from testbed.model.quantizer import Quantizer, sequence_index
 

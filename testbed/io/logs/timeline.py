@@ -9,8 +9,7 @@ from testbed.arrays import Floats, Indices
 from testbed.io.logs.clock_changes import summer_shifts
 from testbed.io.tables import Table
 from testbed.io.tables.dates import DAY
-from testbed.io.tables.times import GAP as GAP
-from testbed.io.tables.times import TimeColumns, directions, is_one_way
+from testbed.io.tables.times import GAP, TimeColumns, directions, is_one_way
 
 _STEADY_STEPS = 8
 _FARTHEST_PARTS = 31 * DAY

@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-from adversaries.model_based.chain import count_moves
 
 from testbed import Channel, Mapping, Quantizer, make_axis
 from testbed.laws.counting import Recording
@@ -13,7 +12,7 @@ from testbed.mappings.live import MISSING
 from testbed.mappings.mapping import flat_form
 from testbed.simulation.chain_smoother import ChainSmoother, TooLargeError
 from testbed.simulation.replay import Release
-from testbed.simulation.source_chain import make_chain
+from testbed.simulation.source_chain import count_moves, make_chain
 
 BIT = Quantizer((make_axis([0.5], [0, 1]),))
 PAIRS = range(4)  # 2 × the reading + the secret

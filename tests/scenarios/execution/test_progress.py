@@ -15,7 +15,7 @@ def test_a_long_task_shows_how_far_it_has_come_while_it_runs():
             bar.show_notes()
             return bar.postfix
 
-        assert perform(bar.watched(Task("a design", work, ()))) == "a design: 40%"
+        assert perform(bar.watched(Task.of("a design", work))) == "a design: 40%"
         bar.show_notes()
         assert not bar.postfix
 

@@ -7,8 +7,8 @@ from scipy.special import expit
 
 from adversaries import Examples
 from adversaries.learning.units import Standardiser
-from adversaries.log_attack import attack_examples
 from adversaries.registry import LEARNERS
+from adversaries.table_attack import attack_table
 from scenarios.recordings.attacked import as_they_stand
 from scenarios.recordings.copies import copied_rows, doubtful_rows
 from testbed.io.reading import read_table
@@ -141,6 +141,6 @@ def test_repeated_training_rows_score_about_what_they_do_once(random, name, repe
 
     def bits(train):
         examples = (Examples(each[:, 1:], each[:, 0].astype(int)) for each in (train, test))
-        return attack_examples(LEARNERS[name], *examples, 2, False, 0).bits
+        return attack_table(LEARNERS[name], *examples, 2, False, 0).bits
 
     assert bits(rows) - 0.1 < bits(REPEATS[repeats](rows, random)) < truth + 0.03

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from testbed.errors import InputError
-from testbed.io.tables import read_table
+from testbed.io.reading import read_table
 from testbed.mappings.live import MISSING, LiveMapping
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer, make_axis
