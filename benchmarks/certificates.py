@@ -88,7 +88,7 @@ def _speed() -> Iterator[tuple[str, str]]:
                 f"{name}, {particles:,} particles, {trials:,} trials",
                 f"ours {seconds:.2f} s, gap {ours.gap_found:.4f}; NumPy {slow:.2f} s, gap "
                 f"{peer[1] - peer[0]:.4f}; ratio {slow / seconds:.1f}; ceilings "
-                f"{ours.tally.moments.mean[CEILING, -1]:.3f} and {peer[1]:.3f}",
+                f"{ours.estimates.moments.mean[CEILING, -1]:.3f} and {peer[1]:.3f}",
             )
 
 
@@ -108,7 +108,7 @@ def _steps() -> Iterator[tuple[str, str]]:
         system = scenarios.load("reactor", {"steps": steps}).system
         experiment, before = clocked(partial(make_experiment, system, _dropout(system), steps, 3))
         found, seconds = clocked(partial(certificate_at, experiment, Effort(128, 8), 100, 0))
-        floor, ceiling = found.tally.moments.mean[[FLOOR, CEILING], -1]
+        floor, ceiling = found.estimates.moments.mean[[FLOOR, CEILING], -1]
         yield f"{steps:,} steps", f"{before + seconds:.1f} s; {floor:.3f} to {ceiling:.3f} bits"
 
 

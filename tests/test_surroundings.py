@@ -53,7 +53,7 @@ def test_a_script_and_its_neighbours_reach_the_workers_and_an_error_ends_quietly
         "def mine():\n"
         "    return neighbour.word() + os.environ.get('PYTHONSAFEPATH', '')\n"
         "with open_workers(2, None) as workers:\n"
-        "    sys.exit(workers.submit(Task('mine', mine, ())).result())\n"
+        "    sys.exit(workers.submit(Task.of('mine', mine)).result())\n"
     )
     done = finished(sys.executable, "script.py", cwd=tmp_path, PYTHONSAFEPATH="", PATH="")
     assert (done.returncode, done.stderr) == (1, "reached\n")

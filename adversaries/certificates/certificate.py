@@ -29,22 +29,17 @@ class Bounds(NamedTuple):
 class Certificate:
     experiment: Experiment
     effort: Effort
-    tally: Estimates
+    estimates: Estimates
     gap: float | None = None  # as asked for
-
-    @property
-    def subject(self) -> Experiment:
-        """Its earlier name, for the modules that still use it."""
-        return self.experiment
 
     @property
     def gap_found(self) -> float:
         """From the mean floor to the mean ceiling. No floor counts as below 0."""
-        return float(self.tally.gap.mean[0] + min(self.tally.moments.mean[FLOOR, -1], 0))
+        return float(self.estimates.gap.mean[0] + min(self.estimates.moments.mean[FLOOR, -1], 0))
 
     @property
     def gap_wanted(self) -> float:
-        return wanted_gap(self.gap, self.tally)
+        return wanted_gap(self.gap, self.estimates)
 
     @property
     def tight(self) -> bool:
@@ -68,13 +63,13 @@ class Certificate:
         interval for jumps as large as the largest that was seen, and is at least as wide as one
         surprise that did not occur at all could make it.
         """
-        tally, priors = self.tally, self.experiment.priors
-        mean, trials = tally.moments.mean, tally.moments.count
+        estimates, priors = self.estimates, self.experiment.priors
+        mean, trials = estimates.moments.mean, estimates.moments.count
         unseen = _unseen(priors, -log(ndtr(-errors)) / trials, self.experiment.start_up)
 
         def half_width(jump: Floats) -> Floats:
             lean = errors**2 * jump / (2 * trials)
-            width = lean + np.hypot(errors * tally.moments.standard_error, lean)
+            width = lean + np.hypot(errors * estimates.moments.standard_error, lean)
             widened: Floats = np.maximum(width, unseen)
             return np.zeros_like(widened) if self.experiment.silent else widened
 
@@ -82,7 +77,10 @@ class Certificate:
         least, most = np.zeros_like(mean), np.ones_like(mean)
         least[ACCURACY] = self._with_mean(priors.max(axis=1))
         most[[FLOOR, CEILING]] = self._with_mean(self.experiment.most_bits)
-        ends = (mean - half_width(mean - tally.lowest), mean + half_width(tally.highest - mean))
+        ends = (
+            mean - half_width(mean - estimates.lowest),
+            mean + half_width(estimates.highest - mean),
+        )
         return Bounds(*(np.clip(values, least, most) for values in (mean, *ends)))
 
     def rows(self, limit: float | None) -> Iterator[dict[str, Any]]:
@@ -105,7 +103,7 @@ class Certificate:
             } | {
                 "prior_accuracy": float(blind[window]),
                 "particles": self.effort.particles,
-                "trials": self.tally.moments.count,
+                "trials": self.estimates.moments.count,
                 "tight": self.tight,
                 "reach": self.effort.reach,
                 "start_up": self.experiment.start_up if self.experiment.endless else None,

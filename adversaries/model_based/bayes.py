@@ -26,7 +26,7 @@ _MOST_TUNING_TRIALS = 2000
 
 
 class LogReading(NamedTuple):
-    """What `Bayes.read_log` returns. Its `observe` gives posteriors, so nothing is left to learn."""
+    """What `Bayes.read_log` returns. `observe` gives posteriors, so nothing is left to learn."""
 
     observe: Callable[[Release, Indices], Floats]  # [window, secret], given their first steps
     prepare: Callable[..., Predictor] = lambda *_: np.asarray

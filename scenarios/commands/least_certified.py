@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from adversaries.certificates.certificate import Certificate
-from adversaries.certificates.tally import Tally
+from adversaries.certificates.estimates import Estimates
 from scenarios.commands.budget_search import narrowed, rounded_up, steps_up
 from scenarios.execution.tasks import Rounds, done
 from scenarios.study.certifying import certificates
@@ -128,7 +128,7 @@ def _row(
         "tight": certificate.tight,
         "trials": found["trials"],
         "least_certifiable_bits": least,
-        "too_few_trials": (certificate.subject.silent or not reached)
+        "too_few_trials": (certificate.experiment.silent or not reached)
         and confirming.choice.designer.spends
         and (bits < least or doubted),
     }
@@ -142,7 +142,7 @@ def _summary(certificate: Certificate) -> dict[str, Any]:
 
 def _least_certifiable(certificate: Certificate) -> float:
     """What its bound would be if no trial leaked anything: the allowance for unseen events."""
-    nothing = Tally.of(np.zeros((3, len(certificate.subject.priors), 2)))
-    moments = replace(nothing.moments, count=certificate.tally.moments.count)
-    spotless = replace(certificate, tally=replace(nothing, moments=moments))
+    nothing = Estimates.of(np.zeros((3, len(certificate.experiment.priors), 2)))
+    moments = replace(nothing.moments, count=certificate.estimates.moments.count)
+    spotless = replace(certificate, estimates=replace(nothing, moments=moments))
     return float(_summary(spotless)["worst_bits_high"])

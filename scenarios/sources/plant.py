@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from adversaries.certificates.experiment import private_priors
 from adversaries.protocol import Knowledge, Target
 from adversaries.scoring import Score
 from adversaries.stream_attack import attack_stream
-from scenarios.execution.tasks import Rounds, Task, required
+from scenarios.execution.tasks import Rounds, Task, done, required
 from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Source
 from scenarios.spec.schema import MOST_STEPS, PlantTable, ScenarioFile
 from scenarios.spec.systems import build_gain, build_system
@@ -98,6 +99,11 @@ class PlantSource(Source):
             }
         )
         return plant_problem(self.system, {k: laws[self.run.same_law(k)] for k in starts}, self.run)
+
+    def priors_under(self, mapping: Mapping) -> Rounds[Floats]:
+        """The task is the same for every mapping, so it runs once."""
+        run = (self.system, self.steps, self.settings.horizon)
+        return done(Task.of("the secret's prior", private_priors, *run))
 
     def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
         sampling = (self.settings.trials, self.settings.seed)

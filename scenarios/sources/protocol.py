@@ -82,6 +82,12 @@ class Source(Protocol):
         """The problem's laws with this mapping in the loop. With no feedback they are the same."""
         return at_once(problem.laws)
 
+    def priors_under(self, mapping: Mapping) -> Rounds[Floats]:
+        """[window, secret]: the secret's law in each window, with this mapping in the loop."""
+        starts = self.run.judged.starts
+        laws = yield from self.laws_under(mapping, (yield from self.problem(starts)))
+        return np.array([laws[start].prior for start in starts])
+
     def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
         """The task that measures a mapping. With an observer it gives a `Measurement`."""
         ...

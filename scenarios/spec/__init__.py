@@ -1,1 +1,6 @@
-"""Scenario and suite files: their keys, and how they are read, changed and validated."""
+"""Scenario files, from TOML to checked keys.
+
+`documents` finds a file, `changes` overrides its keys, and `model_keys` and `saved_keys` fill in
+those that another file settles. `validation` holds them to the `schema`, and `options` a mapping's
+to its kind. `systems` builds the plant that they describe, with `formula` for its inputs.
+"""

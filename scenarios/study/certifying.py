@@ -7,7 +7,7 @@ from typing import NamedTuple
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.certifying import spending
 from adversaries.certificates.estimates import estimate_batch
-from adversaries.certificates.experiment import Experiment, certified_windows, private_priors
+from adversaries.certificates.experiment import Experiment, certified_windows
 from adversaries.certificates.tightening import choose_effort
 from scenarios.execution.tasks import Rounds, Task, both, done, required, side_by_side
 from scenarios.study.designing import Designed, Variant
@@ -27,12 +27,11 @@ def certificates(
 ) -> Rounds[dict[Variant, Certificate]]:
     """Certify every variant on the same trajectories."""
     settings, system = scenario.settings, scenario.system
-    run = (system, scenario.starts[-1] + settings.horizon - 1, settings.horizon)
     tightening = (settings.certificate_gap, settings.certificate_particles, settings.seed)
 
     def certificate(variant: Variant) -> Rounds[Certificate]:
         label, mapping = f"the certificate of {variant.label}", designed[variant].design.mapping
-        priors = yield from done(Task.of("the secret's prior", private_priors, *run))
+        priors = yield from scenario.source.priors_under(mapping)
         windows = yield from done(Task.of(label, certified_windows, system, mapping, priors))
         experiment = Experiment(system, mapping, settings.horizon, *windows)
         effort = yield from done(Task.of(label, choose_effort, experiment, *tightening))

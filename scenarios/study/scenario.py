@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from adversaries.certificates.tally import USUAL_TRIALS
+from adversaries.certificates.estimates import USUAL_TRIALS
 from scenarios.sources.protocol import Source, silence_by_sensor
 from scenarios.spec.schema import ScenarioFile
 from scenarios.study.choices import AdversaryChoice, MappingChoice

@@ -1,1 +1,5 @@
-"""Window laws, integrated from a plant or counted from a log, and the information in them."""
+"""Window laws: the joint distribution of one window's secrets and quantized readings.
+
+`window_law` has the record. A plant's comes from `integration`, which walks a `cell_tree` and takes
+rare secrets in `strata`. A log's comes from `counting`. `information` turns a law into bits.
+"""

@@ -1,6 +1,5 @@
 """p(s, z) = Σ_y p(s, y) p(z | y): what a mapping really gives in a window, from the window law."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -72,11 +71,6 @@ def deploy(mapping: Mapping, law: WindowLaw, start: int) -> Deployment | None:
     mapping.channel(start + law.horizon - 1)
     memory_law = next(islice(memory.memory_laws(flat_form(mapping)), start - 1, None))
     return deploy_from(mapping, law, start, memory_law)
-
-
-def memory_laws(mapping: Mapping) -> Iterator[Floats | None]:
-    """`memory.memory_laws`, for callers that have no flat form."""
-    return memory.memory_laws(flat_form(mapping))
 
 
 def deploy_from(

@@ -28,8 +28,8 @@ from adversaries.model_based.smc.proposal import (
 )
 from testbed.arrays import Floats, Indices
 from testbed.laws.integration import MixtureRule
-from testbed.mappings.deployment import memory_laws
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.memory import memory_laws
 from testbed.model.gaussian import output_laws
 from testbed.model.system import System
 from testbed.simulation.engine import Runs
@@ -59,7 +59,7 @@ class FixedPointProposal(KalmanProposal):
 
     def __init__(self, system: System, mapping: Mapping, window: range, seen: range) -> None:
         # Steps before those seen matter only back to where the memory is independent of the plant.
-        known = zip(range(seen.start), memory_laws(mapping), strict=False)
+        known = zip(range(seen.start), memory_laws(flat_form(mapping)), strict=False)
         skipped, memory_law = [(steps, law) for steps, law in known if law is not None][-1]
         laws = output_laws(system.plant, seen[-1])
         sensors = [None] * skipped + exact_sensors(laws.reading_means[skipped:])

@@ -50,7 +50,8 @@ def comparison_rows(scenario: Scenario, certified: dict[Variant, Certificate]) -
         errors = margin(len(field) * (len(field) - 1) // 2)
         for variant, other in permutations(field, 2):
             differences = (
-                certified[variant].tally.mean_ceilings - certified[other].tally.mean_ceilings
+                certified[variant].estimates.mean_ceilings
+                - certified[other].estimates.mean_ceilings
             )
             mean, error = float(differences.mean()), standard_error(differences)
             clear = abs(mean) > errors * error + _ROUNDING

@@ -6,7 +6,7 @@ from math import inf, isnan, log2, nan, sqrt
 from typing import Any, TypeAlias, cast
 
 from adversaries.certificates.certificate import Certificate
-from adversaries.certificates.tally import CEILING
+from adversaries.certificates.estimates import CEILING
 from adversaries.scoring import Score
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
@@ -108,7 +108,7 @@ def attack_rows(
             law = made.laws[start]
             row |= score_columns(score, works) | {"slack": bits_within(law.error, len(law.pmf))}
         if found := bounds.get(attack.variant):
-            place = certified[attack.variant].subject.place(start)
+            place = certified[attack.variant].experiment.place(start)
             row["ceiling_bits"] = ceiling = found.value[CEILING, place]
             if made.promise(start).budget_only or (isnan(exact.bits) and not made.fitted):
                 row |= {"held_to": ceiling, "slack": found.high[CEILING, place] - ceiling}

@@ -27,7 +27,7 @@ def test_a_task_that_swallows_an_interrupt_has_no_result(number, caught):
         return "half done"
 
     with pytest.raises(KeyboardInterrupt):
-        perform(Task("stubborn", stubborn, ()))
+        perform(Task.of("stubborn", stubborn))
     assert signal.getsignal(number) is signal.default_int_handler
 
 

@@ -179,7 +179,7 @@ def test_a_lost_cluster_is_a_clear_error_and_the_finished_tasks_are_kept(
 def test_an_error_leaves_no_thread_to_free_semaphores_while_python_exits():
     def fail():
         with open_workers(2, None) as workers:
-            workers.submit(Task("nothing", int, ()))
+            workers.submit(Task.of("nothing", int))
             raise KeyError
 
     before = set(threading.enumerate())

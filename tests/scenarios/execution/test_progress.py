@@ -23,7 +23,7 @@ def test_a_long_task_shows_how_far_it_has_come_while_it_runs():
 def test_the_total_stays_put_and_progress_only_grows_as_new_rounds_appear(monkeypatch):
     def study(sizes):
         for size in sizes:
-            yield {k: Task("a sum", abs, (k,), cached=False) for k in range(size)}
+            yield {k: Task.of("a sum", abs, k).cached_if(False) for k in range(size)}
 
     seen = []
     monkeypatch.setattr(

@@ -10,12 +10,14 @@ from examples import grid
 import scenarios
 from adversaries import Examples, Target
 from adversaries.scoring import Samples, score
+from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Task, at_once
+from scenarios.execution.workers import open_workers
 from scenarios.sources import registry
 from scenarios.sources.protocol import SamplePath, Source
 from scenarios.spec.schema import Keys, ScenarioFile
 from scenarios.study import loading
-from testbed import InputError, Problem, WindowLaw
+from testbed import InputError, Problem, WindowLaw, identity
 from testbed.designs.runs import Finite
 from testbed.simulation.measurement import Spending
 
@@ -145,6 +147,14 @@ def test_a_third_source_gives_tables_and_a_report(study, nerves):
     assert "causal" in (results.folder / "report.html").read_text("utf-8")
     counts = results.details("toy")["confusion_0"]  # The identity's, from the sample path.
     assert counts.trace() == counts.sum() == STEPS
+
+
+def test_a_source_with_laws_has_priors_too():
+    source = Coins(CoinsTable(flip=0.1))
+    with open_workers(1, None) as workers:
+        rounds = source.priors_under(identity(Problem(source.sensor_quantizer, {}, STEPS)).mapping)
+        priors = Driver(workers, None, progress=False).finish(rounds, "priors")
+    assert priors == pytest.approx(np.full((STEPS - 1, 4), 1 / 4))
 
 
 def test_the_keys_of_a_third_source_are_checked(study):
