@@ -8,7 +8,13 @@ import pandas as pd
 
 from reports.outcome import Outcome, Variant, records, strongest_first
 from testbed.laws.information import bits_within
-from testbed.results.verdicts import BudgetCheck, Checks, LimitVerdict, check_budget
+from testbed.results.verdicts import (
+    BudgetCheck,
+    Checks,
+    ComparisonVerdict,
+    LimitVerdict,
+    check_budget,
+)
 
 VISIBLE_BITS, VISIBLE_EXCESS = 1e-3, 1.05
 _ROUNDING, _NO_BITS = 1e-9, 1e-4
@@ -229,7 +235,7 @@ def _contest(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
         basis = "ceiling"
         ranked = sorted(certified, key=lambda s: (max(s.bits("ceiling"), _NO_BITS), s.distortion))
         pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
-        beaten = set(pairs["label"][pairs["verdict"] == "higher"])
+        beaten = set(pairs["label"][pairs["verdict"] == ComparisonVerdict.HIGHER])
         leaders = [standing for standing in ranked if standing.label not in beaten]
     elif all(standing.attack is not None for standing in field):
         basis, ranked = "attack", sorted(field, key=lambda s: s.bits("attack"))

@@ -246,15 +246,16 @@ def attack(**options: Any) -> int:
 def _conclude(results: Results, strict: bool) -> int:
     """Print the summary, and give the exit status."""
     from scenarios.commands.log_summary import time_notes
-    from scenarios.commands.printing import recommendation, summary
+    from scenarios.commands.printing import conclusion
 
     page = results.folder / "report.html"
     drawn = "report.html" in results.manifest["files"]
+    tables, advice = conclusion(results)
     click.echo(
-        f"{summary(results)}{time_notes(results.manifest)}\n\n"
+        f"{tables}{time_notes(results.manifest)}\n\n"
         + (f"Report: {page}" if drawn else f"Results: {results.folder}")
     )
-    if advice := recommendation(results):
+    if advice:
         click.echo(f"\n{advice}")
     for failure in results.failures:
         click.echo(f"error: {failure}", err=True)

@@ -13,6 +13,7 @@ from adversaries.certificates.experiment import Experiment, entropies
 from adversaries.certificates.tightening import wanted_gap
 from testbed.arrays import Floats
 from testbed.numerics.intervals import margin
+from testbed.results.verdicts import LimitVerdict
 
 _NAMES = {FLOOR: "floor_bits", CEILING: "ceiling_bits", ACCURACY: "ceiling_accuracy"}
 
@@ -88,11 +89,11 @@ class Certificate:
         windows, single = len(self.experiment.priors), self.bounds(margin())
         joint = self.bounds(margin(windows))  # These hold for all windows at once.
         verdicts = [
-            _verdict(*ends, limit)
+            LimitVerdict.of(*ends, limit)
             for ends in zip(joint.low[FLOOR, :-1], joint.high[CEILING, :-1], strict=True)
         ]
         if limit is not None and self.doubt:
-            verdicts.append("open")  # for the windows after the last
+            verdicts.append(LimitVerdict.OPEN)  # for the windows after the last
         blind = self._with_mean(self.experiment.priors.max(axis=1))
 
         def row(window: int) -> dict[str, Any]:
@@ -110,7 +111,7 @@ class Certificate:
             }
 
         for window in range(windows):
-            yield {"start": window + 1, "verdict": verdicts[window]} | row(window)
+            yield {"start": window + 1, "verdict": verdicts[window].value} | row(window)
         worst = {
             f"worst_bits{suffix}": float(values[CEILING, :-1].max())
             for suffix, values in zip(("", "_low", "_high"), joint, strict=True)
@@ -120,21 +121,13 @@ class Certificate:
             | worst
             | {
                 "start": None,
-                "verdict": next(
-                    word for word in ("violated", "open", "certified", "") if word in verdicts
-                ),
+                "verdict": next(found.value for found in LimitVerdict if found in verdicts),
                 "worst_start": int(joint.value[CEILING, :-1].argmax()) + 1,
             }
         )
 
     def _with_mean(self, values: Floats) -> Floats:
         return np.append(values, values[self.experiment.start_up :].mean())
-
-
-def _verdict(floor: float, ceiling: float, limit: float | None) -> str:
-    if limit is None:
-        return ""
-    return "certified" if ceiling <= limit else "violated" if floor > limit else "open"
 
 
 def _unseen(priors: Floats, chance: float, start_up: int) -> Floats:

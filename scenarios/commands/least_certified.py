@@ -18,6 +18,7 @@ from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.errors import InputError
 from testbed.numerics.random_streams import random_stream
+from testbed.results.verdicts import LimitVerdict
 
 _ROOM = 1.0005
 """A silent mapping's distortion is integrated too, and may come out a little above silence."""
@@ -104,8 +105,9 @@ def _row(
     scenario, designed = confirming.scenario, confirming.designed[budget]
     certificate, label = confirming.certified[budget], Variant(confirming.choice, budget).label
     measured = yield from done(scenario.source.measuring(label, designed.design.mapping))
-    found, deployed = _summary(certificate), designed.deployed.values()
-    exact, reached = len(deployed) == len(designed.starts), found["worst_bits_high"] <= bits
+    found, deployed = _summary(certificate, bits), designed.deployed.values()
+    exact = len(deployed) == len(designed.starts)
+    reached = found["verdict"] == LimitVerdict.CERTIFIED
     tried = [*searching.certified.values(), *confirming.certified.values()]
     # Whether only the width of its interval kept some mapping that does send readings from passing.
     doubted = any(
@@ -134,9 +136,9 @@ def _row(
     }
 
 
-def _summary(certificate: Certificate) -> dict[str, Any]:
+def _summary(certificate: Certificate, limit: float | None = None) -> dict[str, Any]:
     """Its row for all windows together."""
-    *_, last = certificate.rows(None)
+    *_, last = certificate.rows(limit)
     return last
 
 

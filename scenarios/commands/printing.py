@@ -2,6 +2,7 @@
 
 from math import inf
 from textwrap import fill, indent
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,18 +19,16 @@ from testbed.results.reading import Results
 from testbed.results.verdicts import BudgetCheck, Checks, Verdict
 
 
-def conclusion(results: Results) -> tuple[str, str]:
-    """What a run prints: its tables, and the report's first screen if a mapping could be ranked."""
+class Conclusion(NamedTuple):
+    """What a run prints."""
+
+    tables: str
+    advice: str  # the report's first screen, if a mapping could be ranked
+
+
+def conclusion(results: Results) -> Conclusion:
     scenarios = assess(results)
-    return _summary(scenarios), _recommendation(scenarios, str(results.folder))
-
-
-def summary(results: Results) -> str:
-    return conclusion(results)[0]
-
-
-def recommendation(results: Results) -> str:
-    return conclusion(results)[1]
+    return Conclusion(_summary(scenarios), _recommendation(scenarios, str(results.folder)))
 
 
 def _summary(scenarios: list[Assessment]) -> str:

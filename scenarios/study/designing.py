@@ -10,6 +10,7 @@ from testbed.designs.problem import Design, Problem, Promise, run_designer
 from testbed.designs.runs import deployed_on
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.deployed_values import Deployed
+from testbed.results.warning_records import VariantKey
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class Variant:
 
     choice: MappingChoice
     budget: float
+
+    @property
+    def key(self) -> VariantKey:
+        return VariantKey(self.choice.name, self.choice.schedule, self.budget)
 
     @property
     def label(self) -> str:

@@ -12,7 +12,6 @@ from scenarios.sources.protocol import AttackRequest, Declined
 from scenarios.study.choices import IDENTITY
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
-from scenarios.study.warnings import variant_key
 from testbed.designs.baselines import identity
 from testbed.designs.problem import Problem
 from testbed.results.warning_records import WarningRecord, distinct, warning
@@ -57,7 +56,7 @@ def simulations(
             f"adversary {attack.adversary!r} left out attacks on {attack.variant.label}",
             f": {found.reason}.",
             adversary=attack.adversary,
-        ).about(variant_key(attack.variant))
+        ).about(attack.variant.key)
         for attack, found in outcomes.items()
         if isinstance(found, Declined) and attack.variant in designed
     )

@@ -42,6 +42,21 @@ class LimitVerdict(StrEnum):
     def _missing_(cls, value: object) -> "LimitVerdict":
         return cls.UNJUDGED  # A table may have been edited.
 
+    @classmethod
+    def of(cls, floor: float, ceiling: float, limit: float | None) -> "LimitVerdict":
+        """From the outer ends of a leakage's two bounds."""
+        if limit is None:
+            return cls.UNJUDGED
+        return cls.CERTIFIED if ceiling <= limit else cls.VIOLATED if floor > limit else cls.OPEN
+
+
+class ComparisonVerdict(StrEnum):
+    """On a mapping's mean ceiling, against another's."""
+
+    LOWER = "lower"
+    TIED = "tied"
+    HIGHER = "higher"
+
 
 class BudgetVerdict(Enum):
     """On one mapping at one budget, over all windows. The worst that applies is given."""

@@ -20,7 +20,7 @@ from report_folders import (
 )
 
 from reports import write_report
-from scenarios.commands.printing import summary
+from scenarios.commands.printing import conclusion
 from testbed.results.reading import read_results
 
 PAIR = [window(name, 0.1, start) for name in "ab" for start in (1, 2)]
@@ -30,7 +30,7 @@ BLOCKS = [window("c", 0.1, start, schedule="block") for start in (1, 3)]
 
 
 def printed(path):
-    return [" ".join(line.split()) for line in summary(read_results(path)).splitlines()]
+    return [" ".join(line.split()) for line in conclusion(read_results(path)).tables.splitlines()]
 
 
 def test_the_paired_ceilings_rank_mappings_whatever_the_attacks_and_intervals(tmp_path):

@@ -21,7 +21,7 @@ from report_folders import (
 
 from reports.figures.canvas import Chart
 from reports.wording import Finding
-from scenarios.commands.printing import recommendation, summary
+from scenarios.commands.printing import conclusion
 from testbed import read_results
 
 # Silence is 5. The ceiling of each mapping falls with the budget, and `greedy` overspends.
@@ -232,11 +232,11 @@ def test_an_attack_is_called_close_to_its_design_only_if_it_is(tmp_path, bits, h
 
 def test_the_terminal_ends_with_the_same_recommendation(tmp_path):
     page, results = front_page(tmp_path, **study()), read_results(tmp_path)
-    printed = " ".join(recommendation(results).split())
+    printed = " ".join(conclusion(results).advice.split())
     assert printed.startswith(words(page))
     assert f"testbed apply {tmp_path}/mappings/sound.2.npz" in printed
 
 
 def test_the_terminal_does_not_repeat_a_name_as_its_schedule(tmp_path):
     results = read_results(folder(tmp_path, [window("receding", 0.1, schedule="receding")]))
-    assert summary(results).count("receding") == 1
+    assert conclusion(results).tables.count("receding") == 1

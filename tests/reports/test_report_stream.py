@@ -24,7 +24,7 @@ from reports.figures.stream import release_shares, stream_charts
 from reports.outcome import outcomes
 from reports.ranking import rank
 from reports.writing import plan_pages
-from scenarios.commands.printing import summary
+from scenarios.commands.printing import conclusion
 from testbed import Channel, read_results
 
 
@@ -63,7 +63,7 @@ def test_a_failed_calibration_is_not_a_missed_optimum(tmp_path):
     page = front_page(tmp_path, [stream(1), stream(2, converged=False)])
     assert "its calibration did not meet the budget in 1 window" in said(page, "caution")
     assert column(page.headline, "Mapping")[0].note == "not calibrated"
-    printed = summary(read_results(tmp_path))
+    printed = conclusion(read_results(tmp_path)).tables
     assert "Calibration did not meet the budget for stream" in printed
     assert "optimal" not in said(page) + printed
 
@@ -92,7 +92,7 @@ def test_a_designed_stream_is_drawn_and_promises_only_its_budget(tmp_path):
     _, *charts = parts(plan_pages(results)[0], "stream")
     assert [each.name for each in charts] == ["stream-path", "stream-confusion"]
     assert all(render(each.paint).png.startswith(b"\x89PNG") for each in charts)
-    assert "No leakage is promised for stream, only the budget" in summary(results)
+    assert "No leakage is promised for stream, only the budget" in conclusion(results).tables
 
 
 def test_a_level_that_never_occurred_has_no_shares():

@@ -11,6 +11,7 @@ from scenarios.study.output.rows import Row, row_keys
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Problem
 from testbed.numerics.intervals import interval_columns, margin, standard_error
+from testbed.results.verdicts import ComparisonVerdict
 
 _ROUNDING = 1e-9
 
@@ -55,9 +56,10 @@ def comparison_rows(scenario: Scenario, certified: dict[Variant, Certificate]) -
             )
             mean, error = float(differences.mean()), standard_error(differences)
             clear = abs(mean) > errors * error + _ROUNDING
+            side = ComparisonVerdict.LOWER if mean < 0 else ComparisonVerdict.HIGHER
             yield (
                 row_keys(scenario, variant, None)
                 | {"other_mapping": other.choice.name, "other_schedule": other.choice.schedule}
                 | interval_columns("difference_bits", mean, error)
-                | {"verdict": ("lower" if mean < 0 else "higher") if clear else "tied"}
+                | {"verdict": (side if clear else ComparisonVerdict.TIED).value}
             )

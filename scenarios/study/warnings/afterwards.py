@@ -5,7 +5,6 @@ from typing import Any
 from adversaries.certificates.certificate import Certificate
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
-from scenarios.study.warnings import variant_key
 from testbed.designs.problem import Design, Problem
 from testbed.errors import apart, counted, users_code
 from testbed.laws.window_law import integration_tolerance
@@ -52,7 +51,7 @@ def design_warnings(problem: Problem, designed: dict[Variant, Designed]) -> list
             texts = variant.choice.designer.warnings(made.design, problem)
             own = [general_warning(f"{variant.label} {text}") for text in texts]
             own = distinct([_shortfall(variant.label, made.design), *own])
-        found += [record.about(variant_key(variant)) for record in own]
+        found += [record.about(variant.key) for record in own]
     return found
 
 
@@ -99,7 +98,7 @@ def certificate_warnings(
     """Certificates that may not hold for ever, or whose floor and ceiling are too far apart."""
     found = []
     for variant, certificate in certified.items():
-        subject, key = f"the certificate of {variant.label}", variant_key(variant)
+        subject, key = f"the certificate of {variant.label}", variant.key
         if certificate.doubt:
             found.append(general_warning(f"{subject} {certificate.doubt}", "unsettled").about(key))
         if not certificate.tight:

@@ -4,7 +4,6 @@ from scenarios.sources.protocol import silence_by_sensor
 from scenarios.study.designing import variants
 from scenarios.study.saved_mappings import saved_warnings
 from scenarios.study.scenario import Scenario
-from scenarios.study.warnings import variant_key
 from testbed.arrays import Floats
 from testbed.errors import apart
 from testbed.model.precision import Scales
@@ -89,7 +88,7 @@ def _beyond_silence(scenario: Scenario) -> WarningRecord | None:
         ": at that cost in the mean window, sending a fixed sequence leaks nothing.",
         budgets=budgets,
         silence=silence,
-    ).about(*map(variant_key, lavish))
+    ).about(*(variant.key for variant in lavish))
 
 
 def _one_sided(scenario: Scenario) -> WarningRecord | None:

@@ -10,7 +10,7 @@ from sklearn.naive_bayes import GaussianNB
 import scenarios
 from reports.outcome import outcomes
 from reports.ranking import rank
-from scenarios.commands.printing import summary
+from scenarios.commands.printing import conclusion
 from scenarios.study.output.verdicts import judged_table
 from testbed import Channel, InputError, LiveMapping, Mapping, Quantizer, make_axis
 from testbed.laws.counting import Recording
@@ -108,7 +108,7 @@ def test_windows_across_two_blocks_have_their_exact_leakage_and_count_in_the_ran
     (outcome,) = outcomes(results)
     (standing,) = [each for each in rank(outcome).standings if each.label == "twice"]
     assert standing.attack.bits == pytest.approx(attacks["bits"].mean())
-    assert f"{attacks['bits'].mean():.3f}" in summary(results)
+    assert f"{attacks['bits'].mean():.3f}" in conclusion(results).tables
 
 
 def test_hmm_is_on_by_default_and_is_the_strongest_attack_on_a_slow_secret(tmp_path, caplog):

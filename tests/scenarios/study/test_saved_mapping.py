@@ -15,7 +15,7 @@ import scenarios
 from reports.figures.suite import suite_charts
 from reports.outcome import outcomes
 from reports.ranking import rank
-from scenarios.commands.printing import summary
+from scenarios.commands.printing import conclusion
 from scenarios.execution.tasks import perform
 from scenarios.spec.changes import changed
 from scenarios.study.designing import designs, variants
@@ -288,7 +288,7 @@ def test_with_no_deployed_leakage_only_a_ceiling_judges_an_attack(certify, tmp_p
     assert ("no attack learned more than the ceiling" in page) == certify
     assert ("no attack learned more" in page) == certify
     assert "Nothing was designed here for m" in page
-    assert "Nothing was designed here for m" in summary(results)
+    assert "Nothing was designed here for m" in conclusion(results).tables
 
 
 def test_the_least_distortion_of_a_saved_mapping_is_what_it_spends(tmp_path):
