@@ -63,7 +63,7 @@ def attack_log(adversary: Any, target: LogTarget, test: Recording, most: int, se
     training_rows, tuning_rows = _split(_windows(target, train, most, seed), horizon)
     tuning, _ = examples(train, tuning_rows, 1, "tuning")
     training, taught = tuning[:0], 1
-    if learns:
+    if learns or not whole:
         wanted = np.clip(_TRAINING_EXAMPLES // len(training_rows), 1, _MOST_TRAINING_REPLAYS)
         training, taught = examples(train, training_rows, int(wanted), "training")
     prepare = partial(adversary.prepare, replace(target, replays=tuple(replays)) if whole else cut)

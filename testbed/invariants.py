@@ -249,8 +249,10 @@ def _releases(mapping: Mapping, case: Case) -> Indices:
 
 def _trials(design: Design | Mapping, case: Case, trials: int = _TRIALS) -> list[Indices]:
     """[step, trial]: the quantized, private and released cells."""
-    batches = simulate(case.system, _whole(design).mapping, case.steps, trials, case.seed)
-    parts = [(batch.quantized, batch.private, batch.released) for batch in batches]
+    mapping, random = _whole(design).mapping, random_stream(case.seed, "checked release")
+    batches = simulate(case.system, mapping, case.steps, trials, case.seed)
+    # The engine reads the tables, and it is the mapping's own `release` that is on trial here.
+    parts = [(b.quantized, b.private, mapping.release(b.quantized, random)) for b in batches]
     return [np.hstack(each) for each in zip(*parts, strict=True)]
 
 

@@ -5,7 +5,7 @@ from testbed.io.log_keys import LogKeys
 
 
 def time_name(table):
-    time = guess_time(table, LogKeys())
+    time = guess_time(table, LogKeys(), doubtful=True)
     return time and time.names(table)[0]
 
 

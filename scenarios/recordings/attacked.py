@@ -10,6 +10,7 @@ import numpy as np
 from scenarios.recordings.columns import Observed, choose_columns
 from testbed.arrays import Floats
 from testbed.errors import InputError
+from testbed.io.guessing.dates import written_kind
 from testbed.io.guessing.time import guess_time, is_guess, passed_over, suggests_time
 from testbed.io.log_keys import LogKeys
 from testbed.io.logs.advice import interval_text
@@ -37,9 +38,11 @@ def as_they_stand(tables: list[Table], secret: Column, observe: Sequence[Column]
     train = tables[0]
     # A column that is observed is no time, unless its name says that the rows are a recording.
     readings = tuple(each for each in observe if not suggests_time(train.name(each)))
-    time = guess_time(train, LogKeys(readings, (secret,)))
-    columns = choose_columns(tables, secret, observe, time.names(train) if time else [])
-    names = tuple(name for name, why in columns.left_out.items() if why == "the time")
+    time = guess_time(train, LogKeys(readings, (secret,)), doubtful=True)
+    own = time.names(train) if time else []
+    dates = [train.name(at) for at in train.others() if written_kind(train, at) == "date"]
+    columns = choose_columns(tables, secret, observe, own + dates)
+    names = tuple(name for name in columns.left_out if name in own)
     accounts, times = zip(*(_time_account(table, names) for table in tables), strict=True)
     warnings = [] if observe else list(_time_advice(train, time, times, columns.observed))
     warnings += [

@@ -51,16 +51,19 @@ _CLOCK_NAME = re.compile(r"time(?:[ _]?of[ _]?day)?|tod|clock|hhmm(?:ss)?|zeit|u
 
 class _Standing(IntEnum):
     NO_TIME = 0
-    FALLBACK = 1  # a time, unless another column is a better one
+    DOUBTFUL = 1  # named as a time, but too uneven to show a log's gaps or its order
     TIME = 2
 
 
-def guess_time(table: Table, keys: LogKeys) -> TimeColumns | None:
-    """The time that the keys name, or else the likeliest."""
-    return next(possible_times(table, keys), None)
+def guess_time(table: Table, keys: LogKeys, doubtful: bool = False) -> TimeColumns | None:
+    """The time that the keys name, or else the likeliest.
+
+    A `doubtful` one is fit to be kept from a learner, but not to cut a log into stretches.
+    """
+    return next(possible_times(table, keys, doubtful), None)
 
 
-def possible_times(table: Table, keys: LogKeys) -> Iterator[TimeColumns]:
+def possible_times(table: Table, keys: LogKeys, doubtful: bool = False) -> Iterator[TimeColumns]:
     """Best first. Among equals, that is the one that tells most of the first rows apart."""
     if keys.time is not None:
         if keys.time:
@@ -70,7 +73,8 @@ def possible_times(table: Table, keys: LogKeys) -> Iterator[TimeColumns]:
     free = table.others({table.position(column) for column in quantities if table.has(column)})
     head, merits = _head(table), {}
     for time in _candidates(table, head, free):
-        if standing := _standing(table, head, time, any_pace=keys.reshapes):
+        standing = _standing(table, head, time, any_pace=keys.reshapes)
+        if standing >= (_Standing.DOUBTFUL if doubtful else _Standing.TIME):
             times = _read(head, time)
             distinct = len(np.unique(times[~np.isnan(times)]))
             credible = not is_guess(table, time) or (time.dated and _has_round_steps(times))
@@ -175,14 +179,14 @@ def _standing(table: Table, head: Table, time: TimeColumns, any_pace: bool) -> _
     if is_clock and (any_pace or _names_clock(name)):
         return _Standing.TIME
     times = _read(head if is_clock else table, time)
-    if len(table) == 1:  # It shows no run, so the names decide. A calendar must reach the minute.
-        coarse = kinds[0] == "year" and len(kinds) < 5 and "clock" not in kinds
+    if len(table) == 1:  # It shows no run, so the names decide. A calendar must reach the second.
+        coarse = kinds[0] == "year" and len(kinds) < len(_CALENDAR) and "clock" not in kinds
         return _Standing.TIME if named and not coarse else _Standing.NO_TIME
     known = times[~np.isnan(times)]
     if is_clock and known.max(initial=0) <= DAY:
         known = np.unwrap(known, period=DAY)
     if not _goes_one_way(known):
-        return _Standing.FALLBACK if time.dated and _names_time(name) else _Standing.NO_TIME
+        return _Standing.DOUBTFUL if time.dated and _names_time(name) else _Standing.NO_TIME
     values = len(np.unique(known))
     if not (time.dated or any_pace) and values < _FEW < len(known) / values:
         return _Standing.NO_TIME  # Durations, in groups.
@@ -191,7 +195,7 @@ def _standing(table: Table, head: Table, time: TimeColumns, any_pace: bool) -> _
     counts_down = known[-1] < known[0] and not (is_clock or _names_time(name))
     if not named or (not time.dated and (counts_down or _thins_out(known))):
         return _Standing.NO_TIME
-    return _Standing.TIME if is_clock else _Standing.FALLBACK
+    return _Standing.TIME if is_clock else _Standing.DOUBTFUL
 
 
 def _keeps_pace(times: Floats, named: bool, dated: bool, any_pace: bool = False) -> bool:

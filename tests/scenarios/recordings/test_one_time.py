@@ -23,6 +23,7 @@ UNEVEN = np.cumsum(RANDOM.choice([3, 40, 500, 6000], 200))
 SHUFFLED = TIMES[RANDOM.permutation(200)]
 SPELLS = pd.to_datetime(RANDOM.normal(600, 60, 200).round(), unit="s").time
 CALENDAR = {part: getattr(TIMES, part) for part in ("year", "month", "day", "hour", "minute")}
+CALENDAR["second"] = TIMES.second
 
 
 @pytest.fixture
@@ -47,11 +48,6 @@ def found(tmp_path):
 
 SHOWN_BY_A_ROW = {
     "a rising millis": ({"millis": 1000 * ROWS}, {"millis"}),
-    "millis at an uneven pace": ({"millis": UNEVEN}, {"millis"}),
-    "seconds at an uneven pace": ({"t": UNEVEN}, {"t"}),
-    "dates at an uneven pace": ({"timestamp": EPOCH[0] + UNEVEN}, {"timestamp"}),
-    "the same, newest first": ({"timestamp": EPOCH[0] - UNEVEN}, {"timestamp"}),
-    "shuffled dates": ({"timestamp": RANDOM.permutation(EPOCH)}, {"timestamp"}),
     "a date after a counter": ({"time_ms": 1000 * ROWS, "epoch": EPOCH}, {"epoch"}),
     "a column for each part": (CALENDAR, set(CALENDAR)),
     "a day in digits": ({"date": TIMES.strftime("%Y%m%d"), "time": TIMES.time}, {"date", "time"}),
@@ -69,6 +65,34 @@ def test_all_four_find_the_same_time(found, case):
     names, attacked = found(columns)
     assert names == dict.fromkeys(("study", "attack", "file", "pipe"), time)
     assert not time & set(attacked.columns.observed)
+
+
+DOUBTFUL = {
+    "millis at an uneven pace": ({"millis": UNEVEN}, {"millis"}),
+    "seconds at an uneven pace": ({"t": UNEVEN}, {"t"}),
+    "dates at an uneven pace": ({"timestamp": EPOCH[0] + UNEVEN}, {"timestamp"}),
+    "the same, newest first": ({"timestamp": EPOCH[0] - UNEVEN}, {"timestamp"}),
+    "shuffled dates": ({"timestamp": RANDOM.permutation(EPOCH)}, {"timestamp"}),
+}
+
+
+@pytest.mark.parametrize("case", DOUBTFUL)
+def test_a_doubtful_time_is_kept_from_learners_but_cuts_no_log_up(found, case):
+    columns, time = DOUBTFUL[case]
+    names, _ = found(columns)
+    assert (names["attack"], names["study"], names["file"]) == (time, set(), set())
+
+
+def test_an_attack_leaves_out_a_date_beside_a_finer_time(found):
+    hours = EPOCH[0] + 6 * 3600 * ROWS
+    names, attacked = found({"date": pd.to_datetime(hours, unit="s").date, "ts": hours})
+    assert names["study"] < names["attack"] == {"date", "ts"}
+    assert attacked.columns.observed == ["co2"]
+
+
+def test_a_pipe_sends_every_row_of_a_calendar_that_is_coarser_than_its_rows():
+    rows = "".join(f"2024,5,16,14,{10 + row // 6},450\n" for row in range(12))
+    assert len(piped(plain(), f"year,month,day,hour,minute,co2\n{rows}")) == 1 + 12
 
 
 SHOWN_BY_MANY_ROWS = {

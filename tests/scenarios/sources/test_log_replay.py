@@ -137,6 +137,20 @@ def test_hmm_is_on_by_default_and_is_the_strongest_attack_on_a_slow_secret(tmp_p
     assert sentence in (results.folder / "report.html").read_text("utf-8")
 
 
+def test_a_users_adversary_that_does_not_learn_still_gets_training_examples(tmp_path):
+    class Counting:
+        learns = False
+
+        def prepare(self, target, training, tuning, random):
+            counts = np.ones((2, 2))
+            np.add.at(counts, (training.observations[:, 0], training.secrets), 1)
+            return lambda seen: (counts / counts.sum(axis=1, keepdims=True))[seen[:, 0]]
+
+    scenario = loaded(tmp_path, 0.5, horizon=1, adversaries=[]).with_adversary("mine", Counting())
+    (row,) = study(tmp_path, scenario).attacks.itertuples()
+    assert row.bits == pytest.approx(ONE_READING, abs=2 * (row.bits_high - row.bits))
+
+
 def test_a_quick_secret_is_not_called_slow(tmp_path):
     (checked,) = scenarios.check(log_scenario(tmp_path, recording(3000, 1, rate=0.2)))
     assert not any("too slowly" in each for each in checked.warnings)
