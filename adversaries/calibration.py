@@ -62,6 +62,25 @@ def calibrated(raw: Predictor, tuning: Examples, base: Floats, sharpest: float =
     return Calibrated(raw, base, float(best.x), float(best_caution(best.x).x), float(best.fun))
 
 
+def pooled(first: Predictor, second: Predictor, tuning: Examples, base: Floats) -> Predictor:
+    """p ∝ first ** weight · second ** (1 − weight), at the weight of least log loss on `tuning`."""
+    tuning = tuning[: max(_MOST_ENTRIES // len(base), 256)]
+
+    def evidence(observations: NDArray[Any]) -> Floats:
+        return np.array([_evidence(predict(observations), base) for predict in (first, second)])
+
+    def pool(both: Floats, weight: float) -> Floats:
+        return _sharpened(weight * both[0] + (1 - weight) * both[1], base, 1)
+
+    known, truth = evidence(tuning.observations), (np.arange(len(tuning)), tuning.secrets)
+    best = minimize_scalar(
+        lambda weight: -np.log(pool(known, weight)[truth]).mean(),
+        bounds=(0, 1),
+        options={"xatol": 0.01},
+    )
+    return lambda observations: pool(evidence(observations), best.x)
+
+
 def _evidence(probabilities: Floats, base: Floats) -> Floats:
     return np.log(probabilities / base + 1e-6)
 

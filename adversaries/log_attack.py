@@ -10,19 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.log_target import LogTarget, Replay
+from adversaries.log_target import LogTarget, Replay, tuning_rows
 from adversaries.protocol import Examples, Needs, Target
 from adversaries.registry import as_adversary
 from adversaries.scoring import Samples, Score, score
 from testbed.arrays import Indices
 from testbed.laws.counting import Recording
-from testbed.numerics.holdout import EVERY, PARTS, set_aside
+from testbed.numerics.holdout import EVERY, set_aside
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.replay import Release, enough_replays, replay, windows_at
 
 _SIDE = 64
-_WINDOWS_PER_PART = 8
-"""Times the horizon: shorter parts would lose too many windows at their ends."""
 _MOST_ENTRIES = 2**24
 """Windows × private sequences."""
 _TRAINING_EXAMPLES, _MOST_TRAINING_REPLAYS = 16_000, 4
@@ -60,8 +58,8 @@ def attack_log(adversary: Any, target: LogTarget, test: Recording, most: int, se
 
     most = min(most, _MOST_ENTRIES // secrets)
     scoring, scored = examples(test, *_scored_windows(target, test, most, seed), "scoring")
-    training_rows, tuning_rows = _split(_windows(target, train, most, seed), horizon)
-    tuning, _ = examples(train, tuning_rows, 1, "tuning")
+    training_rows, tuned_rows = _split(_windows(target, train, most, seed), train, horizon)
+    tuning, _ = examples(train, tuned_rows, 1, "tuning")
     training, taught = tuning[:0], 1
     if learns or not whole:
         wanted = np.clip(_TRAINING_EXAMPLES // len(training_rows), 1, _MOST_TRAINING_REPLAYS)
@@ -93,10 +91,11 @@ def _windows(target: LogTarget, recording: Recording, most: int, seed: int) -> I
     return np.sort(random_stream(seed, "windows").choice(rows, kept, replace=False))
 
 
-def _split(rows: Indices, horizon: int) -> tuple[Indices, Indices]:
+def _split(rows: Indices, train: Recording, horizon: int) -> tuple[Indices, Indices]:
     """Training windows, and tuning windows in long parts from all over. They share no row."""
-    parts = np.clip(len(rows) // (_WINDOWS_PER_PART * horizon), EVERY, PARTS)
-    tunes = set_aside(len(rows), parts)
+    tunes = tuning_rows(train, horizon)[rows]
+    if tunes.all() or not tunes.any():  # There are only a few windows.
+        tunes = set_aside(len(rows), EVERY)
     training, tuning = rows[~tunes], rows[tunes]
     apart = np.searchsorted(tuning, training - horizon, "right") == np.searchsorted(
         tuning, training + horizon

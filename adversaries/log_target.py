@@ -6,16 +6,29 @@ from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adversaries.protocol import Knowledge, Target
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError
+from testbed.inference.features import Sight
+from testbed.inference.latent_chain import LatentChain
 from testbed.laws.counting import Recording
 from testbed.model.quantizer import Quantizer
+from testbed.numerics.holdout import EVERY, PARTS, set_aside
 from testbed.simulation.replay import Release
 
 Reader: TypeAlias = Callable[["LogTarget", Release, Indices], Floats]
 """[window, ·]: what an adversary makes of a release, for the windows that begin at these steps."""
+
+_WINDOWS_PER_PART = 8
+"""Times the horizon: shorter parts would lose too many windows at their ends."""
+
+
+def tuning_rows(train: Recording, horizon: int) -> NDArray[np.bool_]:
+    """[row]: whether it is set aside for tuning. They are the same rows for every attack."""
+    parts = np.clip(len(train) // (_WINDOWS_PER_PART * horizon), EVERY, PARTS)
+    return set_aside(len(train), int(parts))
 
 
 class Replay(NamedTuple):
@@ -35,6 +48,7 @@ class LogTarget(Target):
 
     train: Recording
     private: Quantizer
+    chains: tuple[LatentChain, ...] = ()  # fitted without the `tuning_rows`, if they are needed
     replays: tuple[Replay, ...] = ()
 
     @classmethod
@@ -43,6 +57,21 @@ class LogTarget(Target):
         if not isinstance(target, cls):
             raise InputError(f"this adversary {Knowledge.LOG.lack}")
         return target
+
+    @cached_property
+    def secrets(self) -> Indices:
+        """[row]: the private cell of each training row."""
+        return self.private.encode(self.train.private_outputs)
+
+    @property
+    def blind_guess(self) -> Floats:
+        """[secret]: its share of the training windows, with half a window more for each."""
+        counts = self.law.prior * len(self.train) + 0.5
+        shares: Floats = counts / counts.sum()
+        return shares
+
+    def sight(self, release: Release, steps: Indices) -> Sight:
+        return Sight(self.mapping, release, steps, self.law.horizon, self.view)
 
     def read(self, reader: Reader, observations: Indices) -> Floats:
         """[trial, ·]: what `reader` makes of each observation. It reads each replay only once."""

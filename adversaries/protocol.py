@@ -41,6 +41,7 @@ class Needs:
 
     one_of: Knowledge = Knowledge.EXAMPLES
     whole_releases: bool = False  # on a log: a `LogTarget`, in place of arrays of fixed width
+    latent_chains: bool = False  # on a log: that target's `chains`, which are fitted once for all
 
     @classmethod
     def of(cls, adversary: object) -> "Needs":

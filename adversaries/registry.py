@@ -2,33 +2,47 @@
 
 from typing import Any, cast
 
+from adversaries.boosting import Boosting
 from adversaries.learning import classifiers
 from adversaries.learning.learners import Learner, classifier_learner
 from adversaries.model_based.bayes import Bayes
 from adversaries.model_based.hmm import Hmm
 from adversaries.model_based.kalman import Kalman
+from adversaries.model_based.latent import Latent
 from adversaries.protocol import Adversary, Knowledge, Needs
 from testbed.errors import InputError
+from testbed.simulation.views import View
 
 LEARNERS = {
     "logistic": Learner(classifiers.logistic),
-    "boosting": Learner(classifiers.boosting),
+    "boosting": Boosting(classifiers.boosting),
     "mlp": Learner(classifiers.mlp),
     "knn": Learner(classifiers.knn),
 }
-NAMES = ("bayes", "kalman", "hmm", *LEARNERS)
+NAMES = ("bayes", "kalman", "hmm", "latent", *LEARNERS)
 _USUAL = ("bayes", "logistic", "hmm")
+_USUAL_ON_A_LOG = ("latent", "boosting")
+"""A log has no ceiling, so it gets the strongest attacks, on the views that show many rows."""
 
 
 def built_in(name: str, particles: int = Bayes.particles) -> Adversary:
     """One of our adversaries."""
-    known: dict[str, Adversary] = {"bayes": Bayes(particles), "kalman": Kalman(), "hmm": Hmm()}
+    known: dict[str, Adversary] = {
+        "bayes": Bayes(particles),
+        "kalman": Kalman(),
+        "hmm": Hmm(),
+        "latent": Latent(),
+    }
     return {**known, **LEARNERS}[name]
 
 
-def usual_adversaries(offered: Knowledge) -> list[str]:
-    """Those of a scenario that names none, if its source offers this."""
-    return [name for name in _USUAL if Needs.of(built_in(name)).met_by(offered)]
+def usual_adversaries(offered: Knowledge, views: list[View]) -> dict[str, list[View]]:
+    """Those of a scenario that names none, each with the views that it attacks."""
+    usual = {name: views for name in _USUAL if Needs.of(built_in(name)).met_by(offered)}
+    long: list[View] = [view for view in views if view != "window"]
+    if Knowledge.LOG in offered and long:
+        usual |= dict.fromkeys(_USUAL_ON_A_LOG, long)
+    return usual
 
 
 def as_adversary(custom: Any) -> Adversary:

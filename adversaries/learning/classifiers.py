@@ -46,6 +46,30 @@ def boosting(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
     )
 
 
+def slow_boosting(spell: float, training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
+    """The same for a series in which a `spell` of so many examples are much alike.
+
+    No leaf rests on one spell alone, and each split sees only some of the many similar features.
+    """
+    model = HistGradientBoostingClassifier(
+        learning_rate=0.1,
+        max_iter=max(_MOST_TREES // int(training.secrets.max() + 1), 5),
+        max_leaf_nodes=12,
+        min_samples_leaf=int(
+            max(min(2 * spell, len(training) / 50), min(40, len(training) / 10), 1)
+        ),
+        l2_regularization=10.0,
+        max_features=0.3,
+        max_bins=63,
+        early_stopping=True,
+        n_iter_no_change=10,
+        random_state=seed,
+    )
+    yield model.fit(
+        training.observations, training.secrets, X_val=tuning.observations, y_val=tuning.secrets
+    )
+
+
 def mlp(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
     """A network with one hidden layer, at the epoch of least tuning loss."""
     indicators = Indicators().fit(training.observations)

@@ -8,21 +8,16 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from adversaries.log_target import LogTarget
 from adversaries.protocol import Target
 from testbed.arrays import Floats, Indices
-from testbed.mappings.settling import cycle, phases
+from testbed.inference.features import NEAR, span_means
 from testbed.simulation.replay import Release
 
-_NEAR = 5
-"""Steps this close to the window are seen one by one."""
 _MOST_BINS = 16
-_FEWEST_SPANS, _MOST_SPANS = 3, 7
-_ROWS_PER_REACH = 160
-"""Means that reach further into a training log tell the date, and a learner would memorise it."""
 
 
 def observed_features(target: Target, observations: Indices) -> Floats:
     """[trial, feature], from a plant's runs or a log's replays."""
     if isinstance(target, LogTarget):
-        return target.read(release_features, observations)
+        return target.read(_span_means, observations)
     return stream_features(target, observations)
 
 
@@ -32,7 +27,7 @@ def stream_features(target: Target, observations: Indices) -> Floats:
     So the number of features grows only with the logarithm of the run's length.
     """
     steps, window = np.array(target.seen), target.window
-    offset = steps - np.clip(steps, window.start - _NEAR, window[-1] + _NEAR)
+    offset = steps - np.clip(steps, window.start - NEAR, window[-1] + NEAR)
     span = np.sign(offset) * np.floor(np.log2(np.abs(offset) + 1))
     group = np.where(offset == 0, steps, np.where(offset < 0, 0, steps[-1]) + span)
     members = group == np.unique(group)[:, None]
@@ -42,35 +37,8 @@ def stream_features(target: Target, observations: Indices) -> Floats:
     )
 
 
-def release_features(target: LogTarget, release: Release, steps: Indices) -> Floats:
-    """The same for the windows of a log that begin at `steps`, from running sums of its release.
-
-    Where a mapping's cycle is not that of the blocks, the window's place in it is a feature too.
-    """
-    horizon, mapping = target.law.horizon, target.mapping
-    count = (len(target.train) // _ROWS_PER_REACH).bit_length() - 1
-    doubling = 2 ** np.arange(1, np.clip(count, _FEWEST_SPANS, _MOST_SPANS) + 2) - 2
-    side = np.concatenate([np.arange(_NEAR), _NEAR + doubling])
-    edges = np.concatenate(
-        [
-            -side[:0:-1] if target.view != "window" else side[:0],
-            np.arange(horizon),
-            horizon + (side if target.view == "whole" else side[:1]),
-        ]
-    )
-    held, columns = np.pad(release.held, side[-1], mode="edge"), []
-    for axis, cells in zip(
-        mapping.quantizer.axes, np.unravel_index(held, mapping.quantizer.shape), strict=True
-    ):
-        # Whole counts are summed, so that equal spans give exactly equal means anywhere in a log.
-        means = np.zeros((len(steps), len(edges) - 1))
-        for cell, level in enumerate(axis.levels):
-            counts = np.concatenate([[0], np.cumsum(cells == cell)])
-            means += np.diff(counts[steps[:, None] + side[-1] + edges]) / np.diff(edges) * level
-        columns.append(means)
-    if cycle(mapping) > phases(mapping, horizon):
-        columns.append((steps % cycle(mapping))[:, None].astype(float))
-    return np.hstack(columns)
+def _span_means(log: LogTarget, release: Release, steps: Indices) -> Floats:
+    return span_means(log.sight(release, steps), len(log.train))
 
 
 class Indicators(TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -37,10 +37,21 @@ class Learner:
         if (training.observations == training.observations[:1]).all():  # A silent mapping.
             return partial(_blind, target.law.prior)
         features = partial(observed_features, target)
+        return self.learn(features, len(target.law.pmf), training, tuning, random)
+
+    def learn(
+        self,
+        features: Callable[[Indices], Floats],
+        secrets: int,
+        training: Examples,
+        tuning: Examples,
+        random: np.random.Generator,
+    ) -> Predictor:
+        """`fit`, on the `features` of each observation."""
         training, tuning = (
             Examples(features(e.observations), e.secrets) for e in (training, tuning)
         )
-        predict = self.fit(len(target.law.pmf), training, tuning, random)
+        predict = self.fit(secrets, training, tuning, random)
         return lambda observations: predict(features(observations))
 
     def fit(

@@ -10,10 +10,11 @@ from adversaries.calibration import Calibrated, calibrated
 from adversaries.log_target import LogTarget
 from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
+from testbed.inference.chain_smoother import MOST_STATES, ChainSmoother, Recursions, TooLargeError
+from testbed.inference.chain_steps import backward, forward
+from testbed.inference.source_chain import SourceChain, count_moves, make_chain
 from testbed.mappings.mapping import flat_form
-from testbed.simulation.chain_smoother import MOST_STATES, ChainSmoother, TooLargeError
 from testbed.simulation.replay import Release
-from testbed.simulation.source_chain import count_moves, make_chain
 
 MOST_MOVES = 2**19
 """The states that are possible at one step × the pairs of a secret and a reading."""
@@ -58,7 +59,7 @@ class Hmm:
         return lambda observations: fits[order].predict(log.read(posteriors, observations))
 
 
-def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSmoother:
+def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSmoother[SourceChain]:
     sensors, private, horizon = target.mapping.quantizer, target.private, target.law.horizon
     pairs = sensors.size * private.size
     histories = pairs**order * private.size ** max(horizon - order, 0)
@@ -69,7 +70,9 @@ def _smoother(target: LogTarget, rows: NDArray[np.bool_], order: int) -> ChainSm
         )
     moves = count_moves(target.train, sensors, private, rows, order)
     chain = make_chain(moves, order, private.size, horizon)
-    return ChainSmoother(chain, flat_form(target.mapping), MOST_MOVES // pairs)
+    return ChainSmoother(
+        chain, Recursions(forward, backward), flat_form(target.mapping), MOST_MOVES // pairs
+    )
 
 
 def _tuned(target: LogTarget, tuning: Examples, order: int) -> Calibrated:
@@ -80,7 +83,6 @@ def _tuned(target: LogTarget, tuning: Examples, order: int) -> Calibrated:
     read = slice(steps[-1] + horizon + _SEQUEL)
     release = Release(release.cells[read], release.after_gap[read])
     posteriors = _smoother(target, rows, order).posteriors(release, steps, target.view)
-    counts = target.law.prior * len(target.train) + 0.5
     examples = Examples(posteriors, tuning.secrets[: len(steps)])
     # A chain's posterior is too sure, if anything, and a slow secret's few spells cannot show that.
-    return calibrated(np.asarray, examples, counts / counts.sum(), sharpest=1)
+    return calibrated(np.asarray, examples, target.blind_guess, sharpest=1)

@@ -1,17 +1,17 @@
 """A log as a source: its law is counted from one recording, and its trials replay another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from adversaries.log_attack import array_width, attack_log
-from adversaries.log_target import LogTarget
+from adversaries.log_target import LogTarget, tuning_rows
 from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
-from scenarios.execution.tasks import Rounds, Task
+from scenarios.execution.tasks import Rounds, Task, done
 from scenarios.recordings.logs import Logs, read_logs
 from scenarios.recordings.row_accounts import left_out_warning
 from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Source
@@ -21,12 +21,14 @@ from testbed.designs.log_trials import LogLaws, LogTrials
 from testbed.designs.problem import Problem
 from testbed.designs.runs import Recorded
 from testbed.errors import InputError, counted
+from testbed.inference.baum_welch import fit_latent_chains
+from testbed.inference.chain_smoother import TooLargeError
+from testbed.inference.latent_chain import LatentChain
 from testbed.laws.counting import Recording
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.random_streams import random_stream
 from testbed.results.warning_records import WarningRecord, general_warning, warning
-from testbed.simulation.chain_smoother import TooLargeError
 from testbed.simulation.measurement import Spending
 from testbed.simulation.replay import FEWEST_WINDOWS, replay, replayed_spending, windows_at
 
@@ -45,6 +47,7 @@ class LogSource(Source):
 
     settings: ScenarioFile
     logs: Logs
+    chains: tuple[LatentChain, ...] = ()
 
     @property
     def sensor_quantizer(self) -> Quantizer:
@@ -79,6 +82,12 @@ class LogSource(Source):
         logs, seed = self.logs, self.settings.seed
         return Task.of(label, replayed_spending, logs.train, logs.test, mapping, logs.horizon, seed)
 
+    def with_latent_chains(self) -> Rounds[Self]:
+        train, quantizers = self.logs.train, (self.sensor_quantizer, self.private_quantizer)
+        aside, seed = tuning_rows(train, self.settings.horizon), self.settings.seed
+        fitting = Task.of("the latent chains", fit_latent_chains, train, *quantizers, aside, seed)
+        return replace(self, chains=(yield from done(fitting)))
+
     def attacking(self, request: AttackRequest) -> Task[Score | Declined]:
         test, mapping = self.logs.test, request.mapping
         # An adversary knows the mapping, so it practises on the steps that it will be scored on.
@@ -90,7 +99,7 @@ class LogSource(Source):
             reason = f"a log has fewer than {FEWEST_WINDOWS} windows at start {request.start}"
             return Task.of(request.label, _declined, reason)
         window = (request.law, request.start, len(train.stream), request.view)
-        target = LogTarget(None, mapping, *window, train, self.private_quantizer)
+        target = LogTarget(None, mapping, *window, train, self.private_quantizer, self.chains)
         sampling = (self.attack_trials, self.settings.seed)
         return Task.of(request.label, _attack, request.adversary, target, test, *sampling)
 

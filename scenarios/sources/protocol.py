@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -91,6 +91,10 @@ class Source(Protocol):
     def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
         """The task that measures a mapping. With an observer it gives a `Measurement`."""
         ...
+
+    def with_latent_chains(self) -> Rounds[Self]:
+        """The source, ready for the adversaries that need them. Only a log has any to fit."""
+        return at_once(self)
 
     def attacking(self, request: AttackRequest) -> Task[Score | Declined]:
         """The task that makes an attack."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.registry import usual_adversaries
 from scenarios.sources.protocol import Source
 from scenarios.sources.registry import open_source
 from scenarios.spec.changes import changed
@@ -16,7 +15,7 @@ from scenarios.spec.model_keys import with_model
 from scenarios.spec.saved_keys import with_saved_quantizer
 from scenarios.spec.schema import QuantizerTable, ScenarioFile
 from scenarios.spec.validation import validated
-from scenarios.study.choices import adversary_choice, mapping_choice
+from scenarios.study.choices import adversary_choices, mapping_choice
 from scenarios.study.saved_mappings import check_names, covering_run
 from scenarios.study.scenario import Scenario
 from testbed.errors import InputError, counted, located, users_code
@@ -84,17 +83,13 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         if (judged := covering_run(source.run, brought).judged) != source.run.judged:
             settings = settings.model_copy(update={"steps": judged.steps})
             source = _source(settings, folder)
-        if "adversaries" not in settings.model_fields_set:
-            settings = settings.model_copy(update={"adversaries": usual_adversaries(source.offers)})
+        adversaries = adversary_choices(settings, source.offers)
+        settings = settings.model_copy(update={"adversaries": [each.name for each in adversaries]})
         sizes = (source.sensor_quantizer.size, source.private_quantizer.size)
         check_size(*sizes, settings.horizon)
         for position, choice in enumerate(mappings, start=1):
             with located(f"mapping[{position}]."), users_code(f"kind {choice.kind!r} failed: "):
                 choice.designer.check_run(*sizes, source.run)
-        adversaries = tuple(
-            adversary_choice(name, settings.particles, source.offers)
-            for name in settings.adversaries
-        )
         scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
         _check_run(scenario)
         _check_certifiable(scenario)

@@ -26,8 +26,9 @@ from testbed.results.warning_records import WarningRecord
 
 
 def round_count(scenario: Scenario, simulate: bool) -> int:
-    """The rounds of `study` that have work: three to design, one of trials, four to certify."""
-    return 3 + simulate * (1 + scenario.certifies * (4 + scenario.source.run.endless))
+    """The rounds of `study` with work: three to design, one or two of trials, four to certify."""
+    fits = scenario.source.run.recorded and any(a.needs.latent_chains for a in scenario.adversaries)
+    return 3 + simulate * (1 + fits + scenario.certifies * (4 + scenario.source.run.endless))
 
 
 def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:

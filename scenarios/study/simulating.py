@@ -7,9 +7,9 @@ from math import isnan
 
 from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
-from scenarios.execution.tasks import Failure, Rounds, Task, attempted, both, required
-from scenarios.sources.protocol import AttackRequest, Declined
-from scenarios.study.choices import IDENTITY
+from scenarios.execution.tasks import Failure, Rounds, attempted, both, required
+from scenarios.sources.protocol import AttackRequest, Declined, Source
+from scenarios.study.choices import IDENTITY, AdversaryChoice
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.designs.baselines import identity
@@ -46,9 +46,9 @@ def simulations(
 ) -> Rounds[Simulated]:
     """Measure and attack every variant. A user's adversary may fail without harm to the rest."""
     source = scenario.source
-    attacking = dict(_attacks(scenario, problem, designed))
+    requests = dict(_attacks(scenario, problem, designed))
     measuring = {v: source.measuring(v.label, made.design.mapping) for v, made in designed.items()}
-    outcomes, measurements = yield from both(attempted(attacking), required(measuring))
+    outcomes, measurements = yield from both(_attacked(source, requests), required(measuring))
     scores = {key: found for key, found in outcomes.items() if not isinstance(found, Declined)}
     declined = distinct(
         warning(
@@ -63,9 +63,27 @@ def simulations(
     return Simulated(measurements, scores, declined)
 
 
+def _attacked(
+    source: Source, requests: dict[Attack, tuple[AdversaryChoice, AttackRequest]]
+) -> Rounds[dict[Attack, Score | Declined | Failure]]:
+    """The attacks that need latent chains wait for them, and the others go on meanwhile."""
+
+    def attacks(waiting: bool) -> Rounds[dict[Attack, Score | Declined | Failure]]:
+        own = {
+            key: pair for key, pair in requests.items() if pair[0].needs.latent_chains == waiting
+        }
+        ready = (yield from source.with_latent_chains()) if waiting and own else source
+        tasks = {k: ready.attacking(ask).cached_if(by.built_in) for k, (by, ask) in own.items()}
+        return (yield from attempted(tasks))
+
+    later, first = yield from both(attacks(waiting=True), attacks(waiting=False))
+    outcomes = first | later
+    return {attack: outcomes[attack] for attack in requests}
+
+
 def _attacks(
     scenario: Scenario, problem: Problem, designed: dict[Variant, Designed]
-) -> Iterator[tuple[Attack, Task[Score | Declined]]]:
+) -> Iterator[tuple[Attack, tuple[AdversaryChoice, AttackRequest]]]:
     settings, source = scenario.settings, scenario.source
     in_blocks = any(choice.in_blocks for choice in scenario.mappings)
     for variant in dict.fromkeys([UNPROTECTED, *designed]):
@@ -80,5 +98,5 @@ def _attacks(
                 continue  # It attacks elsewhere. One that can attack nowhere says so as its error.
             label, law = f"adversary {choice.name!r}", (own or problem).laws[start]
             request = AttackRequest(label, choice.adversary, mapping, law, start, view)
-            task = source.attacking(request).cached_if(choice.built_in)
-            yield Attack(variant, start, choice.name, view), task
+            if view in choice.views:
+                yield Attack(variant, start, choice.name, view), (choice, request)

@@ -1,6 +1,5 @@
 """Trials through a mapping, and what can be read from them.
 
 `engine` runs a model, and `replay` sends a log. `measurement` says what the trials cost, and
-`views` how much of them an adversary sees. `chain_smoother` gives the exact posterior of a
-`source_chain` behind a release, by the recursions in `chain_steps`.
+`views` how much of them an adversary sees.
 """

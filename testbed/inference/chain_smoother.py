@@ -1,15 +1,15 @@
 """p(a window's secrets | releases), exactly, when a chain is released through any mapping."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from testbed.arrays import Floats, Indices
+from testbed.inference.chain_steps import UNSEEN, Evidence, Trail, window_laws
 from testbed.mappings.flat import FlatMapping
 from testbed.mappings.settling import Recurrence, SparseLaw
-from testbed.simulation.chain_steps import UNSEEN, Evidence, Trail, backward, forward, window_laws
 from testbed.simulation.replay import Release
-from testbed.simulation.source_chain import SourceChain
 from testbed.simulation.views import View
 
 MOST_STATES = 2**25
@@ -21,15 +21,46 @@ class TooLargeError(Exception):
     """A computation is beyond its stated limit. The message says which."""
 
 
-class ChainSmoother:
+class Chain(Protocol):
+    """What the smoother itself asks of a chain. Only its recursions know the rest."""
+
+    @property
+    def initial(self) -> Floats: ...  # [history], on the first histories
+    @property
+    def windows(self) -> Indices: ...  # [history]: the index of its latest `horizon` secrets
+    @property
+    def values(self) -> int: ...  # the states that one step may add at a time
+    @property
+    def horizon(self) -> int: ...
+
+
+AnyChain = TypeVar("AnyChain", bound=Chain)
+
+
+class Recursions(NamedTuple, Generic[AnyChain]):
+    """A chain's two compiled passes, which work as those of `chain_steps` do."""
+
+    forward: Callable[[AnyChain, FlatMapping, Evidence, int, Trail, int], int]
+    backward: Callable[[AnyChain, FlatMapping, Evidence, int, int, Trail, Floats], None]
+
+
+class ChainSmoother(Generic[AnyChain]):
     """Time is linear in the steps, and memory nearly constant: a segment is filtered twice.
 
     It raises `TooLargeError` where more than `most` states fit the release at one step.
     """
 
-    def __init__(self, chain: SourceChain, flat: FlatMapping, most: int, room: int = _ROOM) -> None:
+    def __init__(
+        self,
+        chain: AnyChain,
+        recursions: Recursions[AnyChain],
+        flat: FlatMapping,
+        most: int,
+        room: int = _ROOM,
+    ) -> None:
         self.chain, self.flat, self.most = chain, flat, most
-        if (states := int(flat.memories.max()) * len(chain.contexts)) > MOST_STATES:
+        self._forward, self._backward = recursions
+        if (states := int(flat.memories.max()) * len(chain.windows)) > MOST_STATES:
             raise TooLargeError(
                 f"the mapping's memories and the chain make {states:,} states, and the limit is "
                 f"{MOST_STATES:,}"
@@ -68,7 +99,7 @@ class ChainSmoother:
     def _filter(self, seen: Evidence, first: int, prior: SparseLaw) -> int:
         trail, size = self._trail, len(prior[0])
         trail.states[:size], trail.weights[:size], trail.ends[1] = *prior, size
-        taken = forward(self.chain, self.flat, seen, first, trail, self.most)
+        taken = self._forward(self.chain, self.flat, seen, first, trail, self.most)
         if taken < 0:
             raise TooLargeError(
                 f"more than {self.most:,} states of the chain and the mapping's memory are "
@@ -95,7 +126,7 @@ class ChainSmoother:
         self, masses: Floats, first: int, taken: int, ends: Indices, found: Floats
     ) -> None:
         within = slice(*np.searchsorted(ends, [first, first + taken], side="right"))
-        window_laws(self.chain, self._trail, masses, ends[within] - first, found[within])
+        window_laws(self.chain.windows, self._trail, masses, ends[within] - first, found[within])
 
     def _smooth(self, seen: Evidence, ends: Indices, found: Floats) -> None:
         later, carried = np.empty(len(self._trail.weights)), np.ones(1)
@@ -105,7 +136,7 @@ class ChainSmoother:
             if first + taken < len(seen.cells):
                 self._filter(seen, first, prior)
             later[self._entries(taken)] = carried
-            backward(self.chain, self.flat, seen, first, taken, self._trail, later)
+            self._backward(self.chain, self.flat, seen, first, taken, self._trail, later)
             carried, used = later[self._entries(0)].copy(), slice(self._trail.ends[taken + 1])
             later[used] *= self._trail.weights[used]
             self._collect(later, first, taken, ends, found)

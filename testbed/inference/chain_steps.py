@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.arrays import Floats, Indices
+from testbed.inference.source_chain import SourceChain
 from testbed.mappings.flat import FlatMapping
 from testbed.mappings.live import MISSING
 from testbed.numerics.compiled import compiled
-from testbed.simulation.source_chain import SourceChain
 
 UNSEEN = -2
 """In place of a released cell: something was sent, and the adversary does not see it."""
-_FLOOR = 1e-100
+FLOOR = 1e-100
 """No possible state is rounded away, since a later release may leave no other."""
 _index = np.uint64
 """An index that cannot be negative is not checked for that at each use."""
@@ -98,7 +98,7 @@ def forward(
                         weights[place + value] += mass * moves[context, pair + value]
         scale = 1 / weights[begin:end].sum()
         for entry in range(begin, end):
-            weights[entry] = max(weights[entry] * scale, _FLOOR)
+            weights[entry] = max(weights[entry] * scale, FLOOR)
             places[_index(states[entry])] = -1
         taken += 1
         ends[taken + 1] = end
@@ -147,20 +147,20 @@ def backward(
             later[entry] = total
         scale = 1 / later[begin:middle].max()
         for entry in range(begin, middle):
-            later[entry] = max(later[entry] * scale, _FLOOR)
+            later[entry] = max(later[entry] * scale, FLOOR)
         for entry in range(middle, end):
             places[_index(states[entry])] = -1
 
 
 @compiled
 def window_laws(
-    chain: SourceChain, trail: Trail, masses: Floats, laws: Indices, found: Floats
+    windows: Indices, trail: Trail, masses: Floats, laws: Indices, found: Floats
 ) -> None:
     """Set `found[i, secrets]` to the shares of `masses` within law `laws[i]` of the trail."""
-    histories = np.uint32(len(chain.contexts))
+    histories = np.uint32(len(windows))
     for i in range(len(laws)):
         found[i] = 0.0
         for entry in range(_index(trail.ends[laws[i]]), _index(trail.ends[laws[i] + 1])):
-            window = _index(chain.windows[np.uint32(trail.states[entry]) % histories])
+            window = _index(windows[np.uint32(trail.states[entry]) % histories])
             found[i, window] += masses[entry]
         found[i] /= found[i].sum()
