@@ -137,6 +137,7 @@ class LogTable(Keys):
     names: Any = None
     values: Any = None
     interval: Any = None
+    excerpt: bool = True
 
     @field_serializer("train", "test")
     def _named(self, table: Any, about: FieldSerializationInfo) -> str | None:

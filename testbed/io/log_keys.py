@@ -53,10 +53,10 @@ class LogKeys:
 
     @classmethod
     def of(cls, table: dict[str, Any]) -> Self:
-        """The checked keys of a `[log]` table, without the files that it names."""
+        """The checked keys of a `[log]` table, but for those that only a study reads."""
         keys = {}
         for key, value in table.items():
-            if key in {"train", "test"} or value is None:
+            if key in {"train", "test", "excerpt"} or value is None:
                 continue
             if key not in _READERS:
                 raise InputError(f"log.{key} is an unknown key. {suggestion(str(key), _READERS)}")
