@@ -1,6 +1,6 @@
 """Scoring: what a predictor learns about secrets that it has never seen, in bits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import log2, nan
 from typing import TypeAlias
@@ -75,6 +75,13 @@ def score(
     prepare: Prepare, samples: Samples, prior: Floats, random: np.random.Generator, learns: bool
 ) -> Score:
     """Prepare a predictor and score it. One that `learns` also gets a control and a curve."""
+    return score_with_trials(prepare, samples, prior, random, learns)[0]
+
+
+def score_with_trials(
+    prepare: Prepare, samples: Samples, prior: Floats, random: np.random.Generator, learns: bool
+) -> tuple[Score, Floats]:
+    """The score, and [trial, replay]: the bits behind it. They are the first predictor's."""
     training, tuning, scoring = samples.training, samples.tuning, samples.scoring
 
     def spread(bits: Floats) -> float:
@@ -99,13 +106,13 @@ def score(
         for stride in _CURVE_STRIDES:
             if stride == 1 or len(windows) >= stride * _FEWEST_EXAMPLES:
                 kept = windows[::stride]
-                found = (
+                gained = (
                     bits if stride == 1 else attempt(training[kept.ravel()], tuning[::stride])[0]
                 )
-                curve.append(CurvePoint(len(kept), float(found.mean()), error(found)))
+                curve.append(CurvePoint(len(kept), float(gained.mean()), error(gained)))
     lead = bits - control
     clear = max(bits.mean() - margin() * spread(bits), lead.mean() - margin() * spread(lead))
-    return Score(
+    found = Score(
         bits=float(bits.mean()),
         standard_error=error(bits),
         trials=len(bits),
@@ -115,6 +122,7 @@ def score(
         control_bits=float(control.mean()) if learns else nan,
         curve=tuple(curve),
     )
+    return found, bits
 
 
 def unseen_bits(trials: float) -> float:
@@ -132,12 +140,16 @@ def trial_bits(probabilities: Floats, secrets: Indices, prior: Floats) -> Floats
     return np.log2((1 - _HEDGE) * ratios + _HEDGE)
 
 
+def batches(trials: int, secrets: int) -> Iterator[slice]:
+    """The trials in parts that are small enough to predict at once."""
+    size = max(_MOST_ENTRIES // max(secrets, 32), 1)
+    return (slice(first, first + size) for first in range(0, trials, size))
+
+
 def _outcomes(predict: Predictor, examples: Examples, prior: Floats) -> tuple[Floats, Floats]:
     """[trial]: the bits gained, and 1 where the likeliest secret was the true one."""
     bits, right = np.empty((2, len(examples)))
-    size = max(_MOST_ENTRIES // max(len(prior), 32), 1)
-    for first in range(0, len(examples), size):
-        rows = slice(first, first + size)
+    for rows in batches(len(examples), len(prior)):
         batch = examples[rows]
         probabilities = checked_probabilities(predict(batch.observations), len(batch), len(prior))
         bits[rows] = trial_bits(probabilities, batch.secrets, prior)

@@ -19,7 +19,10 @@ from testbed.results.warning_records import VariantKey, WarningRecord, read_warn
 from testbed.simulation.views import VIEWS
 
 _MOST_PICTURED_BUDGETS = 4
-_REPORTED_TABLES = ("windows", "observers", "attacks", "curves", "certificates", "comparisons")
+_REPORTED_TABLES = (
+    *("windows", "observers", "attacks", "curves", "certificates", "comparisons"),
+    *("protection", "spells", "costs"),
+)
 _NEAR, _NARROW = 0.1, 0.25
 """Of the value that an attack is held to: its distance from the score, and half the interval."""
 _LEAST_BITS = 0.01
@@ -72,6 +75,9 @@ class Outcome:
     curves: pd.DataFrame
     certificates: pd.DataFrame
     comparisons: pd.DataFrame
+    protection: pd.DataFrame
+    spells: pd.DataFrame
+    costs: pd.DataFrame
     origin: str = "SCENARIO.toml"  # its file, if the run was of that file alone
     focus: float | None = None  # the one budget to picture, if not several
 
@@ -96,6 +102,12 @@ class Outcome:
     def data(self) -> dict[str, Any]:
         """The source's account of the files that it read."""
         return dict(self.entry.get(self.source.key, {}))
+
+    @property
+    def has_true_rows(self) -> bool:
+        """Whether its details, and the figures drawn from them, show rows of a user's log."""
+        recorded = self.source.held_back is not None and "details" in self.entry
+        return recorded and self.settings.get(self.source.key, {}).get("excerpt", True)
 
     @cached_property
     def warnings(self) -> list[WarningRecord]:

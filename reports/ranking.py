@@ -13,6 +13,7 @@ from testbed.results.verdicts import (
     Checks,
     ComparisonVerdict,
     LimitVerdict,
+    ProtectionVerdict,
     check_budget,
 )
 
@@ -42,6 +43,9 @@ class Standing:
     windows: pd.DataFrame  # its own rows at all starts
     observers: pd.DataFrame
     attacks: pd.DataFrame
+    protection: Any  # its row of that table, or None
+    spells: pd.DataFrame
+    costs: pd.DataFrame
     spending: BudgetCheck
     bound: Checks  # of the observer's shift against ϑ√ε
     limit: LimitVerdict
@@ -58,6 +62,17 @@ class Standing:
     @property
     def protects(self) -> bool:
         return self.variant.traits.protects
+
+    @property
+    def unproven(self) -> bool:
+        """Whether the study asked if it clearly removes some of the leak, and did not find so."""
+        return self.protection is not None and self.protection.verdict != ProtectionVerdict.PROTECTS
+
+    @property
+    def spell_counts(self) -> dict[str, int]:
+        """Each count of `spells`, summed over the secret's rare values."""
+        counts = self.spells.loc[:, "spells":"unprotected_false_alarms"]
+        return {str(name): int(total) for name, total in counts.sum().items()}
 
     @property
     def loose(self) -> bool:
@@ -148,7 +163,8 @@ class Ranking:
 def rank(outcome: Outcome) -> Ranking:
     """Rank by the ceiling, or by the strongest attack if all faced one, or by deployed leakage."""
     tables = (outcome.observers, outcome.attacks, outcome.compared_attacks, outcome.certificates)
-    groups = [(_by_variant(table), table[:0]) for table in tables]
+    of_a_log = (outcome.protection, outcome.spells, outcome.costs)
+    groups = [(_by_variant(table), table[:0]) for table in (*tables, *of_a_log)]
     standings = [
         _standing(outcome, windows, *(rows.get(key, none) for rows, none in groups))
         for key, windows in _by_variant(outcome.windows).items()
@@ -190,6 +206,9 @@ def _standing(
     attacks: pd.DataFrame,
     compared: pd.DataFrame,
     certificates: pd.DataFrame,
+    protection: pd.DataFrame,
+    spells: pd.DataFrame,
+    costs: pd.DataFrame,
 ) -> Standing:
     shared, watched = outcome.shared(windows), outcome.shared(observers)
     starts, tried = set(outcome.shared_starts), records(strongest_first(attacks))
@@ -214,6 +233,9 @@ def _standing(
         windows=windows,
         observers=observers,
         attacks=attacks,
+        protection=next(iter(records(protection)), None),
+        spells=spells,
+        costs=costs,
         spending=check_budget(windows, certificates, outcome.skips_windows(label)),
         bound=Checks.of(observers["verdict"]),
         limit=LimitVerdict(getattr(certificate, "verdict", "")),
@@ -230,6 +252,7 @@ def _mean(values: "pd.Series[float]") -> float:
 
 def _contest(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
     basis: Basis
+    attacked = [standing for standing in field if standing.attack is not None]
     if certified := [standing for standing in field if standing.certificate is not None]:
         # Of those that leak nothing, the one that spends least comes first.
         basis = "ceiling"
@@ -237,8 +260,8 @@ def _contest(outcome: Outcome, budget: float, field: list[Standing]) -> Contest:
         pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
         beaten = set(pairs["label"][pairs["verdict"] == ComparisonVerdict.HIGHER])
         leaders = [standing for standing in ranked if standing.label not in beaten]
-    elif all(standing.attack is not None for standing in field):
-        basis, ranked = "attack", sorted(field, key=lambda s: s.bits("attack"))
+    elif attacked == field or (attacked and len(outcome.protection)):
+        basis, ranked = "attack", sorted(attacked, key=lambda s: s.bits("attack"))
         leaders = [s for s in ranked if not any(exceeds(s.attack, r.attack) for r in ranked)]
     else:
         known = [standing for standing in field if not isnan(standing.deployed_bits)]

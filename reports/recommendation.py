@@ -46,14 +46,18 @@ class Recommendation:
     @property
     def left_out(self) -> list[Standing]:
         """Those that may be better, but have no value or were not checked in every window."""
-        ahead = self.contest.ranked[: self.contest.ranked.index(self.standing)]
-        unchecked = [rival for rival in ahead if not rival.spending.verdict.broken]
-        return [] if self.rule == "limit" else unchecked + self.contest.unranked
+        if self.rule == "limit" or self.standing.unproven:
+            return []
+        ahead = self.contest.field[: self.contest.field.index(self.standing)]
+        unchecked = [r for r in ahead if not (r.spending.verdict.broken or r.unproven)]
+        return unchecked + self.contest.unranked
 
     @property
     def provisional(self) -> bool:
-        """Whether it rests on designs alone, which could not judge some of its rivals."""
-        return self.rule == "deployed" and bool(self.left_out)
+        """Whether it rests on designs alone, which could not judge a log, or some of its rivals."""
+        outcome = self.outcome
+        untried = outcome.source.held_back and outcome.windows["measured_distortion"].isna().all()
+        return self.rule == "deployed" and bool(self.left_out or untried)
 
     @property
     def tied(self) -> list[Standing]:
@@ -63,6 +67,7 @@ class Recommendation:
             rival
             for rival in leaders
             if rival is not self.standing
+            and not rival.unproven
             and rival.spending.verdict is BudgetVerdict.KEPT
             and (self.rule != "limit" or rival.limit is LimitVerdict.CERTIFIED)
         ]
@@ -72,7 +77,8 @@ class Recommendation:
         standing, bare, attacks = self.standing, self.ranking.bare, self.standing.attacks
         budget, measured = standing.spending.verdict, standing.windows["measured_distortion"]
         enforced = attacks["held"].fillna(False) | attacks["to_ceiling"]
-        unprotected = bare.attack if bare and self.rule == "attack" else None
+        paired = standing.protection is not None
+        unprotected = bare.attack if bare and self.rule == "attack" and not paired else None
         found = {
             Fault.LIMIT_VIOLATED: standing.limit is LimitVerdict.VIOLATED,
             Fault.OVERSPENDS: budget.broken,
@@ -84,7 +90,8 @@ class Recommendation:
             and not budget.broken
             and measured.max() > VISIBLE_EXCESS * standing.budget,
             Fault.UNCONVERGED: standing.unsolved or standing.uncalibrated,
-            Fault.NO_BETTER: unprotected and not exceeds(unprotected, standing.attack),
+            Fault.NO_BETTER: standing.unproven
+            or (unprotected and not exceeds(unprotected, standing.attack)),
         }
         return [fault for fault in Fault if found[fault]]
 
@@ -110,7 +117,8 @@ def assess(results: Results) -> list[Assessment]:
 
 
 def _recommend(ranking: Ranking) -> Recommendation | None:
-    outcome, contests = ranking.outcome, [contest for contest in ranking.contests if contest.ranked]
+    outcome = ranking.outcome
+    contests = [c for c in ranking.contests if c.ranked or len(outcome.protection)]
     if not contests:
         return None
     certified = [(c, standing) for c in contests if c.basis == "ceiling" for standing in c.ranked]
@@ -122,6 +130,12 @@ def _recommend(ranking: Ranking) -> Recommendation | None:
             best = min(certified, key=lambda pair: pair[1].certificate.worst_bits_high)
         return Recommendation(ranking, "limit", *best, met=bool(passed))
     # Budget 0 is no mapping at all, so it is chosen only if there is nothing else.
-    contest = min(contests, key=lambda c: (c.budget == 0, abs(c.budget - outcome.silence / 2)))
-    kept = [s for s in contest.ranked if s.spending.verdict is BudgetVerdict.KEPT]
-    return Recommendation(ranking, contest.basis, contest, (kept or contest.ranked)[0], bool(kept))
+    contests.sort(key=lambda c: (c.budget == 0, abs(c.budget - outcome.silence / 2)))
+    if len(outcome.protection):
+        field = [(contest, standing) for contest in contests for standing in contest.field]
+        proven = [pair for pair in field if not pair[1].unproven]
+    else:
+        field = proven = [(contests[0], standing) for standing in contests[0].ranked]
+    kept = [pair for pair in proven if pair[1].spending.verdict is BudgetVerdict.KEPT]
+    contest, standing = (kept or proven or field)[0]
+    return Recommendation(ranking, contest.basis, contest, standing, bool(kept))

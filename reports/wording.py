@@ -68,6 +68,12 @@ def percent(share: float) -> str:
     return MISSING if isnan(share) else f"{share:.1%}"
 
 
+def whole_percent(share: float) -> str:
+    """With no decimals, unless it would then read as 0% and is not."""
+    digits = 1 if 0.0005 <= abs(share) < 0.01 else 0
+    return MISSING if isnan(share) else f"{share:z.{digits}%}".replace("-", "−")
+
+
 def excess(share: float) -> str:
     """'by up to 7%', or nothing where no share can be given."""
     if not 0 < share < inf:

@@ -47,7 +47,13 @@ def summary_chart(chosen: Recommendation) -> Chart:
     axes = ("Distortion (squared error per window)", _AXES[basis])
     alt = "Leakage against distortion, with a curve for each mapping. The chosen one is ringed."
     paint = partial(_paint, points, outcome.looks, outcome.silence, axes)
-    return Chart("summary", "", _CAPTIONS[basis], alt, paint)
+    return Chart("summary", "", _caption(chosen), alt, paint)
+
+
+def _caption(chosen: Recommendation) -> str:
+    if chosen.contest.basis == "attack" and chosen.standing.protection is not None:
+        return "Bands are 95% intervals, each on its own. More may leak."
+    return _CAPTIONS[chosen.contest.basis]
 
 
 def suite_summary_chart(choices: list[Recommendation]) -> Chart:
@@ -61,7 +67,7 @@ def suite_summary_chart(choices: list[Recommendation]) -> Chart:
                 point["distortion"] /= chosen.outcome.silence or nan
                 rows.append(point)
     bases = list(dict.fromkeys(chosen.contest.basis for chosen in shown))
-    caption = _CAPTIONS[bases[0]] if len(bases) == 1 else "Not every scenario has a ceiling."
+    caption = _caption(shown[0]) if len(bases) == 1 else "Not every scenario has a ceiling."
     caption += f" The first {len(shown)} scenarios are drawn." * (len(choices) > len(shown))
     looks = {chosen.outcome.name: look(place) for place, chosen in enumerate(shown)}
     axes = ("Distortion (share of silence)", _AXES[bases[0] if len(bases) == 1 else "ceiling"])

@@ -66,6 +66,7 @@ class Page:
     sections: list[Section] = field(default_factory=list)
     opening: Opening | None = None
     questions: list[Section] = field(default_factory=list)
+    notice: str = ""  # above all else
 
     def charts(self) -> Iterator[Chart]:
         if self.opening:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from reports.figures.attacks import attack_charts, table_charts
+from reports.figures.eavesdropper import eavesdropper_charts
 from reports.figures.laws import law_charts
 from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import leakage_chart
@@ -18,6 +19,7 @@ from reports.sentences.advice import advice
 from reports.sentences.attacks import failure_findings, strongest_findings, table_findings
 from reports.sentences.leakage import leakage_findings
 from reports.sentences.promises import promise_findings
+from reports.sentences.protection import true_rows_notice
 from reports.sentences.reproduction import data_findings, reproduction
 from reports.tables.attacks import attack_table
 from reports.tables.headline import headline
@@ -47,7 +49,11 @@ def scenario_page(results: Results, scenario: Assessment) -> Page:
     if ranking.standings:
         findings += leakage_findings(ranking) + promise_findings(ranking)
         table, sections = headline(ranking), _sections(results, ranking)
-        questions = question_sections(scenario)
+        seen = eavesdropper_charts(chosen, results.details(outcome.name)) if chosen else []
+        questions = [
+            Section("seen", "An excerpt of the log", [*seen]),
+            *question_sections(scenario),
+        ]
     elif outcome.finished:
         findings += table_findings(outcome)
         table = attack_table(outcome)
@@ -71,6 +77,7 @@ def scenario_page(results: Results, scenario: Assessment) -> Page:
         sections=[section for section in sections if section.parts],
         opening=opening,
         questions=[section for section in questions if section.parts],
+        notice=true_rows_notice([outcome]),
     )
 
 
@@ -120,7 +127,7 @@ def _paper(results: Results, outcome: Outcome) -> list[Part]:
     )
     return [
         text,
-        path_chart(outcome, details),
+        *([path_chart(outcome, details)] if "readings" in details else []),
         *law_charts(outcome, details),
         *optimum_charts(outcome),
     ]

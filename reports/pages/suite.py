@@ -9,10 +9,18 @@ from reports.pages.scenario import scenario_page
 from reports.ranking import Contest, Ranking
 from reports.recommendation import Assessment
 from reports.sentences.certificates import MEANING
+from reports.sentences.protection import true_rows_notice
 from reports.sentences.reproduction import reproduction
 from reports.sentences.suite import suite_findings
 from reports.sentences.suite_advice import suite_advice
-from reports.tables.cells import bound_cells, budget_cell, limit_cell, score_cell, verdict_cell
+from reports.tables.cells import (
+    bound_cells,
+    budget_cell,
+    limit_cell,
+    removed_cells,
+    score_cell,
+    verdict_cell,
+)
 from reports.tables.summary import suite_summary_table
 from reports.tables.table import Cell, tabulate
 from reports.wording import bits, budget_text, capitalised, listed
@@ -64,6 +72,7 @@ def suite_pages(results: Results, scenarios: list[Assessment]) -> list[Page]:
         headline=tabulate("The scenarios compared", caption, rows),
         sections=[*comparison, *sections, origin],
         opening=opening,
+        notice=true_rows_notice(scenario.outcome for scenario in scenarios),
     )
     return [front, *pages]
 
@@ -81,6 +90,7 @@ def _row(ranking: Ranking, contest: Contest | None, link: str) -> dict[Cell, Cel
         notes = [f"tied with {listed(each.label for each in tied)}"] * bool(tied)
         notes += ["by deployed leakage"] * (contest.basis == "deployed")
         notes += ["by the ceiling"] * (contest.basis == "ceiling")
+        notes += ["does not clearly protect"] * first.unproven
         notes += ["uneven attacks"] * (not contest.even)
         notes += ["overspends"] * (first.spending.verdict is BudgetVerdict.OVERSPENT)
         notes += ["overspends across blocks"] * (
@@ -93,6 +103,7 @@ def _row(ranking: Ranking, contest: Contest | None, link: str) -> dict[Cell, Cel
             **bound_cells(first),
             Cell("Deployed", "bits, mean"): Cell(bits(first.deployed_bits)),
             Cell("Strongest attack", "bits, 95%"): score_cell(first.attack),
+            **removed_cells(first),
         }
     if outcome.leakage_limit is not None:
         row[Cell("Leakage limit")] = limit_cell(ranking.standings)

@@ -7,7 +7,8 @@ from textwrap import shorten
 from typing import NamedTuple
 
 from reports.ranking import Standing
-from reports.recommendation import Recommendation
+from reports.recommendation import Fault, Recommendation
+from reports.sentences.protection import removal, typical_errors
 from reports.sentences.reproduction import path_argument
 from reports.wording import (
     MISSING,
@@ -21,6 +22,7 @@ from reports.wording import (
     upper_percent,
 )
 from testbed.errors import counted
+from testbed.results.verdicts import ProtectionVerdict
 
 _HALF = "at the budget (allowed distortion) nearest half of silence"
 _KEPT = "among mappings that keep it in every window"
@@ -31,6 +33,14 @@ _RULES = {
     "ceiling": f"Rule: the lowest ceiling, {_HALF}, {_KEPT}. {_SILENCE}",
     "attack": f"Rule: the least that the strongest attack learned, {_HALF}, {_KEPT}. {_SILENCE}",
     "deployed": f"Rule: the least leakage from one window alone, {_HALF}, {_KEPT}. {_SILENCE}",
+}
+_PAIRED_RULE = (
+    "Rule: of the mappings that clearly remove some leak and keep their budget (allowed "
+    "distortion), the least leaky at the budget nearest half the cost of sending fixed values."
+)
+_UNPROVEN: dict[str, str] = {
+    ProtectionVerdict.NO_LEAK: "No leak was clearly found with no mapping, so none is recommended.",
+    ProtectionVerdict.UNJUDGED: "No mapping was judged by an attack, so none is recommended.",
 }
 _READING_KEYS = {"time", "missing", "where", "names", "interval"}
 _MOST_WARNINGS, _WARNING_WIDTH = 2, 110
@@ -47,12 +57,16 @@ class Advice(NamedTuple):
 def advice(chosen: Recommendation, folder: str = "") -> Advice:
     """`folder` is the path to the results, as the command should give it."""
     findings = [Finding(f"{learned(chosen)} {_cost(chosen.standing)}".strip()), *_wrong(chosen)]
-    return Advice(_verdict(chosen), findings, *next_step(chosen, folder), _RULES[chosen.rule])
+    rule = _RULES[chosen.rule] if chosen.standing.protection is None else _PAIRED_RULE
+    return Advice(_verdict(chosen), findings, *next_step(chosen, folder), rule)
 
 
 def _verdict(chosen: Recommendation) -> str:
     label, budget = chosen.standing.label, budget_text(chosen.standing.budget)
     within = f"certified within {number(chosen.outcome.leakage_limit or 0, 6)} bits"
+    if chosen.standing.unproven:
+        unclear = "No mapping clearly protects, so none is recommended."
+        return _UNPROVEN.get(chosen.standing.protection.verdict, unclear)
     if chosen.provisional:
         return f"It is too early to choose. So far, {label} is best at budget {budget}."
     if chosen.met and chosen.rule == "limit" and chosen.standing.budget == 0:
@@ -63,6 +77,8 @@ def _verdict(chosen: Recommendation) -> str:
         return f"{text}." + f" It ties with {tied}." * bool(tied)
     if chosen.rule == "limit":
         return f"No mapping is {within}. The nearest is {label} at budget {budget}."
+    if chosen.standing.protection is not None:
+        return f"No mapping that clearly protects is shown to keep its budget. The best is {label}."
     return f"No mapping is shown to keep budget {budget} in every window. The best is {label}."
 
 
@@ -71,6 +87,8 @@ def learned(chosen: Recommendation) -> str:
     outcome, standing, bare = chosen.outcome, chosen.standing, chosen.ranking.bare
     horizon = outcome.settings.get("horizon")
     secret = f"the secret of a {horizon}-step window" if horizon else "a window's secret"
+    if standing.protection is not None:
+        return removal(standing, secret)
     if (found := standing.certificate) is not None:
         unprotected = bare.certificate.ceiling_accuracy_high if bare and bare.certificate else nan
         text = (
@@ -112,6 +130,8 @@ def _against(blind: float, unprotected: str) -> str:
 
 
 def _cost(standing: Standing) -> str:
+    if len(standing.costs):
+        return typical_errors(standing)
     mean, worst = standing.observer_changes
     if not isnan(mean):
         return f"A state observer's error changes by {mean:+z.1%}, and {worst:+z.1%} at worst."
@@ -122,7 +142,8 @@ def _cost(standing: Standing) -> str:
 
 def _wrong(chosen: Recommendation) -> list[Finding]:
     found = []
-    if faults := chosen.faults:
+    unproven = chosen.standing.unproven  # The verdict has said so.
+    if faults := [f for f in chosen.faults if not (unproven and f is Fault.NO_BETTER)]:
         found.append(Finding(" ".join(f"It {fault.text}." for fault in faults), faults[0].tone))
     if labels := listed((rival.label for rival in chosen.left_out), most=3):
         found.append(Finding(f"Not fully judged, and so left out: {labels}.", "caution"))
@@ -133,12 +154,14 @@ def _wrong(chosen: Recommendation) -> list[Finding]:
     if rest := len(gists) - len(texts):
         texts[-1] += f" And {counted(rest, 'more warning')}."
     found += [Finding(text, "caution") for text in texts]
-    return found or [Finding("No check on it failed.", "held")]
+    return found or [Finding("No check on it failed.", "held")] * (not unproven)
 
 
 def next_step(chosen: Recommendation, folder: str) -> tuple[str, str]:
     """What to do now, and the command for it."""
     outcome = chosen.outcome
+    if chosen.standing.unproven:
+        return "", ""
     if chosen.rule == "limit" and not chosen.met:
         words = ["least-distortion", path_argument(outcome.origin), "--view", "whole", "--bits"]
         return "Find a budget", shlex.join(["testbed", *words, str(outcome.leakage_limit)])

@@ -24,8 +24,11 @@ def suite_advice(scenarios: list[Assessment], folder: str = "") -> Advice:
     counts = [f"{label} in {count:,}" for label, count in uses.most_common(3)]
     total = counted(len(scenarios), "scenario")
     verdict = f"Use {listed(counts)} of {total}." if uses else f"No choice is made in {total}."
-    leakiest = max(choices, key=lambda chosen: chosen.standing.bits(chosen.contest.basis))
+    found = [chosen for chosen in choices if not chosen.standing.unproven or chosen.standing.attack]
+    leakiest = max(found or choices, key=lambda chosen: chosen.standing.bits(chosen.contest.basis))
     text = f"The most bits are in {leakiest.outcome.name}. {learned(leakiest)} {_costs(choices)}"
+    if not found:
+        text = "No attack clearly found a leak. That is no evidence of privacy."
     purpose, command = next_step(leakiest, folder)
     return Advice(
         verdict,
@@ -49,8 +52,10 @@ def _wrong(choices: list[Recommendation], scenarios: list[Assessment]) -> list[F
         ("The choice breaks a promise", "broken"): sum(
             chosen.met and "broken" in tones[chosen] for chosen in choices
         ),
+        ("No mapping clearly protects", "caution"): sum(c.standing.unproven for c in choices),
         ("No mapping qualifies", "caution"): sum(
-            outcome.finished and not (chosen and chosen.met) for outcome, _, chosen in scenarios
+            outcome.finished and not (chosen and (chosen.met or chosen.standing.unproven))
+            for outcome, _, chosen in scenarios
         ),
         ("There are doubts or warnings", "caution"): sum(
             "caution" in tones[chosen] or bool(chosen.warnings) for chosen in choices

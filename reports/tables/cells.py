@@ -6,8 +6,9 @@ import pandas as pd
 
 from reports.outcome import Outcome
 from reports.ranking import Standing
+from reports.sentences.protection import removed_interval
 from reports.tables.table import Cell
-from reports.wording import MISSING, bits, excess, interval
+from reports.wording import MISSING, bits, excess, interval, number, whole_percent
 from testbed.errors import counted
 from testbed.results.verdicts import Checks, LimitVerdict, Verdict
 
@@ -18,6 +19,24 @@ def score_cell(attack: Any) -> Cell:
     if attack is None or pd.isna(attack.bits):
         return Cell(MISSING)
     return Cell(bits(attack.bits), interval(attack))
+
+
+def removed_cells(standing: Standing) -> dict[Cell, Cell]:
+    """The share of a log's leak that a mapping removes, marked unless it clearly protects."""
+    row, heading = standing.protection, Cell("Leak removed", "95%")
+    if row is None or not standing.protects or pd.isna(row.removed):
+        return {heading: Cell(MISSING)}
+    mark, tone = (", unclear", "caution") if standing.unproven else ("", "")
+    return {heading: Cell(whole_percent(row.removed) + mark, removed_interval(row), tone)}
+
+
+def error_cells(standing: Standing, column: str = "error") -> dict[Cell, Cell]:
+    """Each sensor's typical error."""
+    costs = standing.costs
+    return {
+        Cell("Typical error", name): Cell(number(error))
+        for name, error in zip(costs["name"], costs[column], strict=True)
+    }
 
 
 def design_cell(outcome: Outcome, attack: Any) -> Cell:

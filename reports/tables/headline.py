@@ -13,7 +13,9 @@ from reports.tables.cells import (
     bound_cells,
     budget_cell,
     design_cell,
+    error_cells,
     limit_cell,
+    removed_cells,
     score_cell,
     verdict_cell,
 )
@@ -28,7 +30,7 @@ def headline(ranking: Ranking) -> TextTable:
         standing
         for contest in ranking.contests
         for standing in contest.leaders
-        if len(contest.leaders) < len(contest.ranked)
+        if len(contest.leaders) < len(contest.ranked) and not standing.unproven
     }
     caption = (
         f"Designed and deployed leakage and distortion are per window, {scope(outcome)}; with no "
@@ -54,6 +56,13 @@ def headline(ranking: Ranking) -> TextTable:
         caption += f" No leakage is promised for {listed(outcome.budget_only)}, only the budget."
     if note := undesigned_note([outcome]):
         caption += f" {note}"
+    if len(outcome.protection):
+        caption += (
+            " The leak removed is a share of what the strongest attack learned with no mapping, on "
+            "the same rows. It is unclear unless it is above 0 with allowance for the number of "
+            "mappings, and then the mapping is never bold. A typical error is a root mean square, "
+            "against the true held-back readings."
+        )
     caption += outcome.source.verdict_note
     if leaders:
         best = "with the lowest ceiling" if len(outcome.certificates) else "that leak least"
@@ -86,6 +95,8 @@ def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
         row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(standing.windows)
     return row | {
         Cell("Strongest attack", "bits, 95%"): score_cell(attack),
+        **removed_cells(standing),
+        **error_cells(standing),
         Cell("By", "and view"): _attacker(outcome, attack),
         Cell("Designed", "bits, that window"): design_cell(outcome, attack),
         Cell("Across blocks", "attack, bits"): _elsewhere(outcome, standing.elsewhere),

@@ -1,31 +1,39 @@
 """The first screen's table: the mappings at the chosen budget, or a suite's choices."""
 
+from itertools import islice
 from math import inf, isnan
 
 from reports.outcome import Outcome
 from reports.ranking import Standing
 from reports.recommendation import Recommendation
-from reports.tables.cells import limit_cell
+from reports.tables.cells import error_cells, limit_cell, removed_cells
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, percent, upper_bits, upper_percent
 from testbed.results.verdicts import BudgetVerdict
 
-_MOST_MAPPINGS, _MOST_SCENARIOS = 6, 9
+_MOST_MAPPINGS, _MOST_SCENARIOS, _MOST_SENSORS = 6, 9, 2
 
 
 def summary_table(chosen: Recommendation) -> TextTable:
     contest, looks, rows = chosen.contest, chosen.outcome.looks, []
     field = list(dict.fromkeys([chosen.standing, *contest.field]))
-    for standing in [*field[:_MOST_MAPPINGS], *filter(None, [chosen.ranking.bare])]:
+    paired = chosen.standing.protection is not None
+    for standing in [*field[:_MOST_MAPPINGS], *filter(None, [chosen.ranking.bare] * (not paired))]:
         name, tone = standing.label, "best" * (chosen.met and standing is chosen.standing)
         note = "" if standing.protects else "no mapping"
         row = {Cell("Mapping"): Cell(name, note, tone, looks[name].colour)}
-        row |= _leakage(standing, contest.basis) | _observer(standing)
+        row |= _on_a_log(standing) if paired else _leakage(standing, contest.basis)
+        row |= _observer(standing)
         if standing.protects:
             row[Cell("Keeps", "budget")] = _kept(standing)
             if chosen.rule == "limit":
                 row[Cell("Limit")] = limit_cell([standing])
         rows.append(row)
+    if paired:
+        bare = chosen.ranking.bare
+        named = Cell(bare.label, "no mapping", colour=looks[bare.label].colour) if bare else None
+        unprotected = _on_a_log(chosen.standing, unprotected=True)
+        rows.append({Cell("Mapping"): named or Cell("no mapping")} | unprotected)
     left = len(field) - _MOST_MAPPINGS
     caption = f"{left} more are in the full table." * (left > 0)
     return tabulate(f"At budget {budget_text(contest.budget)}", caption, rows)
@@ -43,8 +51,10 @@ def suite_summary_table(choices: list[Recommendation], links: dict[Outcome, str]
                 Cell("Scenario"): Cell(outcome.name, link=links[outcome]),
                 Cell("Use"): use if chosen.met else Cell("none", f"nearest: {use.text}", "caution"),
                 Cell("Budget"): Cell(budget_text(standing.budget)),
-                Cell("Guessed/blind"): guess,
+                Cell("Guessed/blind"): guess if standing.spells.empty else Cell(MISSING),
+                Cell("Spells caught"): _caught(standing),
                 Cell("Bits"): leaked,
+                **removed_cells(standing),
                 **_observer(standing),
                 Cell("Problem"): _problem(chosen),
             }
@@ -60,6 +70,30 @@ def _problem(chosen: Recommendation) -> Cell:
         return Cell(faults[0].gist, tone=faults[0].tone)
     warned = chosen.warnings or chosen.outcome.entry["failures"]
     return Cell("warning" * bool(warned), tone="caution")
+
+
+def _on_a_log(standing: Standing, unprotected: bool = False) -> dict[Cell, Cell]:
+    """What the attacks found through this mapping, or else with none, and at what cost."""
+    prefix, row, counts = "unprotected_" * unprotected, standing.protection, standing.spell_counts
+    cells = {Cell("Guessed", "by the attack"): Cell(percent(getattr(row, f"{prefix}accuracy")))}
+    if len(standing.spells):
+        cells = {
+            Cell("Spells caught", f"of {counts['spells']:,}"): Cell(
+                f"{counts[f'{prefix}caught']:,}"
+            ),
+            Cell("False alarms"): Cell(f"{counts[f'{prefix}false_alarms']:,}"),
+        }
+    cells[Cell("Bits", "it learned")] = Cell(bits(getattr(row, f"{prefix}bits")))
+    errors = error_cells(standing, "quantizer_error" if unprotected else "error")
+    cells |= {} if unprotected else removed_cells(standing)
+    return cells | dict(islice(errors.items(), _MOST_SENSORS))
+
+
+def _caught(standing: Standing) -> Cell:
+    if standing.spells.empty:
+        return Cell(MISSING)
+    counts = standing.spell_counts
+    return Cell(f"{counts['caught']:,}/{counts['spells']:,}", f"{counts['false_alarms']:,} false")
 
 
 def _leakage(standing: Standing, basis: str) -> dict[Cell, Cell]:
@@ -85,8 +119,7 @@ def _plain(standing: Standing, basis: str) -> tuple[Cell, Cell]:
         found = standing.certificate
         guess = f"≤{upper_percent(found.ceiling_accuracy_high)}"
         leaked = Cell(f"≤{upper_bits(found.ceiling_bits_high)}")
-    elif basis == "attack":
-        found = standing.attack
+    elif basis == "attack" and (found := standing.attack) is not None:
         guess, leaked = percent(found.accuracy), Cell(bits(found.bits), "attack")
     else:
         return Cell(MISSING), Cell(bits(standing.deployed_bits), "one window")

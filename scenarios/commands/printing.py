@@ -12,8 +12,10 @@ from reports.recommendation import Assessment, assess
 from reports.sentences.advice import advice
 from reports.sentences.certificates import MEANING, certificate_findings
 from reports.sentences.promises import undesigned_note
+from reports.sentences.protection import true_rows_notice
 from reports.sentences.suite_advice import suite_advice
-from reports.wording import bits, excess, listed, percent
+from reports.tables.cells import removed_cells
+from reports.wording import MISSING, bits, excess, listed, percent
 from scenarios.commands.check import Checked
 from testbed.results.reading import Results
 from testbed.results.verdicts import BudgetCheck, Checks, Verdict
@@ -28,7 +30,9 @@ class Conclusion(NamedTuple):
 
 def conclusion(results: Results) -> Conclusion:
     scenarios = assess(results)
-    return Conclusion(_summary(scenarios), _recommendation(scenarios, str(results.folder)))
+    notice = fill(true_rows_notice(scenario.outcome for scenario in scenarios), 100)
+    tables = "\n\n".join(filter(None, [_summary(scenarios), notice]))
+    return Conclusion(tables, _recommendation(scenarios, str(results.folder)))
 
 
 def _summary(scenarios: list[Assessment]) -> str:
@@ -44,6 +48,7 @@ def _summary(scenarios: list[Assessment]) -> str:
         "of all windows": any(
             s.spending.skips_windows or s.spending.later is Verdict.VIOLATED for s in standings
         ),
+        "removed": any(outcome.protection["removed"].notna().any() for outcome in outcomes),
         "past bound": any(standing.bound.total for standing in standings),
     } | dict.fromkeys(("best attack", "95%"), any(standing.attack for standing in standings))
     shown = pd.DataFrame(_row(r.outcome, standing) for r in rankings for standing in r.as_listed)
@@ -69,6 +74,7 @@ def _summary(scenarios: list[Assessment]) -> str:
 
 def _row(outcome: Outcome, standing: Standing) -> dict[str, object]:
     shared, attack = outcome.shared(standing.windows), standing.attack
+    (removed,) = removed_cells(standing).values()
     return {
         "scenario": outcome.name,
         **standing.variant.key._asdict(),
@@ -82,6 +88,7 @@ def _row(outcome: Outcome, standing: Standing) -> dict[str, object]:
         "past bound": _count(standing.bound),
         "best attack": standing.bits("attack"),
         "95%": _span(attack.bits_low, attack.bits_high) if attack else "-",
+        "removed": removed.text.replace(MISSING, "-"),
     }
 
 

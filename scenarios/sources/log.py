@@ -1,7 +1,11 @@
 """A log as a source: its law is counted from one recording, and its trials replay another."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise, product
+from math import inf, nan
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +18,7 @@ from adversaries.scoring import Score
 from scenarios.execution.tasks import Rounds, Task, done
 from scenarios.recordings.logs import Logs, read_logs
 from scenarios.recordings.row_accounts import left_out_warning
-from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Source
+from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Shown, Source
 from scenarios.spec.schema import LogTable, ScenarioFile
 from testbed.arrays import Floats, Indices
 from testbed.designs.log_trials import LogLaws, LogTrials
@@ -24,9 +28,11 @@ from testbed.errors import InputError, counted
 from testbed.inference.baum_welch import fit_latent_chains
 from testbed.inference.chain_smoother import TooLargeError
 from testbed.inference.latent_chain import LatentChain
+from testbed.inference.spells import mean_spells
+from testbed.io.log_keys import UNITS
 from testbed.laws.counting import Recording
 from testbed.mappings.mapping import Mapping
-from testbed.model.quantizer import Quantizer
+from testbed.model.quantizer import Axis, Quantizer
 from testbed.numerics.random_streams import random_stream
 from testbed.results.warning_records import WarningRecord, general_warning, warning
 from testbed.simulation.measurement import Spending
@@ -39,6 +45,9 @@ _SLOW_WINDOWS = 25
 """A secret that lasts for more windows than this, on average, is too slow for them."""
 _PICTURED_ROWS = 120
 _SAMPLED_WINDOWS = 10_000
+_SHOWN_DAYS, _MOST_SHOWN_ROWS = 3, 5000
+_SHOWN_CYCLES, _MOST_SHOWN_CYCLES = 6, 40
+"""With no time, and at most. A cycle is a mean spell of each of the secret's values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +109,41 @@ class LogSource(Source):
             return Task.of(request.label, _declined, reason)
         window = (request.law, request.start, len(train.stream), request.view)
         target = LogTarget(None, mapping, *window, train, self.private_quantizer, self.chains)
-        sampling = (self.attack_trials, self.settings.seed)
+        sampling = (self.attack_trials, self.settings.seed, self.shown.rows if self.shown else None)
         return Task.of(request.label, _attack, request.adversary, target, test, *sampling)
+
+    @property
+    def excerpts(self) -> bool:
+        return self.settings.log is None or self.settings.log.excerpt
+
+    @cached_property
+    def shown(self) -> Shown | None:
+        """A few days in which the secret changes most, thinned if they are too many to draw."""
+        if not self.excerpts:
+            return None
+        train, test, private = self.logs.train, self.logs.test, self.private_quantizer
+        cycle = mean_spells(private.encode(train.private_outputs)).sum()
+        interval = _seconds(self.logs.files[-1].get("interval"))
+        span = _SHOWN_DAYS * UNITS["d"] / interval if interval > 0 else _SHOWN_CYCLES * cycle
+        rows = self._busiest(int(max(min(span, _MOST_SHOWN_CYCLES * cycle), _PICTURED_ROWS)))
+        rows = rows[:: -(-len(rows) // _MOST_SHOWN_ROWS)]
+        steps, secrets = test.steps[rows], private.encode(test.private_outputs[rows])
+        return Shown(rows, steps - steps[0], test.readings[rows], secrets, interval)
+
+    def _busiest(self, count: int) -> Indices:
+        """So many held-back rows, with as many of the secret's changes as can be in the middle."""
+        cells = self.private_quantizer.encode(self.logs.test.private_outputs)
+        if len(cells) <= count:
+            return np.arange(len(cells))
+        busy = (np.diff(cells, prepend=cells[0]) != 0).astype(int)
+        for width in (count // 2, count - count // 2 + 1):  # Two running sums weigh the middle.
+            sums = np.concatenate([[0], np.cumsum(busy)])
+            busy = sums[width:] - sums[:-width]
+        return np.arange(count) + int(busy.argmax())
 
     def sample_path(self, mapping: Mapping) -> SamplePath:
         """The rows of the held-back log in which the secret changes most."""
-        test = self.logs.test
-        changes = np.diff(self.private_quantizer.encode(test.private_outputs), prepend=0) != 0
-        busy = np.convolve(changes, np.hanning(_PICTURED_ROWS), "valid")
-        first = int(busy.argmax()) if len(changes) > _PICTURED_ROWS else 0
-        shown = slice(first, first + _PICTURED_ROWS)
+        test, shown = self.logs.test, self._busiest(_PICTURED_ROWS)
         sent = replay(test, mapping, random_stream(self.settings.seed, "path")).cells
         return SamplePath(
             test.readings[shown], test.private_outputs[shown], sent[test.steps[shown]]
@@ -169,7 +203,16 @@ class LogSource(Source):
         return [warning("slow_secret", gist, rest, spell=spell)]
 
     def resolved(self) -> dict[str, Any]:
-        return {"labels": self.logs.labels, "array_width": array_width(self.settings.horizon)}
+        labels, outputs = self.logs.labels, self.logs.train.private_outputs.T
+        names = [
+            _cell_names(axis, values, labels.get(axis.name, []))
+            for axis, values in zip(self.private_quantizer.axes, outputs, strict=True)
+        ]
+        return {
+            "labels": labels,
+            "array_width": array_width(self.settings.horizon),
+            "secret_values": list(map(", ".join, product(*names))),
+        }
 
     def provenance(self) -> dict[str, Any]:
         return {"log": self.logs.accounts}
@@ -183,11 +226,31 @@ def read_log_source(settings: ScenarioFile, table: LogTable, folder: Path) -> Lo
     return LogSource(settings, read_logs(settings, table, folder))
 
 
+def _seconds(interval: str | None) -> float:
+    """An interval as a log's account gives it, or NaN if it has none, or no unit."""
+    parts = re.fullmatch(r"([\d.]+)([a-z]+)", interval or "")
+    return float(parts[1]) * UNITS.get(parts[2], nan) if parts else nan
+
+
+def _cell_names(axis: Axis, values: Floats, labels: list[str]) -> list[str]:
+    """Such as 'person = ann', 'busy = 1' or 'Dishwasher > 10', from a column's training values."""
+    if np.isin(values, axis.levels).all() and not labels:
+        labels = [f"{level:g}" for level in axis.levels]
+    if len(labels) == len(axis.levels):
+        return [f"{axis.name} = {label}" for label in labels]
+    return [
+        f"{axis.name} > {low:g}"
+        if high == inf
+        else f"{low:g} < " * (low > -inf) + f"{axis.name} ≤ {high:g}"
+        for low, high in pairwise([-inf, *axis.edges.tolist(), inf])
+    ]
+
+
 def _attack(
-    adversary: Any, target: LogTarget, test: Recording, most: int, seed: int
+    adversary: Any, target: LogTarget, test: Recording, most: int, seed: int, shown: Indices | None
 ) -> Score | Declined:
     try:
-        return attack_log(adversary, target, test, most, seed)
+        return attack_log(adversary, target, test, most, seed, shown)
     except TooLargeError as limit:
         return Declined(str(limit))
 

@@ -29,6 +29,16 @@ class SamplePath(NamedTuple):
     released: Indices  # [step]
 
 
+class Shown(NamedTuple):
+    """The held-back rows of a log in which an attack is pictured."""
+
+    rows: Indices
+    steps: Indices  # [row]: counted from the first of them
+    readings: Floats  # [row, sensor]
+    secrets: Indices  # [row]: the private cell
+    interval: float  # the seconds in a step, or NaN
+
+
 @dataclass(frozen=True, eq=False)
 class AttackRequest:
     """One adversary against one mapping, in one window."""
@@ -109,6 +119,16 @@ class Source(Protocol):
         """
         path = self.sample_path(mapping)
         return self.sensor_quantizer.encode(path.readings), path.released
+
+    @property
+    def excerpts(self) -> bool:
+        """Whether the results may show its true readings and secrets."""
+        return True
+
+    @property
+    def shown(self) -> Shown | None:
+        """The rows of which its attacks give an excerpt, if they give one."""
+        return None
 
     @property
     def model(self) -> System | None:

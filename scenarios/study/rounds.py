@@ -8,7 +8,8 @@ from scenarios.study.designing import Variant, design_problem, designs, variants
 from scenarios.study.output import rows
 from scenarios.study.output.certificate_rows import certificate_rows, comparison_rows
 from scenarios.study.output.contribution import Contribution, manifest_entry
-from scenarios.study.output.details import details
+from scenarios.study.output.details import attack_details, details
+from scenarios.study.output.log_rows import log_tables
 from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import simulations
 from scenarios.study.warnings.afterwards import (
@@ -55,7 +56,10 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     }
     tables = {"windows": list(rows.window_rows(scenario, problem, designed, simulated))}
     extra = scenario.source.provenance()
+    arrays = details(scenario, problem, designed)
     if simulated:
+        arrays |= attack_details(scenario, simulated)
+        tables |= log_tables(scenario, simulated)
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
         tables["attacks"] = list(rows.attack_rows(scenario, designed, simulated, certified))
         tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
@@ -67,7 +71,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         tables["certificates"] = list(certificate_rows(scenario, problem, *found))
         tables["comparisons"] = list(comparison_rows(scenario, certified))
     extra["details"] = f"details/{file_stem(scenario.name)}.npz"
-    files[extra["details"]] = pack_arrays(details(scenario, problem, designed))
+    files[extra["details"]] = pack_arrays(arrays)
     entry = manifest_entry(
         scenario.name,
         description=scenario.settings.description,

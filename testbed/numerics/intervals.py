@@ -5,9 +5,10 @@ from math import inf
 from typing import Self
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 
 RISK = 0.05
 _FEWEST_TO_WIDEN = 3
@@ -88,6 +89,46 @@ def replayed_error(samples: Floats) -> float:
     widening = _student(replays - 1) if replays > _FEWEST_TO_WIDEN else 1
     lasting = max(standard_error(noise.mean(axis=1)) ** 2 - seen, 0) * widening**2
     return float(np.sqrt(error**2 + lasting))
+
+
+def ratio_interval(
+    top: Floats, bottom: Floats, errors: float, least_error: float
+) -> tuple[float, float]:
+    """Fieller's interval for mean(top) / mean(bottom): each r with |mean(top − r bottom)| ≤ z σ(r).
+
+    Both are [row, replay], on the same rows, so what they share cancels. σ(r) is the
+    `replayed_error` of that difference, but at least `least_error`, and z is `errors`. The interval
+    has no ends unless `bottom` is clearly above 0.
+    """
+    bottom = bottom.mean(axis=1, keepdims=True)
+    scale = float(bottom.mean())
+    if not scale > errors * max(replayed_error(bottom), least_error):
+        return -inf, inf
+    ratio = float(top.mean()) / scale
+
+    def end(side: int) -> float:
+        def excess(distance: float) -> float:
+            error = replayed_error(top - (ratio + side * distance) * bottom)
+            return distance * scale - errors * max(error, least_error)
+
+        far = 1.0
+        while excess(far) < 0:
+            far *= 2
+        return ratio + side * float(brentq(excess, 0, far, xtol=1e-6))
+
+    return end(-1), end(1)
+
+
+def block_means(samples: Floats, blocks: Indices, count: int) -> Floats:
+    """[block, replay]: the means of `samples[row, replay]` in each of `count` `blocks[row]`.
+
+    A block's distance from the whole mean is weighted by its rows. So the blocks have the samples'
+    own mean, however unevenly they are filled, and an empty one does no harm.
+    """
+    mean = samples.mean()
+    sums = [np.bincount(blocks, replay - mean, count) for replay in samples.T]
+    means: Floats = mean + np.column_stack(sums) * count / len(samples)
+    return means
 
 
 def _student(freedom: float) -> float:

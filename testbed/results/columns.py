@@ -152,4 +152,40 @@ TABLES = {
             "verdict": TEXT,
         },
     ),
+    "protection": Columns(
+        added={
+            "removed": NUMBER,
+            "removed_low": NUMBER,
+            "removed_high": NUMBER,
+            "verdict": TEXT,
+            "adversary": TEXT,
+            "view": TEXT,
+            "bits": NUMBER,
+            "accuracy": NUMBER,
+            "unprotected_adversary": TEXT,
+            "unprotected_view": TEXT,
+            "unprotected_bits": NUMBER,
+            "unprotected_accuracy": NUMBER,
+        },
+    ),
+    "spells": Columns(
+        added={
+            "secret": TEXT,
+            "spells": COUNT,
+            "caught": COUNT,
+            "false_alarms": COUNT,
+            "unprotected_caught": COUNT,
+            "unprotected_false_alarms": COUNT,
+        },
+    ),
+    "costs": Columns(
+        added={
+            "sensor": COUNT,
+            "name": TEXT,
+            "error": NUMBER,
+            "quantizer_error": NUMBER,
+            "constant_error": NUMBER,
+            "beats_constant": FLAG,
+        },
+    ),
 }

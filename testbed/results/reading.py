@@ -43,6 +43,9 @@ class Results:
         curves: What each learning adversary learned from fewer training examples.
         certificates: The floor and the ceiling on what the whole stream leaks about each window.
         comparisons: The difference between the ceilings of each pair of mappings at a budget.
+        protection: On a log, the share of the leak that each mapping removes, and the verdict.
+        spells: On a log with a rare secret, the spells that the strongest attack catches.
+        costs: On a log, each sensor's typical error in its own unit.
     """
 
     folder: Path
@@ -53,6 +56,9 @@ class Results:
     curves: pd.DataFrame
     certificates: pd.DataFrame = field(default_factory=partial(empty_table, "certificates"))
     comparisons: pd.DataFrame = field(default_factory=partial(empty_table, "comparisons"))
+    protection: pd.DataFrame = field(default_factory=partial(empty_table, "protection"))
+    spells: pd.DataFrame = field(default_factory=partial(empty_table, "spells"))
+    costs: pd.DataFrame = field(default_factory=partial(empty_table, "costs"))
 
     @property
     def failures(self) -> list[str]:

@@ -58,6 +58,15 @@ class ComparisonVerdict(StrEnum):
     HIGHER = "higher"
 
 
+class ProtectionVerdict(StrEnum):
+    """On the share of a log's leak that a mapping removes."""
+
+    PROTECTS = "protects"
+    UNCLEAR = "unclear"
+    NO_LEAK = "no leak"  # none was clearly found with no mapping
+    UNJUDGED = ""
+
+
 class BudgetVerdict(Enum):
     """On one mapping at one budget, over all windows. The worst that applies is given."""
 

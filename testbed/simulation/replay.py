@@ -4,6 +4,7 @@ The mapping runs on across gaps and missing rows. Only a window must lie within 
 Rows that are held back from a log are released in one run with the rows before them.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
@@ -52,6 +53,9 @@ class ReplayedSpending(Spending):
     """What the held-back log spends at each start, and how well the training log foretells it."""
 
     training_error: Floats  # the standard error of the distortion that a design aimed at
+    # [·, sensor]: the root mean square error against the true held-back readings, of the release,
+    # of the quantizer alone, and of always sending the training mean
+    typical_errors: Floats
 
 
 def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) -> Release:
@@ -81,20 +85,43 @@ def replayed_spending(
     train: Recording, test: Recording, mapping: Mapping, horizon: int, seed: int
 ) -> ReplayedSpending:
     """The mean distortion of the held-back windows at each start, over several replays."""
-    held_back = _mean_costs(test, mapping, horizon, random_stream(seed, "replay"))
-    training = _mean_costs(train, mapping, horizon, random_stream(seed, "training replay"))
+    released = list(_released_rows(test, mapping, random_stream(seed, "replay")))
+    held_back = _mean_costs(test, mapping, horizon, released)
+    practice = _released_rows(train, mapping, random_stream(seed, "training replay"))
+    training = _mean_costs(train, mapping, horizon, practice)
     # Held-back rows with few spells of a slow secret look steadier than their source is.
     foretold = np.nan_to_num(training[:, 1]) * np.sqrt(len(train) / len(test))
-    return ReplayedSpending(held_back[:, 0], np.maximum(held_back[:, 1], foretold), training[:, 1])
+    quantizer = mapping.quantizer
+    errors = [
+        _typical_error(test, map(quantizer.decode, released)),
+        _typical_error(test, [quantizer.decode(quantizer.encode(test.readings))]),
+        _typical_error(test, [train.readings.mean(axis=0)]),
+    ]
+    spread = np.maximum(held_back[:, 1], foretold)
+    return ReplayedSpending(held_back[:, 0], spread, training[:, 1], np.array(errors))
+
+
+def _released_rows(
+    recording: Recording, mapping: Mapping, random: np.random.Generator
+) -> Iterator[Indices]:
+    """For each of enough replays, [row]: the released cell."""
+    for _ in range(enough_replays(recording, mapping, _SPENDING_REPLAYS)):
+        yield replay(recording, mapping, random).cells[recording.steps]
+
+
+def _typical_error(recording: Recording, sent: Iterable[Floats]) -> Floats:
+    """[sensor]: √ mean (sent − true reading)², over all rows and replays."""
+    squares = [np.mean((values - recording.readings) ** 2, axis=0) for values in sent]
+    error: Floats = np.sqrt(np.mean(squares, axis=0))
+    return error
 
 
 def _mean_costs(
-    recording: Recording, mapping: Mapping, horizon: int, random: np.random.Generator
+    recording: Recording, mapping: Mapping, horizon: int, replays: Iterable[Indices]
 ) -> Floats:
     """[start, ·]: the mean distortion and its error. A window's replays are one sample together."""
     quantized, by_window = mapping.quantizer.encode(recording.readings), []
-    for _ in range(enough_replays(recording, mapping, _SPENDING_REPLAYS)):
-        released = replay(recording, mapping, random).cells[recording.steps]
+    for released in replays:
         costs = mapping.quantizer.squared_distances[quantized, released]
         by_window.append(np.convolve(costs, np.ones(horizon), "valid"))
     found = np.full((phases(mapping, horizon), 2), nan)

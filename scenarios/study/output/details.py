@@ -7,7 +7,9 @@ slowest.
 import numpy as np
 
 from scenarios.study.designing import Designed, Variant
+from scenarios.study.output.log_rows import strongest
 from scenarios.study.scenario import Scenario
+from scenarios.study.simulating import UNPROTECTED, Simulated
 from testbed.arrays import Arrays, Floats
 from testbed.designs.problem import Problem
 from testbed.mappings.deployment import deploy
@@ -44,7 +46,26 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
     return arrays
 
 
+def attack_details(scenario: Scenario, simulated: Simulated) -> Arrays:
+    """An excerpt of a log, with what the strongest attack on each variant saw and believed."""
+    if not (shown := scenario.source.shown):
+        return {}
+    arrays: Arrays = {
+        "seen_steps": shown.steps,
+        "seen_interval": np.array(shown.interval),
+        "seen_readings": shown.readings,
+        "seen_secret": shown.secrets,
+    }
+    for name, variant in [("unprotected", UNPROTECTED), *enumerate(simulated.measurements)]:
+        if (best := strongest(simulated, variant)) and (seen := best[0].score.excerpt):
+            arrays[f"seen_released_{name}"] = scenario.source.sensor_quantizer.decode(seen.released)
+            arrays[f"seen_belief_{name}"] = seen.belief
+    return arrays
+
+
 def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
+    if not scenario.source.excerpts:
+        return {}
     sensors, private = scenario.source.sensor_quantizer, scenario.source.private_quantizer
     readings, outputs, released = scenario.source.sample_path(mapping)
     return {
