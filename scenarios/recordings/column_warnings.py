@@ -34,7 +34,7 @@ def column_advice(
         if far.size:
             others = f", and so are {counted(len(far) - 1, 'other value')}" * (len(far) > 1)
             yield (
-                f"{table.path}: row {table.rows[far[0]]}, column {name!r}: "
+                f"{table.place(int(far[0]), name)}: "
                 f"{table.text(name)[far[0]]} is far from the usual training values{others}. It is "
                 "kept as an extreme reading. If it marks an overload or a fault, empty the cell."
             )

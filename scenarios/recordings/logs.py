@@ -15,9 +15,9 @@ from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located
 from testbed.io.log_keys import LogKeys
 from testbed.io.logs.advice import time_text
+from testbed.io.logs.joining import read_log
 from testbed.io.logs.log import Log, understand
 from testbed.io.logs.timeline import usual_interval
-from testbed.io.reading import read_table
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import NO_LABEL
 from testbed.io.tables.times import GAP
@@ -91,9 +91,7 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
     with located("log: "):
         given_tables = {"train": log.train, "test": log.test}
         logs = [
-            understand(
-                read_table(folder / each if isinstance(each, str) else each, role=role), keys
-            )
+            understand(read_log(each, keys, folder, role), keys)
             for role, each in given_tables.items()
             if each is not None
         ]

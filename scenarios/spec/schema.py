@@ -78,8 +78,12 @@ def path_text(text: str) -> str:
 def _table(value: Any) -> Any:
     if isinstance(value, str):
         return path_text(value)
+    if isinstance(value, list) and value and all(isinstance(name, str) for name in value):
+        return list(map(path_text, value))
     if not is_frame(value):
-        raise ValueError(f"is {shown(value)}, but must be a file's path or a DataFrame")
+        raise ValueError(
+            f"is {shown(value)}, but must be a file's path or a DataFrame, or a list of paths"
+        )
     return value
 
 
@@ -140,7 +144,7 @@ class LogTable(Keys):
     excerpt: bool = True
 
     @field_serializer("train", "test")
-    def _named(self, table: Any, about: FieldSerializationInfo) -> str | None:
+    def _named(self, table: Any, about: FieldSerializationInfo) -> str | list[str] | None:
         return f"<{about.field_name} DataFrame>" if is_frame(table) else table
 
 

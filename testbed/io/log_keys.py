@@ -1,8 +1,9 @@
 """The keys of a scenario's `[log]` that say how a table is to be read."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from os import PathLike, fspath
 from os.path import lexists
 from pathlib import Path
@@ -46,6 +47,7 @@ class LogKeys:
     private: tuple[Column, ...] = ()
     time: tuple[Column, ...] | None = None  # None to find it, and empty if there is none
     missing: tuple[Entry, ...] = ()
+    missing_in: dict[str, tuple[Entry, ...]] = field(default_factory=dict)  # by column
     where: dict[str, tuple[Entry, ...]] = field(default_factory=dict)
     names: Column | None = None
     values: Column | None = None
@@ -62,16 +64,32 @@ class LogKeys:
                 raise InputError(f"log.{key} is an unknown key. {suggestion(str(key), _READERS)}")
             with located(f"log.{key} "):
                 keys[key] = _READERS[key](value)
+        if isinstance(keys.get("missing"), dict):
+            keys["missing_in"] = keys.pop("missing")
         if ("names" in keys) != ("values" in keys):
             raise InputError("log.names and log.values describe a long table together. Give both.")
         if "names" in keys:  # A number is then an entry, and not a position.
             keys |= {key: tuple(map(str, keys.get(key, ()))) for key in ("sensors", "private")}
         return cls(**keys)
 
+    def missing_of(self, name: Column) -> list[Entry]:
+        """The values that mean no reading of the quantity with this name."""
+        own = (entries for key, entries in self.missing_in.items() if is_among(name, [key]))
+        return [*self.missing, *chain.from_iterable(own)]
+
     @property
     def reshapes(self) -> bool:
         """Whether a step of the log is made from several rows of the file."""
         return self.names is not None or self.interval is not None
+
+
+def folded(columns: Iterable[Column]) -> set[str]:
+    """Names in the form in which they are compared."""
+    return {str(column).strip().casefold() for column in columns}
+
+
+def is_among(column: Column, columns: Iterable[Column]) -> bool:
+    return folded([column]) <= folded(columns)
 
 
 def scenario_keys(scenario: ScenarioInput) -> LogKeys:
@@ -130,6 +148,12 @@ def _entries(value: Any) -> tuple[Entry, ...]:
     return tuple(_several(value))
 
 
+def _missing(value: Any) -> tuple[Entry, ...] | dict[str, tuple[Entry, ...]]:
+    if isinstance(value, dict):
+        return {str(column): _entries(entries) for column, entries in value.items()}
+    return _entries(value)
+
+
 def _where(value: Any) -> dict[str, tuple[Entry, ...]]:
     if not isinstance(value, dict) or not all(map(_several, value.values())):
         raise InputError(f'is {value!r:.40}, but must be a table such as {{ room = "lab" }}.')
@@ -152,7 +176,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "sensors": _columns,
     "private": _columns,
     "time": lambda value: _columns([] if value == "" else value),
-    "missing": _entries,
+    "missing": _missing,
     "where": _where,
     "names": _column,
     "values": _column,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from testbed.errors import InputError, counted
-from testbed.io.log_keys import LogKeys
+from testbed.io.log_keys import LogKeys, folded
 from testbed.io.logs.log import refuse_long
 from testbed.io.tables import Column, Table
 from testbed.model.quantizer import Quantizer
@@ -39,10 +39,6 @@ def release_keys(
             f"{head.path}: an entry is a sensor twice: {', '.join(map(str, sensors))}."
         )
     return replace(keys, sensors=tuple(sensors), private=())
-
-
-def folded(columns: Sequence[Column]) -> set[str]:
-    return {str(each).strip().casefold() for each in columns}
 
 
 def _is_among(table: Table, column: Column, others: Sequence[Column]) -> bool:

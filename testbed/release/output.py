@@ -13,12 +13,12 @@ import numpy as np
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, logger
 from testbed.io.guessing.header import may_be_a_reading
+from testbed.io.log_keys import folded
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import is_number
 from testbed.io.text import spreadsheet_text
 from testbed.mappings.live import MISSING
 from testbed.model.quantizer import Quantizer
-from testbed.release.columns import folded
 
 _ENOUGH_TO_JUDGE = 50
 _FAR = 10

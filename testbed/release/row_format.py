@@ -14,6 +14,7 @@ from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, logger
 from testbed.io.guessing.header import are_units, first_row_layout
 from testbed.io.guessing.separator import declared_separator, guess_separator
+from testbed.io.log_keys import folded
 from testbed.io.tables import Column, Table
 from testbed.io.tables.dates import moment
 from testbed.io.tables.forms.json_lines import is_json, json_body
@@ -22,7 +23,6 @@ from testbed.io.tables.limits import MOST_LINE_CHARACTERS
 from testbed.io.tables.numbers import NO_NUMBER, decimal_marks, is_number
 from testbed.io.tables.text_rows import ONE_COLUMN, first_line, split_rows
 from testbed.io.text import marked_encoding
-from testbed.release.columns import folded
 from testbed.release.later_headers import LaterHeaders
 from testbed.release.lines import INPUT, Line
 

@@ -73,7 +73,7 @@ def _ambiguity(table: Table, position: int, day_first: Floats, month_first: Floa
     changes = np.flatnonzero(np.diff((day_first - month_first)[present]))
     if not_day.any() and not_month.any():
         other, row = sorted((int(not_day.argmax()), int(not_month.argmax())))
-        cause = f"has day and month the other way round from row {table.rows[other]}"
+        cause = f"has day and month the other way round from {table.row_name(table.rows[other])}"
     elif not_day.any() or not_month.any() or not changes.size:
         return ""
     else:

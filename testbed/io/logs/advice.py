@@ -31,9 +31,12 @@ def interval_text(seconds: float, time: TimeColumns) -> str:
 def time_text(account: dict[str, Any]) -> str:
     """Which columns are the time and what the interval is, from the account of a log."""
     if not (names := account.get("time")):
-        return "none, so the rows are steps in the file's order"
+        taken = "order of the files' names" if "files" in account else "file's order"
+        return f"none, so the rows are steps in the {taken}"
     parts = [f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"]
     parts.append(f"interval {account['interval']}" if account.get("interval") else "no interval")
+    if "files" in account:
+        parts.append(f"from {counted(len(account['files']), 'file')}")
     if "resampled" in account:
         parts.append(f"resampled from {counted(account['resampled'], 'row')}")
     if order := account.get("order"):
@@ -93,9 +96,9 @@ def order_advice(table: Table, times: Floats) -> Iterator[str]:
         return
     if (repeats := repeated_rows(times)).size:
         yield (
-            f"{table.path}: times repeat in {counted(len(repeats), 'row')}, such as row "
-            f"{table.rows[repeats[0]]}, and no column tells series apart. The rows keep their "
-            "order, each as a step. To average them, set interval in [log]."
+            f"{table.path}: times repeat in {counted(len(repeats), 'row')}, such as "
+            f"{table.row_name(table.rows[repeats[0]])}, and no column tells series apart. The rows "
+            "keep their order, each as a step. To average them, set interval in [log]."
         )
     if (back := np.flatnonzero(np.diff(times) < 0) + 1).size:
         yield f"{_back_text(table, back)}. The rows keep their order."
@@ -129,7 +132,7 @@ def refuse_sessions(table: Table, times: Floats) -> None:
 
 def _back_text(table: Table, back: Indices) -> str:
     more = f" and {len(back) - 1:,} more" * (len(back) > 1)
-    return f"{table.path}: the time steps back at row {table.rows[back[0]]}{more}"
+    return f"{table.path}: the time steps back at {table.row_name(table.rows[back[0]])}{more}"
 
 
 def _restart_text(table: Table, again: Indices) -> str:
@@ -164,14 +167,15 @@ def pace_advice(table: Table, times: Floats, time: TimeColumns) -> str | None:
     if len(found := paces(times)) > 1:
         (_, before), (row, after) = found[:2]
         cause = (
-            f"at row {table.rows[row]} the interval goes from {interval_text(before, time)} to "
-            f"{interval_text(after, time)}, so windows are lost or differ in length"
+            f"at {table.row_name(table.rows[row])} the interval goes from "
+            f"{interval_text(before, time)} to {interval_text(after, time)}, so windows are lost "
+            "or differ in length"
         )
     else:
         gaps = gap_rows(times)
         cause = (
             f"the rows are unevenly spaced: {len(gaps):,} intervals count as gaps, the first "
-            f"before row {table.rows[gaps[0]]}, and no window spans one"
+            f"before {table.row_name(table.rows[gaps[0]])}, and no window spans one"
         )
     if restarts(times).size:
         return f"{table.path}: {cause}. Only a single session can be resampled onto a grid."

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from math import isclose
 
 import numpy as np
@@ -69,9 +68,17 @@ def no_entry(table: Table, column: Column, entry: Entry, cause: str = "") -> Inp
 
 def without_missing(table: Table, columns: Iterable[Column], keys: LogKeys) -> Table:
     """The table with the values in `missing` struck out of these columns."""
-    if not keys.missing:
+    with located("missing: "):
+        own = [(table.position(name), entries) for name, entries in keys.missing_in.items()]
+    for position in map(table.position, columns):
+        listed = [entry for at, entries in own if at == position for entry in entries]
+        table = struck_out(table, position, [*keys.missing, *listed])
+    return table
+
+
+def struck_out(table: Table, column: Column, entries: Sequence[Entry]) -> Table:
+    """The table with these values of one column marked as missing."""
+    if not entries:
         return table
-    cells = table.cells.copy()
-    for column in columns:
-        cells[matching(table, column, keys.missing), table.index(column)] = "NA"
-    return replace(table, cells=cells)
+    cells = table.cells[:, table.index(column)]
+    return table.with_column(column, np.where(matching(table, column, entries), "NA", cells))

@@ -85,7 +85,7 @@ def _pace(steps: Floats) -> Floats:
 
 
 def hold_advice(
-    place: str, rows: Indices, entries: Entries, held: Holds, last_step: float, interval: float
+    place: str, table: Table, entries: Entries, held: Holds, last_step: float, interval: float
 ) -> Iterator[str]:
     """About the empty steps that were filled, and those that were left empty on a guess."""
     own = grid_steps(entries.times, interval)
@@ -97,7 +97,8 @@ def hold_advice(
     filled = np.clip(grid_steps(held.until, interval) - own - 1, 0, empty).astype(int)
 
     def longest(counts: Indices) -> str:
-        return f"{duration_text(counts.max() * interval)}, after row {rows[counts.argmax()]}"
+        row = table.row_name(table.rows[counts.argmax()])
+        return f"{duration_text(counts.max() * interval)}, after {row}"
 
     if filled.any():
         doubt = " That is far longer than its other pauses." * bool(held.long[filled.argmax()])

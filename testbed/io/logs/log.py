@@ -17,6 +17,7 @@ from testbed.io.logs.cells import (
     no_entry,
     none_selected,
     selected,
+    struck_out,
     without_missing,
 )
 from testbed.io.logs.clock_changes import changing_zone, shifts_in
@@ -84,6 +85,8 @@ def understand(
     if time and log.times is not None and (usual := usual_interval(log.times)):
         account["interval"] = advice.interval_text(keys.interval or usual, time)
         account["gaps"] = len(gap_rows(log.times))
+    if table.files:
+        account["files"] = list(map(str, table.files))
     if keys.where:
         account["not_selected"] = len(table) - len(chosen)
     doubts = [advice.no_time(chosen)] if time is None and keys.time is None else []
@@ -172,7 +175,7 @@ def _from_long(
         rows = np.flatnonzero(matching(table, names, [name]))
         if not rows.size:
             raise no_entry(table, names, name)
-        part = without_missing(table.take(rows), [values], keys)
+        part = struck_out(table.take(rows), values, keys.missing_of(name))
         line = Timeline(np.arange(len(rows)), written[rows], np.zeros(len(rows)), "")
         if time:
             line = timeline(part, time, written[rows])
@@ -282,7 +285,7 @@ def _on_grid(
         held, place = holds(entries, times.max()), f"{table.path}: {each.name!r}"
         columns.append(resampled(entries, held.until, steps, interval))
         if len(each.table):
-            warnings += hold_advice(place, each.table.rows, entries, held, steps[-1], interval)
+            warnings += hold_advice(place, each.table, entries, held, steps[-1], interval)
     order = np.argsort(times, kind="stable")
     own = grid_steps(times[order], interval)
     latest = order[np.searchsorted(own, steps, side="right") - 1]

@@ -60,14 +60,13 @@ def resampled(entries: Entries, until: Floats, steps: Floats, interval: float) -
     shares = entries.numbers[known] / counts[places[known]]
     means = np.where(holds, entries.numbers[latest], np.nan)
     means[counts > 0] = np.bincount(places[known], shares, len(steps))[counts > 0]
-    return np.array([_number_text(each) for each in means.tolist()], dtype=StringDType())
+    return number_texts(means)
 
 
 def time_texts(times: Floats, time: TimeColumns, local: bool) -> list[Texts]:
     """The cells of each column of the time, for these steps of a grid."""
     if time.form.kind in {"number", "epoch"}:
-        values = np.round(times / (time.form.unit or 1), 9).tolist()
-        return [np.array([_number_text(each) for each in values], dtype=StringDType())]
+        return [number_texts(np.round(times / (time.form.unit or 1), 9))]
     ticks = np.round(times * 1e6).astype(np.int64)
     moments = ticks.astype("datetime64[us]")
     stamps = np.datetime_as_string(moments, "us" if (ticks % 10**6).any() else "s").tolist()
@@ -76,6 +75,12 @@ def time_texts(times: Floats, time: TimeColumns, local: bool) -> list[Texts]:
     if not time.dated or len(time.parts) == 2:
         parts = [[each[:10] for each in stamps], [each[11:] + zone for each in stamps]]
     return [np.array(each, dtype=StringDType()) for each in parts[-len(time.parts) :]]
+
+
+def number_texts(values: Floats) -> Texts:
+    """Cells that are read as these values, whatever a table's decimal mark."""
+    distinct, places = np.unique(values, return_inverse=True)
+    return np.array(list(map(_number_text, distinct.tolist())), dtype=StringDType())[places]
 
 
 def _number_text(value: float) -> str:

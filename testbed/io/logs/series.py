@@ -68,8 +68,9 @@ def refuse_several(table: Table, times: Floats, taken: Collection[int]) -> None:
     if not (positions := series_columns(table, times, taken)):
         return
     names = " and ".join(repr(table.name(position)) for position in positions)
+    first = table.row_name(table.rows[repeated_rows(times)[0]])
     raise InputError(
-        f"{table.path}: times repeat, as in row {table.rows[repeated_rows(times)[0]]}, and the "
+        f"{table.path}: times repeat, as in {first}, and the "
         f"series are told apart by {names}. Keep one with where = {first_series(table, positions)} "
         "in the scenario's [log]. If each is a different quantity, set names and values instead."
     )

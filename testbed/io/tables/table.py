@@ -30,16 +30,20 @@ Column: TypeAlias = str | int
 
 Value = TypeVar("Value")
 
+ROWS_PER_FILE = 2**40
+"""In a table of several files, each file's row numbers begin so far after the last one's."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The rows of data in a file."""
+    """The rows of data in a file, or in several."""
 
     path: Path
     layout: Layout = field(repr=False)
     rows: Indices  # [row]: its number in the file
     cells: NDArray[Any] = field(repr=False)  # [row, column]: trimmed text
     left_out: dict[str, int] = field(default_factory=dict)  # the rows that are not data, by reason
+    files: tuple[Path, ...] = ()  # if there are several, which `path` then stands for
     _moments: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -59,7 +63,16 @@ class Table:
 
     def take(self, places: Indices) -> Self:
         """The rows at these places, counted from 0, in that order."""
-        return replace(self, rows=self.rows[places], cells=self.cells[places])
+        taken = replace(self, rows=self.rows[places], cells=self.cells[places])
+        taken._moments.update({at: parts[:, places] for at, parts in self._moments.items()})
+        return taken
+
+    def with_column(self, column: Column, texts: NDArray[Any]) -> Self:
+        """The table with other cells in one column."""
+        index, table = self.index(column), replace(self, cells=self.cells.copy())
+        table.cells[:, index] = texts
+        table._moments.update({at: parts for at, parts in self._moments.items() if at != index})
+        return table
 
     def reshaped(self, names: list[str], rows: Indices, cells: NDArray[Any]) -> Self:
         """A table of other cells, which are written as this one's are."""
@@ -68,7 +81,13 @@ class Table:
     def place(self, row: int, column: Column) -> str:
         """The file, row and column of a cell, to begin a message."""
         name = repr(self.name(column)) if self.has_header else self.position(column)
-        return f"{self.path}: row {self.rows[row]}, column {name}"
+        file, number = divmod(int(self.rows[row]), ROWS_PER_FILE)
+        return f"{self.files[file] if self.files else self.path}: row {number}, column {name}"
+
+    def row_name(self, number: int) -> str:
+        """One of `rows` as a message gives it: "row 7", or among several files "row 7 of a.csv"."""
+        file, number = divmod(int(number), ROWS_PER_FILE)
+        return f"row {number} of {self.files[file]}" if self.files else f"row {number}"
 
     def position(self, column: Column) -> int:
         """A column's position, from 1."""
