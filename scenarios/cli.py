@@ -94,7 +94,9 @@ def kinds() -> None:
 
 @testbed.command()
 @click.argument("name")
-@click.option("--from", "log", metavar="LOG", help="Start from this log's columns.")
+@click.option(
+    "--from", "log", metavar="LOG", help="Start from this log: a file, or a quoted pattern."
+)
 def new(name: str, log: str | None) -> None:
     """Write NAME.toml, a commented scenario to edit."""
     path = shlex.quote(str(scenarios.new(name, log=log)))
@@ -134,7 +136,7 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
 
 @testbed.command()
 @click.argument("mapping")
-@click.argument("log")
+@click.argument("log", nargs=-1, required=True)
 @click.option("--out", required=True, metavar="FILE", help="The CSV file to write, or -.")
 @click.option("--keep", multiple=True, metavar="COLUMN", help="Copy this column too. Repeatable.")
 @click.option(
@@ -156,14 +158,14 @@ def least_distortion(source: str, bits: float, **options: Any) -> None:
 @click.option(
     "--interval", metavar="LENGTH", help="In a pipe: a step, such as 5min. Missed ones are skipped."
 )
-def apply(mapping: str, log: str, out: str, **options: Any) -> int:
-    """Release a LOG through a saved MAPPING.
+def apply(mapping: str, log: tuple[str, ...], out: str, **options: Any) -> int:
+    """Release a LOG through a saved MAPPING. Several files, or a pattern, are one log.
 
     With - for both LOG and --out, it is a pipe that releases each row as it comes.
     """
-    if log == out == "-":
+    if (*log, out) == ("-", "-"):
         return _pipe(mapping, options)
-    if "-" in (log, out):
+    if "-" in (*log, out):
         raise InputError(
             "-: not a file's name. Name a log and a new CSV file, or give - for both to make a "
             "pipe: testbed apply MAPPING - --out - < LOG > FILE"
@@ -173,10 +175,11 @@ def apply(mapping: str, log: str, out: str, **options: Any) -> int:
             raise InputError(f"--{name} is only for a pipe: testbed apply MAPPING - --out -")
     from scenarios.recordings.row_accounts import left_out_warning
     from testbed.io.logs.advice import time_text
+    from testbed.io.logs.joining import log_name
     from testbed.release.releasing import release_log
 
     released = release_log(mapping, log, out, **options)
-    if warning := left_out_warning({"file": log, "left_out": released.left_out}):
+    if warning := left_out_warning({"file": log_name(log), "left_out": released.left_out}):
         click.echo(f"warning: {warning}", err=True)
     click.echo(
         f"Released {', '.join(released.sensors)} in {counted(released.rows, 'row')} to {out}."
@@ -218,8 +221,12 @@ def export(mapping: str, out: str) -> None:
 
 
 @testbed.command()
-@click.option("--train", required=True, metavar="FILE", help="The table to learn from.")
-@click.option("--test", required=True, metavar="FILE", help="The table to be scored on.")
+@click.option(
+    "--train", required=True, metavar="FILE", help="The table to learn from, or a quoted pattern."
+)
+@click.option(
+    "--test", required=True, metavar="FILE", help="The table to be scored on, or a quoted pattern."
+)
 @click.option("--secret", required=True, metavar="COLUMN", help="A name, or a position from 1.")
 @_out
 @click.option(

@@ -20,15 +20,16 @@ from scenarios.execution.workers import open_workers
 from scenarios.recordings.attacked import as_logs, as_they_stand
 from scenarios.recordings.column_warnings import column_advice, counts_rows, shift_advice
 from scenarios.recordings.copies import doubtful_rows
-from scenarios.recordings.labels import holds_numbers, label_codes
+from scenarios.recordings.labels import holds_numbers, label_codes, strangers_advice
+from scenarios.recordings.logs import MOST_OWN_CELLS
 from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
 from scenarios.study.output.contribution import Contribution, manifest_entry
 from scenarios.study.output.rows import curve_columns, score_columns
 from testbed.arrays import Floats
 from testbed.errors import InputError, counted, located, logger, suggestion
 from testbed.io.guessing.dates import written_kind
-from testbed.io.log_keys import ScenarioInput, scenario_keys
-from testbed.io.reading import TableInput, read_table
+from testbed.io.log_keys import LogKeys, ScenarioInput, scenario_keys
+from testbed.io.logs.joining import LogInput, log_files, read_log
 from testbed.io.tables import Column, Table
 from testbed.io.tables.times import Form, TimeColumns
 from testbed.io.text import file_stem
@@ -52,8 +53,8 @@ class _Usable:
 
 
 def attack(
-    train: TableInput,
-    test: TableInput,
+    train: LogInput,
+    test: LogInput,
     secret: Column,
     out: str | PathLike[str] | None = None,
     *,
@@ -70,7 +71,7 @@ def attack(
     columns leak at least so much, and another attack may learn more.
 
     Args:
-        train: The table to learn from, as a path or a DataFrame.
+        train: The table to learn from, as a path, a pattern, a list of paths or a DataFrame.
         test: The table to score on, which has the same columns and other rows.
         secret: The column to guess, by name or by position from 1. Each value is a class.
         out: The result folder. By default it is `results/TRAIN-attack`, after the training file.
@@ -96,13 +97,15 @@ def attack(
         if name not in LEARNERS:
             raise InputError(f"adversary {name!r} is not a learner. {suggestion(name, LEARNERS)}")
     keys = None if scenario is None else scenario_keys(scenario)
-    tables = [read_table(train, role="train"), read_table(test, role="test")]
+    joining = keys or LogKeys()
+    tables = [read_log(train, joining, role="train"), read_log(test, joining, role="test")]
     read = (
         as_logs(tables, secret, observe, keys) if keys else as_they_stand(tables, secret, observe)
     )
     tables, secret, columns = read.tables, read.secret, read.columns
-    usable = _usable(tables, secret, columns.observed)
-    name = Path(train).stem if isinstance(train, str | PathLike) else "table"
+    usable = _usable(tables, secret, columns.observed, joining.excerpt)
+    first = log_files(train)[0]
+    name = first.stem if isinstance(first, Path) else "table"
     classes = len(usable.labels)
     accounts = [rows | time for rows, time in zip(usable.accounts, read.accounts, strict=True)]
     shift = shift_advice(tables, [each.secrets for each in usable.examples], usable.labels)
@@ -148,7 +151,7 @@ def _rows(name: str, scores: dict[str, Score]) -> dict[str, list[dict[str, Any]]
     }
 
 
-def _usable(tables: list[Table], secret: Column, columns: list[str]) -> _Usable:
+def _usable(tables: list[Table], secret: Column, columns: list[str], quoting: bool) -> _Usable:
     secrets, labels = label_codes(tables, secret)
     if len(tables[0]) * len(labels) > MOST_ENTRIES:
         raise InputError(
@@ -176,8 +179,10 @@ def _usable(tables: list[Table], secret: Column, columns: list[str]) -> _Usable:
     warnings += [text for text in map(left_out_warning, accounts) if text]
     for column, parts in observed.items():
         if parts[0].ndim == 1:
-            warnings += column_advice(tables, column, parts, rows)
+            warnings += column_advice(tables, column, parts, rows, quoting)
     _check_learnable(tables, secret, [each[:, 0] for each in kept], labels)
+    place = f"{tables[1].path}: column {tables[0].name(secret)!r}"
+    warnings += strangers_advice(place, kept[0][:, 0], kept[1][:, 0], labels, quoting)
     examples = [Examples(each[:, 1:], each[:, 0].astype(int)) for each in kept]
     return _Usable(examples, accounts, labels, warnings)
 
@@ -207,7 +212,8 @@ def _check_learnable(
     if np.ptp(codes[0]) == 0:
         raise InputError(f"{place} has one value only, so there is nothing to learn.")
     unknown = codes[1][~np.isin(codes[1], codes[0])]
-    if 2 * len(unknown) > len(codes[1]):
+    continuous = 2 * len(unknown) > len(codes[1]) and len(np.unique(unknown)) > MOST_OWN_CELLS
+    if continuous or len(codes[1]) - len(unknown) < FEWEST_ROWS <= 2 * len(unknown):
         raise InputError(
             f"{place} never has the secret of {len(unknown):,} of the {len(codes[1]):,} rows in "
             f"{tables[1].path}, such as {labels[int(unknown[0])]!r}. Use the same labels in both, "

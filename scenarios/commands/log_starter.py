@@ -12,7 +12,7 @@ _ROWS_PER_CELL = 8
 """Two thirds of the rows train, and a law needs five windows for each of its cells."""
 
 
-def log_starter(title: str, file: str, guess: Guess) -> str:
+def log_starter(title: str, file: str | list[str], guess: Guess) -> str:
     """A scenario that runs as it is. `file` is the log's path from the scenario's folder."""
     own_cells = guess.secret.values <= MOST_OWN_CELLS
     secrets = guess.secret.values if own_cells else 2
@@ -49,10 +49,10 @@ kind = "identity"   # no protection, for comparison
 """
 
 
-def _log_keys(file: str, guess: Guess) -> str:
+def _log_keys(file: str | list[str], guess: Guess) -> str:
     keys = guess.keys
     lines = [
-        f"train = {toml_text(file)}",
+        f"train = {_list(file) if isinstance(file, list) else toml_text(file)}",
         '# test = "later.csv"   # without it, the last third of train is held back',
         f"sensors = {_list(keys.sensors)}   # what is released",
         f"private = {_list(keys.private)}   # what is to be hidden",
@@ -69,6 +69,8 @@ def _log_keys(file: str, guess: Guess) -> str:
     if keys.where:
         pairs = (f"{toml_text(key)} = {_value(each[0])}" for key, each in keys.where.items())
         lines.append(f"where = {{ {', '.join(pairs)} }}   # the file holds several series")
+    if keys.counters:
+        lines.append(f"counters = {_list(keys.counters)}   # it counts up, so its rise is studied")
     if keys.missing:
         lines.append(f"missing = {_list(keys.missing)}   # these seem to mark no reading")
     else:

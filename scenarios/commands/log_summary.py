@@ -16,7 +16,11 @@ def log_details(accounts: dict[str, dict[str, Any]]) -> str:
         if shared:
             continue
         lines.append(("  time", time_text(account)))
-        lines += [(f"  {key}", ", ".join(account[key])) for key in ("sensors", "private")]
+        lines += [
+            (f"  {key}", ", ".join(account[key]))
+            for key in ("sensors", "counters", "private")
+            if key in account
+        ]
         left_out = account["left_out"] | {"not kept by where": account.get("not_selected")}
         if causes := [f"{why}: {count:,}" for why, count in left_out.items() if count]:
             lines.append(("  left out", ", ".join(causes)))

@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import os
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,12 +15,12 @@ from testbed.errors import InputError, reason
 from testbed.io.text import names_device
 
 if TYPE_CHECKING:
-    from testbed.io.reading import TableInput
+    from testbed.io.logs.joining import LogInput
 
 _TEMPLATE = Path(__file__).with_name("starter.toml")
 
 
-def new(name: str | PathLike[str], *, log: TableInput | None = None) -> Path:
+def new(name: str | PathLike[str], *, log: LogInput | None = None) -> Path:
     """Write a commented scenario file to start from, which runs as it is.
 
     This is the command `testbed new`. It never overwrites a file.
@@ -27,9 +28,9 @@ def new(name: str | PathLike[str], *, log: TableInput | None = None) -> Path:
     Args:
         name: The scenario's name, which may follow a folder. The file is `NAME.toml`. A name that
             Windows reserves, such as `aux`, is written as `_aux.toml`.
-        log: A log to study, as a path or a DataFrame, from whose columns a sensor and a secret are
-            guessed. A DataFrame is saved beside the scenario as `NAME.csv`. With no log, the
-            scenario has a small plant.
+        log: A log to study, as a path, a pattern, a list of paths or a DataFrame, from whose
+            columns a sensor and a secret are guessed. A DataFrame is saved beside the scenario as
+            `NAME.csv`. With no log, the scenario has a small plant.
 
     Returns:
         The path of the scenario file.
@@ -54,18 +55,21 @@ def new(name: str | PathLike[str], *, log: TableInput | None = None) -> Path:
     return path
 
 
-def _from_log(path: Path, title: str, log: TableInput) -> str:
+def _from_log(path: Path, title: str, log: LogInput) -> str:
     # These are slow to import, and the plain starter does not need them.
     from scenarios.commands.log_starter import log_starter
     from scenarios.recordings.guessing import guess_keys
-    from testbed.io.reading import read_table
+    from testbed.io.log_keys import LogKeys
+    from testbed.io.logs.joining import read_log
 
     if os.path.lexists(path):
         raise InputError(f"{path}: it exists already, and is left as it is.")
-    table = read_table(log)
+    table = read_log(log, LogKeys())
     guess = guess_keys(table)
     if isinstance(log, str | PathLike):
         return log_starter(title, _from_folder(Path(log), path.parent), guess)
+    if isinstance(log, Sequence):
+        return log_starter(title, [_from_folder(Path(file), path.parent) for file in log], guess)
     rows = io.StringIO()
     header = [table.names] if table.has_header else []
     csv.writer(rows, lineterminator="\n").writerows([*header, *table.cells.tolist()])

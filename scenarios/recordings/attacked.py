@@ -12,8 +12,9 @@ from testbed.arrays import Floats
 from testbed.errors import InputError
 from testbed.io.guessing.dates import written_kind
 from testbed.io.guessing.time import guess_time, is_guess, passed_over, suggests_time
-from testbed.io.log_keys import LogKeys
+from testbed.io.log_keys import Entry, LogKeys
 from testbed.io.logs.advice import interval_text
+from testbed.io.logs.counters import often_falls
 from testbed.io.logs.log import refuse_long, understand
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.timeline import is_even, usual_interval
@@ -74,11 +75,26 @@ def as_logs(
                 "one series with a column for each quantity, as apply writes it."
             )
         own = replace(keys, where={}, names=None, values=None) if released else keys
-        logs.append(understand(table, own))
+        own = replace(own, missing_in=_present(table, own))
+        log = understand(table, replace(own, counters=None))
+        counters = list(filter(keys.is_counter, observe))
+        for rises in [each for each in counters if often_falls(log.table.numbers(each))]:
+            counters.remove(rises)
+            warnings.append(
+                f"{table.path}: the counter {log.table.name(rises)!r} often falls, so it is taken "
+                "to hold rises already, as apply writes it."
+            )
+        logs.append(understand(table, replace(own, counters=tuple(counters))) if counters else log)
     tables = [each.table for each in logs]
     columns = choose_columns(tables, secret, observe, logs[0].time)
     warnings += [text for each in logs for text in each.warnings]
     return Attacked(tables, secret, columns, [each.account for each in logs], warnings)
+
+
+def _present(table: Table, keys: LogKeys) -> dict[Column, tuple[Entry, ...]]:
+    """The missing values by column, but for the columns that a release has left out."""
+    listed = keys.missing_in.items()
+    return {name: entries for name, entries in listed if keys.names is not None or table.has(name)}
 
 
 def _time_account(table: Table, names: tuple[str, ...]) -> tuple[dict[str, Any], Floats]:

@@ -16,7 +16,11 @@ _SHIFT_BITS = 0.01
 
 
 def column_advice(
-    tables: Sequence[Table], name: str, values: Sequence[Floats], usable: Sequence[Indices]
+    tables: Sequence[Table],
+    name: str,
+    values: Sequence[Floats],
+    usable: Sequence[Indices],
+    quoting: bool,
 ) -> Iterator[str]:
     """About a column of numbers, which has these `values` in each table's `usable` rows."""
     place = f"{tables[0].path}: column {name!r}"
@@ -33,9 +37,10 @@ def column_advice(
         far = rows[np.abs(bulk.spreads(column)) > _FAR_SPREADS]
         if far.size:
             others = f", and so are {counted(len(far) - 1, 'other value')}" * (len(far) > 1)
+            cell = f"{table.place(int(far[0]), name)}: {table.text(name)[far[0]]}"
+            cell = cell if quoting else f"{table.path}: a value in column {name!r}"
             yield (
-                f"{table.place(int(far[0]), name)}: "
-                f"{table.text(name)[far[0]]} is far from the usual training values{others}. It is "
+                f"{cell} is far from the usual training values{others}. It is "
                 "kept as an extreme reading. If it marks an overload or a fault, empty the cell."
             )
 

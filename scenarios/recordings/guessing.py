@@ -13,6 +13,7 @@ from testbed.io.guessing.time import guess_time, is_guess
 from testbed.io.log_keys import Entry, LogKeys
 from testbed.io.logs.advice import even_interval
 from testbed.io.logs.cells import selected
+from testbed.io.logs.counters import counts_up
 from testbed.io.logs.log import names_values, understand, values_column
 from testbed.io.logs.sentinels import sentinels
 from testbed.io.logs.series import codes, likely_series, series_columns
@@ -77,11 +78,13 @@ def guess_keys(table: Table) -> Guess:
     )
     keys = replace(keys, interval=_interval(table, keys))
     others = [each for each in found if each not in (sensor, secret)]
-    steps = len(understand(table, keys).table)
+    steps = understand(table, keys).table
+    if steps.is_numeric(sensor.column) and counts_up(steps.numbers(sensor.column)):
+        keys = replace(keys, counters=keys.sensors)
     if (time := guess_time(table, keys)) and is_guess(table, time):
         unnamed = replace(keys, time=None)  # Naming it would silence the warning of a guess.
         keys = unnamed if guess_time(selected(table, keys), unnamed) == time else keys
-    return Guess(keys, sensor, secret, others, steps)
+    return Guess(keys, sensor, secret, others, len(steps))
 
 
 def _choices(table: Table, keys: LogKeys) -> Iterator[LogKeys]:

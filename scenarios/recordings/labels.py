@@ -1,15 +1,16 @@
 """Columns of text in a user's tables, as numbered classes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from testbed.arrays import Floats
-from testbed.errors import InputError
+from testbed.errors import InputError, counted
 from testbed.io.tables import Column, Table
 from testbed.io.tables.numbers import is_number
 
 MOST_LABELS = 4096
+_MOST_NAMED = 10
 
 
 def holds_numbers(tables: Sequence[Table], column: Column) -> bool:
@@ -29,3 +30,19 @@ def label_codes(tables: Sequence[Table], column: Column) -> tuple[list[Floats], 
         )
     codes = {label: float(code) for code, label in enumerate(labels)}
     return [np.array([codes.get(label, np.nan) for label in each]) for each in columns], labels
+
+
+def strangers_advice(
+    place: str, trained: Floats, tested: Floats, labels: Sequence[str], quoting: bool
+) -> Iterator[str]:
+    """About classes that only the test rows have. The values number any `labels`."""
+    unseen = tested[~np.isin(tested, trained)]
+    if not (strangers := np.unique(unseen).tolist()):
+        return
+    names = [repr(labels[int(value)] if labels else f"{value:.15g}") for value in strangers]
+    named = f" ({', '.join(names[:_MOST_NAMED])}{', …' * (len(names) > _MOST_NAMED)})" * quoting
+    yield (
+        f"{place} has {counted(len(names), 'value')} that training never saw{named}, in "
+        f"{len(unseen):,} of the {len(tested):,} test rows. Each is a class of its own, which no "
+        "adversary has learned, so the attacks say nothing of how well it is hidden."
+    )

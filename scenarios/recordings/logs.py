@@ -1,14 +1,14 @@
 """From a scenario's `[log]` and quantizers to a training and a held-back recording."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scenarios.recordings.labels import holds_numbers, label_codes
+from scenarios.recordings.labels import MOST_LABELS, holds_numbers, label_codes, strangers_advice
 from scenarios.recordings.row_accounts import check_apart, usable_rows
 from scenarios.spec.schema import LogTable, QuantizerTable, ScenarioFile
 from testbed.arrays import Floats
@@ -113,20 +113,32 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
             check_apart(values[0], values[1], times if all(t is not None for t in times) else None)
 
     def quantizer(
-        key: str, columns: Sequence[Column], values: Floats, labels: list[list[str]]
+        key: str, columns: Sequence[Column], values: list[Floats], labels: list[list[str]]
     ) -> Quantizer:
         axes = []
         for i, table in enumerate(getattr(file, key) or [QuantizerTable()] * len(columns)):
             with located(f"{key}[{i + 1}]."):
-                axes.append(_axis(table, values[:, i], tables[0].name(columns[i]), labels[i]))
+                trained, tested = (part[:, i] for part in values)
+                axis = _axis(table, trained, tested, tables[0].name(columns[i]), labels[i])
+            axes.append(replace(axis, counter=keys.is_counter(columns[i])))
         return Quantizer(tuple(axes))
 
     labels = [each for _, each in private]
+    readings, secrets = (
+        [train.readings, test.readings],
+        [train.private_outputs, test.private_outputs],
+    )
+    warnings = [*(text for each in logs for text in each.warnings), *_pace_warnings(logs)]
+    for i, column in enumerate(keys.private):
+        if labels[i] or not file.private_quantizer:
+            place = f"{tables[-1].path}: column {tables[0].name(column)!r}"
+            trained, tested = (part[:, i] for part in secrets)
+            warnings += strangers_advice(place, trained, tested, labels[i], keys.excerpt)
     return Logs(
         train,
         test,
-        quantizer("sensor_quantizer", keys.sensors, train.readings, [[]] * len(log.sensors)),
-        quantizer("private_quantizer", keys.private, train.private_outputs, labels),
+        quantizer("sensor_quantizer", keys.sensors, readings, [[]] * len(log.sensors)),
+        quantizer("private_quantizer", keys.private, secrets, labels),
         file.horizon,
         files,
         {
@@ -134,7 +146,7 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
             for column, each in zip(keys.private, labels, strict=True)
             if each
         },
-        [*(text for each in logs for text in each.warnings), *_pace_warnings(logs)],
+        warnings,
     )
 
 
@@ -203,7 +215,10 @@ def _pace_warnings(logs: list[Log]) -> list[str]:
     ]
 
 
-def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -> Axis:
+def _axis(
+    table: QuantizerTable, values: Floats, tested: Floats, name: str, labels: list[str]
+) -> Axis:
+    """Fitted to the training `values`. A class has a cell even if it is only among the `tested`."""
     if labels:
         cells = table.count or (len(labels) if table.edges is None else np.size(table.edges) + 1)
         if cells != len(labels):
@@ -215,11 +230,15 @@ def _axis(table: QuantizerTable, values: Floats, name: str, labels: list[str]) -
         return make_axis(np.arange(len(labels) - 1) + 0.5, np.arange(len(labels)), name)
     if table.edges is not None:
         edges = increasing("edges", table.edges)
-    elif table.count is None and (distinct := len(np.unique(values))) > MOST_OWN_CELLS:
-        raise InputError(
-            f"edges is missing, and {name!r} has {distinct:,} values. Give edges or a count."
-        )
+    elif table.count is not None:
+        edges = sample_edges(values, table.count)
     else:
-        edges = sample_edges(values, table.count or MOST_OWN_CELLS)
+        trained, values = len(np.unique(values)), np.union1d(values, tested)
+        if trained > MOST_OWN_CELLS or len(values) > MOST_LABELS:
+            distinct = trained if trained > MOST_OWN_CELLS else len(values)
+            raise InputError(
+                f"edges is missing, and {name!r} has {distinct:,} values. Give edges or a count."
+            )
+        edges = sample_edges(values, len(values))
     levels = sample_centroids(values, edges) if table.levels is None else table.levels
     return make_axis(edges, levels, name, table.weight or 1)

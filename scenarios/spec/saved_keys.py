@@ -1,5 +1,6 @@
 """The quantizer of a mapping that a kind brings, as if it stood in the scenario."""
 
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,25 @@ def with_saved_quantizer(settings: ScenarioFile, brought: dict[int, Brought]) ->
                 weight=None if weight == 1 else weight,
             )
         )
-    return settings.model_copy(update={"sensor_quantizer": tables})
+    return _with_counters(settings, brought).model_copy(update={"sensor_quantizer": tables})
+
+
+def _with_counters(settings: ScenarioFile, brought: dict[int, Brought]) -> ScenarioFile:
+    """A log has the counters of the saved mappings, unless it lists its own."""
+    if (log := settings.log) is None or log.counters is not None:
+        return settings
+    paths = {
+        tuple(axis.counter for axis in saved.mapping.quantizer.axes): saved.path
+        for saved in brought.values()
+    }
+    (flags, path), *others = paths.items()
+    if others:
+        raise InputError(
+            f"log.counters is missing, and {path} has other counters than {others[0][1]}. List "
+            "the sensors that count up in this log."
+        )
+    counters = list(compress(log.sensors, flags)) or None
+    return settings.model_copy(update={"log": log.model_copy(update={"counters": counters})})
 
 
 def _check_sensors(settings: ScenarioFile, saved: Brought) -> None:

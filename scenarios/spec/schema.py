@@ -141,6 +141,7 @@ class LogTable(Keys):
     names: Any = None
     values: Any = None
     interval: Any = None
+    counters: Any = None
     excerpt: bool = True
 
     @field_serializer("train", "test")

@@ -53,13 +53,16 @@ class Opened(Kind):
         return range(1, 2)
 
     def __call__(self, problem: Problem, budget: float) -> Design:
-        """The mapping as it was saved, with its distortion weighted as in the problem."""
+        """The mapping as it was saved, with the problem's weights, and a log's counters."""
         own, wanted = self.file.mapping.quantizer, problem.quantizer
         if not same_cells(own, wanted):
             raise InputError(
                 f"{self.file.path} has other edges or levels than the problem's quantizer."
             )
-        axes = (replace(a, weight=b.weight) for a, b in zip(own.axes, wanted.axes, strict=True))
+        axes = (
+            replace(a, weight=b.weight, counter=(b if b.name else a).counter)
+            for a, b in zip(own.axes, wanted.axes, strict=True)
+        )
         return Design(replace(self.file.mapping, quantizer=Quantizer(tuple(axes))))
 
 

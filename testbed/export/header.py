@@ -69,6 +69,12 @@ def export_mapping(mapping: Mapping | str | PathLike[str], out: str | PathLike[s
     text, exported = _header(mapping, tables, path)
     with whole_file(path) as file:
         file.write(text.encode("ascii"))
+    if counters := [axis.name for axis in mapping.quantizer.axes if axis.counter]:
+        logger.warning(
+            "%s: for %s, pass the rise since the last step, and not the counter's total.",
+            path,
+            ", ".join(map(repr, counters)),
+        )
     if exported.table_bytes > LARGE_BYTES:
         logger.warning(_advice(exported, tables))
     return exported

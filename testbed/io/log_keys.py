@@ -47,18 +47,20 @@ class LogKeys:
     private: tuple[Column, ...] = ()
     time: tuple[Column, ...] | None = None  # None to find it, and empty if there is none
     missing: tuple[Entry, ...] = ()
-    missing_in: dict[str, tuple[Entry, ...]] = field(default_factory=dict)  # by column
+    missing_in: dict[Column, tuple[Entry, ...]] = field(default_factory=dict)
     where: dict[str, tuple[Entry, ...]] = field(default_factory=dict)
     names: Column | None = None
     values: Column | None = None
     interval: float | None = None  # in seconds
+    counters: tuple[Column, ...] | None = None  # None leaves it to a saved mapping
+    excerpt: bool = True  # whether a warning may quote a cell
 
     @classmethod
     def of(cls, table: dict[str, Any]) -> Self:
-        """The checked keys of a `[log]` table, but for those that only a study reads."""
+        """The checked keys of a `[log]` table, without the files that it names."""
         keys = {}
         for key, value in table.items():
-            if key in {"train", "test", "excerpt"} or value is None:
+            if key in {"train", "test"} or value is None:
                 continue
             if key not in _READERS:
                 raise InputError(f"log.{key} is an unknown key. {suggestion(str(key), _READERS)}")
@@ -70,7 +72,17 @@ class LogKeys:
             raise InputError("log.names and log.values describe a long table together. Give both.")
         if "names" in keys:  # A number is then an entry, and not a position.
             keys |= {key: tuple(map(str, keys.get(key, ()))) for key in ("sensors", "private")}
+        for counter in keys.get("counters", ()) if keys.get("sensors") else ():
+            if not is_among(counter, keys["sensors"]):
+                raise InputError(
+                    f"log.counters holds {counter!r}, which is not in log.sensors. "
+                    f"{suggestion(str(counter), map(str, keys['sensors']))}"
+                )
         return cls(**keys)
+
+    def is_counter(self, sensor: Column) -> bool:
+        """Whether one of `sensors` is read as its rise."""
+        return is_among(sensor, self.counters or ())
 
     def missing_of(self, name: Column) -> list[Entry]:
         """The values that mean no reading of the quantity with this name."""
@@ -154,6 +166,12 @@ def _missing(value: Any) -> tuple[Entry, ...] | dict[str, tuple[Entry, ...]]:
     return _entries(value)
 
 
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"is {value!r:.40}, but must be true or false.")
+    return value
+
+
 def _where(value: Any) -> dict[str, tuple[Entry, ...]]:
     if not isinstance(value, dict) or not all(map(_several, value.values())):
         raise InputError(f'is {value!r:.40}, but must be a table such as {{ room = "lab" }}.')
@@ -181,4 +199,6 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "names": _column,
     "values": _column,
     "interval": duration_seconds,
+    "counters": _columns,
+    "excerpt": _flag,
 }

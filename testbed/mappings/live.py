@@ -33,6 +33,9 @@ class LiveMapping:
     mapping is shown a fixed cell, the middle one of each axis, and its answer goes into its memory
     but is not sent.
 
+    For a sensor that is a counter, give its rise since the step before, and never its total. Give
+    NaN where that is not known: at the first step, after a gap, and at a reset.
+
     Args:
         mapping: A `Mapping`, or the path of a saved one.
         seed: For tests only, since whoever knows it can undo the noise.

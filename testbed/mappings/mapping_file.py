@@ -1,9 +1,10 @@
 """Saved mappings: one `.npz` format for every kind.
 
-Format 2 adds the sensors' weights. A mapping that needs none is still saved as format 1, so that
-every release can open it.
+Format 2 adds the sensors' weights, and format 3 says which are counters. A mapping is saved in the
+earliest format that holds it, so that as many releases as possible can open it.
 """
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from testbed.io.formats import check_format
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.quantizer import Quantizer, make_axis
 
-FORMAT = 2
+FORMAT = 3
 
 
 def save_mapping(mapping: Mapping, path: str | PathLike[str]) -> None:
@@ -43,7 +44,13 @@ def mapping_bytes(mapping: Mapping) -> bytes:
         "outputs": np.array([axis.name for axis in mapping.quantizer.axes]),
     }
     if (mapping.quantizer.weights != 1).any():
-        arrays |= {"format": np.array(FORMAT), "weights": mapping.quantizer.weights}
+        arrays |= {"format": np.array(2), "weights": mapping.quantizer.weights}
+    if (counters := np.array([axis.counter for axis in mapping.quantizer.axes])).any():
+        arrays |= {
+            "format": np.array(3),
+            "weights": mapping.quantizer.weights,
+            "counters": counters,
+        }
     for output, axis in enumerate(mapping.quantizer.axes, start=1):
         arrays |= {f"edges_{output}": axis.edges, f"levels_{output}": axis.levels}
     for step, channel in enumerate(mapping.channels, start=1):
@@ -79,9 +86,13 @@ def load_mapping(path: str | PathLike[str]) -> Mapping:
 
 def _migrated(arrays: Arrays) -> Arrays:
     """The arrays of the latest format."""
-    if int(arrays["format"]) == 1:
-        return arrays | {"weights": np.ones(len(arrays["outputs"]))}
-    check_format(int(arrays["format"]), FORMAT)
+    if not 1 <= int(arrays["format"]) <= FORMAT:
+        check_format(int(arrays["format"]), FORMAT)
+    version, sensors = int(arrays["format"]), len(arrays["outputs"])
+    if version == 1:
+        arrays = arrays | {"weights": np.ones(sensors)}
+    if version in {1, 2}:
+        return arrays | {"counters": np.zeros(sensors, dtype=bool)}
     return arrays
 
 
@@ -90,6 +101,10 @@ def _mapping(arrays: Arrays) -> Mapping:
     axes = [
         make_axis(arrays[f"edges_{output}"], arrays[f"levels_{output}"], str(name), float(weight))
         for output, (name, weight) in enumerate(outputs, start=1)
+    ]
+    axes = [
+        replace(axis, counter=bool(flag))
+        for axis, flag in zip(axes, arrays["counters"], strict=True)
     ]
     channels = [
         Channel(arrays[f"probability_{step}"], arrays[f"next_memory_{step}"])

@@ -24,12 +24,15 @@ class Axis:
         levels: The value that is sent for each cell. There is one more level than there are edges.
         name: The output's column in a log, or an empty string.
         weight: The factor on this output's squared error in the distortion.
+        counter: Whether the log's column counts up. The edges and levels are then of its rise from
+            one row to the next, which `release_log` and `release_pipe` take for themselves.
     """
 
     edges: Floats  # [cells − 1], increasing
     levels: Floats  # [cells], increasing
     name: str = ""  # the output's column in a log
     weight: float = 1.0  # multiplies its squared error in the distortion
+    counter: bool = False
 
     @property
     def weighted_levels(self) -> Floats:

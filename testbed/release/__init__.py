@@ -6,4 +6,5 @@ and count through one `output.Output`. Both leave the layout and the time to `io
 A pipe must answer each row before it sees the next. `lines` cuts it into lines, `row_format` reads
 each by the layout of the first, and `later_headers` follows a header that moves the columns.
 `time_search` offers rows to the guesser until one has a time, and `pacing` finds their steps.
+`rises` takes the differences of counters.
 """

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 from testbed.errors import InputError, counted
-from testbed.io.log_keys import LogKeys, folded
+from testbed.io.log_keys import LogKeys, folded, is_among
 from testbed.io.logs.log import refuse_long
 from testbed.io.tables import Column, Table
 from testbed.model.quantizer import Quantizer
@@ -25,23 +26,54 @@ def release_keys(
     needed = counted(len(names), "sensor")
     if given and len(given) != len(names):
         raise InputError(f"the mapping has {needed}, but --sensor names {len(given)}.")
+    stated = names if folded(names) == folded(keys.sensors) else keys.sensors
     if not given and keys.sensors:
         if len(keys.sensors) != len(names):
             raise InputError(f"the mapping has {needed}, but log.sensors has {len(keys.sensors)}.")
-        given = names if folded(names) == folded(keys.sensors) else keys.sensors
+        given = stated
+    # What the scenario calls each sensor: its own column, or else the one that this stands in for.
+    called = list(given or names)
+    if len(stated) == len(names):
+        called = [a if is_among(a, stated) else b for a, b in zip(called, stated, strict=True)]
     if keys.names is None:
         sensors: Sequence[Column] = _sensor_positions(head, names, given)
-        secrets: list[Column] = [each for each in keys.private if _is_among(head, each, keep)]
-        return replace(keys, sensors=tuple(sensors), private=tuple(secrets))
+        secrets: list[Column] = [each for each in keys.private if _is_kept(head, each, keep)]
+        return _for_sensors(keys, quantizer, called, sensors, secrets)
     sensors = [str(each) for each in given or names]
     if len(folded(sensors)) < len(sensors):
         raise InputError(
             f"{head.path}: an entry is a sensor twice: {', '.join(map(str, sensors))}."
         )
-    return replace(keys, sensors=tuple(sensors), private=())
+    return _for_sensors(keys, quantizer, called, sensors, [])
 
 
-def _is_among(table: Table, column: Column, others: Sequence[Column]) -> bool:
+def _for_sensors(
+    keys: LogKeys,
+    quantizer: Quantizer,
+    called: Sequence[Column],
+    sensors: Sequence[Column],
+    secrets: Sequence[Column],
+) -> LogKeys:
+    """The keys for these columns. The counters are the mapping's, unless the keys list them."""
+    counters = [axis.counter for axis in quantizer.axes]
+    if keys.counters is not None:
+        counters = list(map(keys.is_counter, called))
+        if unknown := sorted(folded(keys.counters) - folded((*called, *keys.sensors))):
+            raise InputError(f"log.counters holds {unknown[0]!r}, which is not a sensor.")
+    unread = folded((*keys.sensors, *keys.private)) - folded(secrets)
+    missing = {name: each for name, each in keys.missing_in.items() if not is_among(name, unread)}
+    for name, sensor in zip(called, sensors, strict=True):
+        missing[sensor] = (*missing.get(sensor, ()), *keys.missing_of(name))
+    return replace(
+        keys,
+        sensors=tuple(sensors),
+        private=tuple(secrets),
+        counters=tuple(compress(sensors, counters)),
+        missing_in=missing,
+    )
+
+
+def _is_kept(table: Table, column: Column, others: Sequence[Column]) -> bool:
     return table.has(column) and table.index(column) in map(table.index, filter(table.has, others))
 
 

@@ -44,6 +44,12 @@ class Pace:
         return interval_text(length, time) if time and length else None
 
     @property
+    def clock(self) -> tuple[float | None, float | None]:
+        """The time of the latest row that was placed, and the length of a step, if known."""
+        timed = self.timing if self._search.time else None
+        return timed.latest if timed else None, self._search.interval
+
+    @property
     def vouched(self) -> list[int]:
         """The time's columns, once the latest row's time has been held against an earlier one.
 

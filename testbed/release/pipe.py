@@ -20,6 +20,7 @@ from testbed.release.columns import listed, release_keys
 from testbed.release.lines import INPUT, Line, lines
 from testbed.release.output import Output, Released, csv_bytes, kept_texts
 from testbed.release.pacing import Pace
+from testbed.release.rises import Rises
 from testbed.release.row_format import LeftOut, Malformed, RowFormat, fix_format
 from testbed.release.time_search import TimeSearch
 
@@ -43,7 +44,8 @@ def release_pipe(
     """Release each row of `source` to `out` as it arrives, in constant memory, until it ends.
 
     The output has the form that `release_log` writes. A malformed row is logged as a warning and
-    sent with every cell empty. A row whose time is not after the last one's is not sent.
+    sent with every cell empty. A row whose time is not after the last one's is not sent. A counter
+    is released as its rise from the row before, so the first row of each call is missing.
 
     Args:
         mapping: A mapping, or the path of a saved one.
@@ -120,9 +122,10 @@ class _Rows:
         self, live: LiveMapping, form: RowFormat, keys: LogKeys, output: Output, pace: Pace
     ) -> None:
         self._live, self._form, self._keys, self._pace = live, form, keys, pace
-        self._output = output
+        self._output, self._rises = output, Rises(list(map(keys.is_counter, keys.sensors)))
         self.left_out: Counter[str] = Counter()
-        selected(form.head(), keys)  # A column that `where` lacks is refused before any row.
+        # A column that the keys name in vain is refused before any row.
+        without_missing(selected(form.head(), keys), (), keys)
 
     def released(self, data: Iterator[Line]) -> Iterator[Sequence[str] | None]:
         """Each line's row to send, if any. Its step is taken, and the next line is unread."""
@@ -155,6 +158,9 @@ class _Rows:
         for position in output.kept if lacking else ():
             if position not in self._pace.vouched and form.may_hold_a_reading(row, position):
                 columns[position] = [""]
+        if missed:
+            self._rises.forget()
+        readings = self._rises.of(readings, *self._pace.clock)
         with located(f"{INPUT}: row {line.number}: "):
             if missed:
                 live.skip(missed)
@@ -163,7 +169,7 @@ class _Rows:
                 )
             cells = live.release_cells(readings)
         (sent,) = output.rows(readings, cells, columns)
-        if not lacking and output.present == _JUDGED_AFTER:
+        if not np.isnan(readings).any() and output.present == _JUDGED_AFTER:
             output.warn_if_mistaken()
         return sent
 
@@ -188,4 +194,5 @@ class _Rows:
         with located(f"{INPUT}: row {line.number}: "):
             self._live.skip(steps)
         self._output.missing += 1
+        self._rises.forget()
         return [""] * len(self._output.order)

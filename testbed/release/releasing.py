@@ -12,8 +12,9 @@ import numpy as np
 from testbed.errors import InputError, located, logger
 from testbed.io.files import same_file, whole_file
 from testbed.io.log_keys import LogKeys, ScenarioInput, scenario_keys
+from testbed.io.logs.joining import LogInput, log_files, log_name
 from testbed.io.logs.parts import log_parts
-from testbed.io.reading import TableInput, read_chunks, table_path
+from testbed.io.reading import read_chunks
 from testbed.io.tables import Column
 from testbed.mappings.live import LiveMapping
 from testbed.mappings.mapping import Mapping
@@ -24,7 +25,7 @@ from testbed.release.output import Released as Released
 
 def release_log(
     mapping: Mapping | str | PathLike[str],
-    log: TableInput,
+    log: LogInput,
     out: str | PathLike[str],
     *,
     keep: Sequence[Column] = (),
@@ -35,11 +36,12 @@ def release_log(
     """Release a recorded log through a mapping, into a new CSV file that can be shared.
 
     Each row is one step of a `LiveMapping`. The steps are taken in time order, and written in the
-    log's order. Only the sensors' released levels and the columns in `keep` are written.
+    log's order. Only the sensors' released levels and the columns in `keep` are written. A
+    counter is released as its rise from the row before.
 
     Args:
         mapping: A `Mapping`, or the path of a saved one.
-        log: The path of a table, or a DataFrame.
+        log: The path of a table, or a DataFrame. A pattern or a list of files is one log.
         out: The new file, which appears whole or not at all. It has a header if the log has one.
         keep: The columns to copy with no protection, by name or by position from 1. A sensor's
             column is released even if it is listed here.
@@ -68,13 +70,13 @@ def release_log(
     """
     if str(out) == "-" or str(out).endswith(("/", os.sep)):
         raise InputError(f"{out}: not a file's name. Name a new CSV file.")
-    out, path, keep = Path(out), table_path(log), listed(keep)
+    out, head, path, keep = Path(out), log_files(log)[0], log_name(log), listed(keep)
     _check_out(out, path, mapping)
     live = LiveMapping(mapping, seed)
     quantizer = live.mapping.quantizer
     keys = LogKeys() if scenario is None else scenario_keys(scenario)
     given = listed(sensors) or keys.sensors
-    with closing(read_chunks(log)) as chunks:
+    with closing(read_chunks(head)) as chunks:
         keys = release_keys(next(chunks), keys, quantizer, listed(sensors), keep)
     with closing(log_parts(log, keys, keep)) as parts:
         first = part = next(parts)
@@ -90,7 +92,12 @@ def release_log(
                 file.write(csv_bytes([output.header()]))
             for part in chain([first], parts):
                 readings = np.column_stack([part.table.numbers(each) for each in output.sensors])
-                for text in (*part.warnings, *leak_advice(part.table, readings, output.kept)):
+                written = (
+                    readings
+                    if part.totals is None
+                    else np.column_stack([part.totals.numbers(each) for each in output.sensors])
+                )
+                for text in (*part.warnings, *leak_advice(part.table, written, output.kept)):
                     logger.warning("%s", text)
                 with located(f"{path}: has too many rows: "):
                     cells = live.release_cells(readings)
@@ -100,6 +107,8 @@ def release_log(
                 file.write(csv_bytes(output.rows(readings[order], cells[order], kept)))
             _check_out(out, path, mapping)  # It may have appeared meanwhile.
     output.warn_if_mistaken()
+    if counters := first.account.get("counters"):
+        logger.info("Counters, released as their rises: %s.", ", ".join(counters))
     interval, turned = first.account["interval"], first.account.get("order", "")
     return output.account(part.table.left_out, first.time, interval, turned)
 

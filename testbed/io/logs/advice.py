@@ -139,13 +139,16 @@ def _restart_text(table: Table, again: Indices) -> str:
     return f"{_back_text(table, again)} and runs over the same times again, as after a restart"
 
 
-def series_advice(table: Table, times: Floats, taken: Collection[int]) -> Iterator[str]:
+def series_advice(
+    table: Table, times: Floats, taken: Collection[int], quoting: bool
+) -> Iterator[str]:
     """About a column that may tell apart several series, each with times of its own."""
     if position := likely_series(table, times, taken):
+        value = f" = {first_series(table, [position])}" * quoting
         yield (
             f"{table.path}: column {table.name(position)!r} seems to tell several series apart, "
-            "but they are read as one. To keep one of them, set where = "
-            f"{first_series(table, [position])} in the scenario's [log]."
+            f"but they are read as one. To keep one of them, set where{value} in the scenario's "
+            "[log]."
         )
 
 

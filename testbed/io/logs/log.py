@@ -21,8 +21,9 @@ from testbed.io.logs.cells import (
     without_missing,
 )
 from testbed.io.logs.clock_changes import changing_zone, shifts_in
+from testbed.io.logs.counters import counter_advice, rises, summed_rises
 from testbed.io.logs.holding import Entries, hold_advice, holds, records_changes
-from testbed.io.logs.reshaping import grid, resampled, side_by_side, time_texts
+from testbed.io.logs.reshaping import grid, number_texts, resampled, side_by_side, time_texts
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import codes, refuse_several
 from testbed.io.logs.timeline import Timeline, gap_rows, grid_steps, timeline, usual_interval
@@ -45,6 +46,7 @@ class Log:
     account: dict[str, Any]  # the time, the interval and whatever else was done, for a manifest
     warnings: list[str]
     uneven: str | None = None  # the warning, if any, that explains why windows are lost
+    totals: Table | None = None  # `table` before its counters became rises, unless on a grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,7 @@ class _Series:
     table: Table
     line: Timeline
     is_sensor: bool
+    is_counter: bool
     in_rows_of_changes: bool = False  # whether its table has a row only when some column changes
 
 
@@ -82,6 +85,9 @@ def understand(
     else:
         log = _from_long(chosen, keys, time, also)
     account: dict[str, Any] = {"time": log.time, "interval": None} | log.account
+    if counters := [log.table.name(each) for each in keys.sensors if keys.is_counter(each)]:
+        account["counters"] = counters
+        log = log if keys.interval else _as_rises(log, keys)
     if time and log.times is not None and (usual := usual_interval(log.times)):
         account["interval"] = advice.interval_text(keys.interval or usual, time)
         account["gaps"] = len(gap_rows(log.times))
@@ -93,6 +99,14 @@ def understand(
     if time and log.times is not None:
         doubts += advice.time_advice(chosen, time, log.times, keys)
     return replace(log, account=account, warnings=[*doubts, *dict.fromkeys(log.warnings)])
+
+
+def _as_rises(log: Log, keys: LogKeys) -> Log:
+    table = log.table
+    for counter in filter(keys.is_counter, keys.sensors):
+        found = rises(log.table.numbers(counter), log.times)
+        table = table.with_column(counter, number_texts(found))
+    return replace(log, table=table, totals=log.table)
 
 
 def refuse_long(table: Table, columns: Sequence[Column]) -> None:
@@ -132,25 +146,32 @@ def _from_wide(
 ) -> Log:
     named = list(dict.fromkeys(table.position(each) for each in (*keys.sensors, *keys.private)))
     table = without_missing(table, named, keys)
-    warnings = [text for position in named for text in sentinel_advice(table, position)]
-    if time is None:
+    warnings = [
+        text
+        for position in named
+        for text in sentinel_advice(table, position, quoting=keys.excerpt)
+    ]
+    sensors = {table.position(each): keys.is_counter(each) for each in keys.sensors}
+    line = timeline(table, time, time.read(table, strict=strict)) if time else None
+    table = table.take(line.order) if line else table
+    for position, is_counter in sensors.items():
+        warnings += counter_advice(table, position, table.name(position), is_counter)
+    if time is None or line is None:
         return Log(table, [], None, np.arange(len(table)), {}, warnings)
-    line = timeline(table, time, time.read(table, strict=strict))
-    table, taken = table.take(line.order), {*named, *time.positions}
-    warnings += _merging_advice(table, line, taken, keys)
+    warnings += _merging_advice(table, line, {*named, *time.positions}, keys)
     if keys.interval is None:
         uneven = advice.pace_advice(table, line.times, time)
         warnings += [*advice.order_advice(table, line.times), *filter(None, [uneven])]
         order = np.argsort(line.order)
         return Log(table, time.names(table), line.times, order, _done([line]), warnings, uneven)
-    sensors = {table.position(each) for each in keys.sensors}
     by_changes = records_changes(table, table.others(time.positions))
     series = []
     for position in sorted({*named, *(table.position(each) for each in also)} - {*time.positions}):
         # Where most cells are empty, an empty one says only that nothing changed.
         filled = table.cells[:, position - 1] != ""
         rows = np.flatnonzero(filled | (filled.mean() > 0.5))
-        each = _Series(table.name(position), position, table, line, position in sensors, by_changes)
+        role = (position in sensors, sensors.get(position, False))
+        each = _Series(table.name(position), position, table, line, *role, by_changes)
         series.append(_part(each, rows))
     places = [*time.positions, *(each.position for each in series)]
     log = _on_grid(table, series, time, keys.interval, warnings)
@@ -168,6 +189,9 @@ def _from_long(
     for column in also:
         if not (table.has(column) and table.name(column) in time_names):
             wanted.setdefault(str(column).strip().casefold(), str(column))
+    for name in map(str, keys.missing_in):
+        if name.strip().casefold() not in wanted and not matching(table, names, [name]).any():
+            raise no_entry(table, names, name, "missing: ")
     written = time.read(table) if time else np.zeros(len(table))
     series: list[_Series] = []
     warnings: list[str] = []
@@ -181,9 +205,10 @@ def _from_long(
             line = timeline(part, time, written[rows])
             part = part.take(line.order)
             warnings += _merging_advice(part, line, {names, values, *time.positions}, keys)
-        is_sensor = name in map(str, keys.sensors)
-        series.append(_Series(part.text(names)[0], values, part, line, is_sensor))
-        warnings += sentinel_advice(part, values)
+        is_sensor, is_counter = name in map(str, keys.sensors), keys.is_counter(name)
+        series.append(_Series(part.text(names)[0], values, part, line, is_sensor, is_counter))
+        warnings += sentinel_advice(part, values, quoting=keys.excerpt)
+        warnings += counter_advice(part, values, name, is_counter) if is_sensor else ()
     if time and time.is_local(table):
         series = _on_one_clock(series)
     series = [_part(each, np.arange(len(each.table))) for each in series]
@@ -196,7 +221,7 @@ def _from_long(
 def _merging_advice(table: Table, line: Timeline, taken: set[int], keys: LogKeys) -> list[str]:
     """Warn of rows that belong apart but would be read as one series, or refuse them."""
     refuse_several(table, line.times, taken)
-    if several := list(advice.series_advice(table, line.times, taken)):
+    if several := list(advice.series_advice(table, line.times, taken, keys.excerpt)):
         return several
     # A long table is sorted to bring its entries side by side, even with no grid.
     if keys.interval is None and keys.names is not None:
@@ -283,7 +308,12 @@ def _on_grid(
     for each in series:
         entries = _entries(each)
         held, place = holds(entries, times.max()), f"{table.path}: {each.name!r}"
-        columns.append(resampled(entries, held.until, steps, interval))
+        if each.is_counter:
+            totals = each.table.numbers(each.position)
+            sums = summed_rises(totals, entries.times, held.until, steps, interval)
+            columns.append(number_texts(sums))
+        else:
+            columns.append(resampled(entries, held.until, steps, interval))
         if len(each.table):
             warnings += hold_advice(place, each.table, entries, held, steps[-1], interval)
     order = np.argsort(times, kind="stable")

@@ -12,6 +12,7 @@ from testbed.io.guessing.dates import with_order
 from testbed.io.guessing.time import guess_time
 from testbed.io.log_keys import LogKeys
 from testbed.io.logs.cells import selected, without_missing
+from testbed.io.logs.joining import LogInput, log_files, read_log
 from testbed.io.logs.log import Log, understand
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import refuse_several
@@ -21,14 +22,15 @@ from testbed.io.tables.times import directions, is_one_way
 
 
 def log_parts(
-    source: TableInput, keys: LogKeys, also: Sequence[Column] = ()
+    log: LogInput, keys: LogKeys, also: Sequence[Column] = ()
 ) -> Generator[Log, None, None]:
     """The steps of a log, in time order. The first part says how the log was understood.
 
     A time that cannot be read is no error, since a row is a step whatever its time.
     """
-    if keys.reshapes or not isinstance(source, str | PathLike):
-        table: Table | None = read_table(source)
+    source, *others = log_files(log)
+    if others or keys.reshapes or keys.counters or not isinstance(source, str | PathLike):
+        table: Table | None = read_log(log, keys)
     else:
         table = _whole_if_needed(source, keys)
     if table is None:

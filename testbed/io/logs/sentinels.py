@@ -101,9 +101,11 @@ def doubtful_labels(table: Table, column: Column) -> list[str]:
     return found if len(labels) - len(found) > 1 else []
 
 
-def _label_advice(table: Table, column: Column) -> list[str]:
+def _label_advice(table: Table, column: Column, quoting: bool) -> list[str]:
     if not (found := doubtful_labels(table, column)[: 2 * _MOST_MARKS]):
         return []
+    if not quoting:
+        return [_unquoted(table, column)]
     rows, shown = np.flatnonzero(matching(table, column, found)), ", ".join(map(toml_text, found))
     return [
         f"{table.place(int(rows[table.rows[rows].argmin()]), column)}: {shown} may mark no value, "
@@ -112,14 +114,25 @@ def _label_advice(table: Table, column: Column) -> list[str]:
     ]
 
 
-def sentinel_advice(table: Table, column: Column, *, overloads: bool = True) -> list[str]:
-    """A sentence, if this column seems to hold a sentinel."""
+def _unquoted(table: Table, column: Column) -> str:
+    return (
+        f"{table.path}: column {table.name(column)!r} may hold a sentinel that marks no reading, "
+        "but is taken as a value. To see it, check the scenario with excerpt = true."
+    )
+
+
+def sentinel_advice(
+    table: Table, column: Column, *, overloads: bool = True, quoting: bool = True
+) -> list[str]:
+    """A sentence, if this column seems to hold a sentinel. Only `quoting` gives value and row."""
     try:
         values = table.numbers(column)
     except InputError:  # A bad reading is refused where it is used.
-        return [] if table.is_mostly_numeric(column) else _label_advice(table, column)
+        return [] if table.is_mostly_numeric(column) else _label_advice(table, column, quoting)
     if not (found := [v for v in doubtful_values(values) if overloads or abs(v) < OVERLOAD]):
         return []
+    if not quoting:
+        return [_unquoted(table, column)]
     rows, shown = np.flatnonzero(np.isin(values, found)), ", ".join(f"{v:.15g}" for v in found)
     first = int(rows[table.rows[rows].argmin()])
     return [

@@ -154,8 +154,8 @@ class Table:
 
     def is_numeric(self, column: Column) -> bool:
         """Whether a column holds numbers, and nothing else but missing values."""
-        present = (cell for cell in self.text(column) if cell.lower() not in NO_NUMBER)
-        return is_number(next(present, "")) and all(map(is_number, set(present)))
+        present = (cell for cell in set(self.text(column)) if cell.lower() not in NO_NUMBER)
+        return is_number(next(present, "")) and all(map(is_number, present))
 
     def is_mostly_numeric(self, column: Column) -> bool:
         """Whether a column is meant as numbers, by the first of its cells that hold anything."""

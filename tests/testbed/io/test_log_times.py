@@ -103,7 +103,8 @@ def test_other_numbers_are_no_time_and_the_lack_of_one_is_a_warning(understood, 
     log = understood(NO_TIMES[kind])
     assert log.times is None
     assert "no column was recognised as the time" in log.warnings[0]
-    assert understood(NO_TIMES[kind], time="").warnings == []
+    others = ["'co2' counts up" in text for text in understood(NO_TIMES[kind], time="").warnings]
+    assert others == [True] * (kind == "a sensor that rises evenly")
 
 
 def test_one_stray_cell_among_numeric_times_is_named(understood):
