@@ -146,7 +146,7 @@ class Table:
         if (commas or self.layout.points_by_default) and joined.isascii() and "_" not in joined:
             with suppress(ValueError):  # Any unusual cell leaves the column to the full rules.
                 plain = [cell.replace(",", ".") for cell in cells] if commas else cells
-                values = np.array([float(cell or "nan") for cell in plain])
+                values = np.array([np.nan if cell in {"", "NA"} else float(cell) for cell in plain])
                 if not np.isinf(values).any():
                     return values
         marks = self._marks(cells)
