@@ -52,7 +52,7 @@ def summary_chart(chosen: Recommendation) -> Chart:
 
 def _caption(chosen: Recommendation) -> str:
     if chosen.contest.basis == "attack" and chosen.standing.protection is not None:
-        return "Bands are 95% intervals, each on its own. More may leak."
+        return "Bands are 95% intervals. More may leak."
     return _CAPTIONS[chosen.contest.basis]
 
 

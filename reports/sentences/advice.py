@@ -34,9 +34,9 @@ _RULES = {
     "attack": f"Rule: the least that the strongest attack learned, {_HALF}, {_KEPT}. {_SILENCE}",
     "deployed": f"Rule: the least leakage from one window alone, {_HALF}, {_KEPT}. {_SILENCE}",
 }
-_PAIRED_RULE = (
-    "Rule: of the mappings that clearly remove some leak and keep their budget (allowed "
-    "distortion), the least leaky at the budget nearest half the cost of sending fixed values."
+PAIRED_RULE = (
+    "Rule: the least leaky mapping that clearly protects and keeps its budget (allowed "
+    "distortion), nearest half of silence (sending fixed values)."
 )
 _UNPROVEN: dict[str, str] = {
     ProtectionVerdict.NO_LEAK: "No leak was clearly found with no mapping, so none is recommended.",
@@ -57,7 +57,7 @@ class Advice(NamedTuple):
 def advice(chosen: Recommendation, folder: str = "") -> Advice:
     """`folder` is the path to the results, as the command should give it."""
     findings = [Finding(f"{learned(chosen)} {_cost(chosen.standing)}".strip()), *_wrong(chosen)]
-    rule = _RULES[chosen.rule] if chosen.standing.protection is None else _PAIRED_RULE
+    rule = _RULES[chosen.rule] if chosen.standing.protection is None else PAIRED_RULE
     return Advice(_verdict(chosen), findings, *next_step(chosen, folder), rule)
 
 

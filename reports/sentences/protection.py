@@ -72,6 +72,6 @@ def true_rows_notice(outcomes: Iterable[Outcome]) -> str:
     if not any(outcome.has_true_rows for outcome in outcomes):
         return ""
     return (
-        "The report and its folder hold true rows of the log, and the true secret. Before you "
-        "share them, set excerpt = false in [log], run again, and leave out .cache."
+        "The report and its folder hold true rows and the true secret. To share them, run with "
+        "excerpt = false in [log], and leave out .cache."
     )

@@ -4,7 +4,7 @@ from collections import Counter
 from math import isnan
 
 from reports.recommendation import Assessment, Recommendation
-from reports.sentences.advice import Advice, learned, next_step
+from reports.sentences.advice import PAIRED_RULE, Advice, learned, next_step
 from reports.wording import Finding, listed
 from testbed.errors import counted
 
@@ -30,12 +30,13 @@ def suite_advice(scenarios: list[Assessment], folder: str = "") -> Advice:
     if not found:
         text = "No attack clearly found a leak. That is no evidence of privacy."
     purpose, command = next_step(leakiest, folder)
+    rules = {_RULES[c.rule] if c.standing.protection is None else PAIRED_RULE for c in choices}
     return Advice(
         verdict,
         [Finding(text.strip()), *_wrong(choices, scenarios)],
         f"{purpose} ({leakiest.outcome.name})",
         command,
-        _RULES[leakiest.rule] if len({chosen.rule for chosen in choices}) == 1 else _MIXED,
+        rules.pop() if len(rules) == 1 else _MIXED,
     )
 
 

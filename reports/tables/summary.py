@@ -66,6 +66,8 @@ def suite_summary_table(choices: list[Recommendation], links: dict[Outcome, str]
 def _problem(chosen: Recommendation) -> Cell:
     if chosen.rule == "limit" and not chosen.met:
         return Cell("limit not met", tone="broken")
+    if chosen.standing.unproven:
+        return Cell("does not clearly protect", tone="caution")
     if faults := chosen.faults:
         return Cell(faults[0].gist, tone=faults[0].tone)
     warned = chosen.warnings or chosen.outcome.entry["failures"]
