@@ -1,5 +1,6 @@
 """Gradient-boosted trees, which on a log look for shapes in time and consult the latent chains."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +10,7 @@ from adversaries.calibration import pooled
 from adversaries.learning import classifiers
 from adversaries.learning.learners import Learner
 from adversaries.log_target import LogTarget
-from adversaries.model_based.latent import Latent
+from adversaries.model_based.latent import latent_predictor
 from adversaries.protocol import Examples, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
 from testbed.inference.chain_smoother import TooLargeError
@@ -35,20 +36,15 @@ class Boosting(Learner):
     ) -> Predictor:
         if not isinstance(target, LogTarget):
             return super().prepare(target, training, tuning, random)
-        # The examples from one spell are much alike, and a leaf should not rest on just one spell.
-        per_row = len(training) / len(target.train)
-        learner = Learner(
-            partial(classifiers.slow_boosting, per_row * mean_spells(target.secrets).min())
-        )
+        spell = mean_spells(target.secrets).min() * len(training) / len(target.train)
+        learner = Learner(partial(classifiers.slow_boosting, spell), standardises=False)
         features = partial(target.read, _shapes)
-        trees = learner.learn(features, len(target.law.pmf), training, tuning, random)
-        if target.view == "window":  # There is little noise to see through.
-            return trees
-        try:
-            chain = Latent().prepare(target, training, tuning, random)
-        except TooLargeError:
-            return trees
-        return pooled(trees, chain, tuning, target.blind_guess)
+        predict = learner.learn(features, len(target.law.pmf), training, tuning, random)
+        if target.view != "window":  # One window leaves a chain little to see through.
+            with suppress(TooLargeError):
+                chain = latent_predictor(target, tuning)
+                predict = pooled(predict, chain, tuning, target.blind_guess)
+        return target.when_scored(predict, tuning)
 
 
 def _shapes(log: LogTarget, release: Release, steps: Indices) -> Floats:

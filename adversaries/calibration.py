@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from adversaries.protocol import Examples, Predictor
+from adversaries.scoring import trial_bits
 from testbed.arrays import Floats
 
 _LEAST_CAUTION = 1e-4
 _LEAST_EVIDENCE = 3.0
 """A log-likelihood ratio over the blind guess that luck gives about once in a hundred fits."""
 _MOST_ENTRIES = 2**21
+_SCARCE = 2
+"""A class is scarce in training if its share of the test rows is over so many times as large."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,32 @@ def pooled(first: Predictor, second: Predictor, tuning: Examples, base: Floats) 
         options={"xatol": 0.01},
     )
     return lambda observations: pool(evidence(observations), best.x)
+
+
+def at_shares(predict: Predictor, blind: Floats, shares: Floats, tuning: Examples) -> Predictor:
+    """`predict`, moved by Bayes' rule from the prior `blind` to `shares`. If blind, it scores 0.
+
+    The rule magnifies any error about a class that was scarce in training. So the evidence for
+    such a class is trusted only as far as the tuning examples bear it out.
+    """
+    scarce, tuned = shares > _SCARCE * blind, np.bincount(tuning.secrets, minlength=len(shares))
+
+    def posterior(evidence: Floats, trust: float) -> Floats:
+        trusted = np.where(scarce, trust * (tuned > 0), 1)
+        odds = shares * (trusted * evidence + 1 - trusted)
+        probabilities: Floats = odds / odds.sum(axis=1, keepdims=True)
+        return probabilities
+
+    trust = 0.0
+    if witnesses := tuned[scarce].sum():
+        evidence, weights = predict(tuning.observations) / blind, shares / np.maximum(tuned, 1)
+
+        def loss(trust: float) -> float:
+            bits = trial_bits(posterior(evidence, trust), tuning.secrets, shares)
+            return -float(weights[tuning.secrets] @ bits)
+
+        trust = minimize_scalar(loss, bounds=(0, witnesses / (witnesses + 1))).x
+    return lambda observations: posterior(predict(observations) / blind, trust)
 
 
 def _evidence(probabilities: Floats, base: Floats) -> Floats:

@@ -108,7 +108,8 @@ def attack_log(
     if learns or not whole:
         wanted = int(np.clip(_TRAINING_EXAMPLES // len(training_rows), 1, _MOST_TRAINING_REPLAYS))
         training, taught = examples(train, training_rows, wanted, "training")
-    told = replace(target, replays=tuple(replays)) if whole else cut
+    shares = np.bincount(scoring.secrets, minlength=secrets) / len(scoring)
+    told = replace(target, replays=tuple(replays), shares=shares) if whole else cut
     watched: list[tuple[tuple[Catch, ...], Excerpt | None]] = []
 
     def prepare(training: Examples, tuning: Examples, random: np.random.Generator) -> Predictor:
@@ -125,7 +126,6 @@ def attack_log(
             watched.append((catches, excerpt))
         return predict
 
-    shares = np.bincount(scoring.secrets, minlength=secrets) / len(scoring)
     random = random_stream(seed, "adversary", target.start, target.view)
     samples = Samples(training, tuning, scoring, True, taught, scored)
     found, bits = score_with_trials(prepare, samples, shares, random, learns)

@@ -8,7 +8,8 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from adversaries.protocol import Knowledge, Target
+from adversaries.calibration import at_shares
+from adversaries.protocol import Examples, Knowledge, Predictor, Target
 from testbed.arrays import Floats, Indices
 from testbed.errors import InputError
 from testbed.inference.features import Sight
@@ -50,6 +51,7 @@ class LogTarget(Target):
     private: Quantizer
     chains: tuple[LatentChain, ...] = ()  # fitted without the `tuning_rows`, if they are needed
     replays: tuple[Replay, ...] = ()
+    shares: Floats | None = None  # [secret], in the scored windows: the blind guess there
 
     @classmethod
     def of(cls, target: Target) -> Self:
@@ -69,6 +71,14 @@ class LogTarget(Target):
         counts = self.law.prior * len(self.train) + 0.5
         shares: Floats = counts / counts.sum()
         return shares
+
+    def when_scored(self, predict: Predictor, tuning: Examples) -> Predictor:
+        """A predictor from training, told what the blind guess that it must beat is told.
+
+        A secret that is commoner in the held-back rows would otherwise seem to leak less.
+        """
+        shares = self.blind_guess if self.shares is None else self.shares
+        return at_shares(predict, self.blind_guess, shares, tuning)
 
     def sight(self, release: Release, steps: Indices) -> Sight:
         return Sight(self.mapping, release, steps, self.law.horizon, self.view)

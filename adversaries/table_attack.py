@@ -3,18 +3,16 @@
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
+from adversaries.calibration import at_shares
 from adversaries.learning.learners import Learner, blind_guess
 from adversaries.protocol import Examples, Predictor
-from adversaries.scoring import Prepare, Samples, Score, score, trial_bits
+from adversaries.scoring import Prepare, Samples, Score, score
 from testbed.arrays import Floats, Indices
 from testbed.numerics.holdout import PARTS, set_aside
 from testbed.numerics.random_streams import random_stream
 
 _EXCESS_REPEATS = 0.02
-_SCARCE = 2
-"""A class is scarce in training if its share of the test rows is over so many times as large."""
 
 
 def attack_table(
@@ -73,30 +71,8 @@ def _at_shares(
     tuning: Examples,
     random: np.random.Generator,
 ) -> Predictor:
-    """The predictor with `shares` for its prior, by Bayes' rule. A blind one then scores 0.
-
-    The rule magnifies any error about a class that was scarce in training. So the evidence for
-    such a class is trusted only as far as the tuning examples bear it out.
-    """
-    predict, blind = prepare(training, tuning, random), blind_guess(training, len(shares))
-    scarce, tuned = shares > _SCARCE * blind, np.bincount(tuning.secrets, minlength=len(shares))
-
-    def posterior(evidence: Floats, trust: float) -> Floats:
-        trusted = np.where(scarce, trust * (tuned > 0), 1)
-        odds = shares * (trusted * evidence + 1 - trusted)
-        probabilities: Floats = odds / odds.sum(axis=1, keepdims=True)
-        return probabilities
-
-    trust = 0.0
-    if witnesses := tuned[scarce].sum():
-        evidence, weights = predict(tuning.observations) / blind, shares / np.maximum(tuned, 1)
-
-        def loss(trust: float) -> float:
-            bits = trial_bits(posterior(evidence, trust), tuning.secrets, shares)
-            return -float(weights[tuning.secrets] @ bits)
-
-        trust = minimize_scalar(loss, bounds=(0, witnesses / (witnesses + 1))).x
-    return lambda features: posterior(predict(features) / blind, trust)
+    predict = prepare(training, tuning, random)
+    return at_shares(predict, blind_guess(training, len(shares)), shares, tuning)
 
 
 def _shares(examples: Examples, secrets: int) -> Floats:

@@ -8,12 +8,13 @@ from benchmarks import (
     commands,
     export,
     instrument,
+    log_attacks,
     logs,
     pipe,
     scaling,
     stream,
 )
-from benchmarks.timing import OUT
+from benchmarks.timing import print_part
 
 PARTS = {
     "peers": against_peers.rows,
@@ -26,6 +27,8 @@ PARTS = {
     "certificates": certificates.rows,
     "stream": stream.rows,
     "logs": logs.rows,
+    "log-attacks": log_attacks.rows,
+    "shuffled": log_attacks.shuffled,
     "pipe": pipe.rows,
     "export": export.rows,
 }
@@ -35,19 +38,8 @@ PARTS = {
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 def main(parts: tuple[str, ...]) -> None:
     """Run the named parts, or all of them. Leave the machine otherwise idle."""
-    OUT.mkdir(parents=True, exist_ok=True)
     for part in parts or PARTS:
-        click.echo(f"\n## {part}\n")
-        lines: list[str] = []
-        for row in PARTS[part]():
-            heading = [] if lines else [list(row), ["---"] * len(row)]
-            for cells in [
-                *heading,
-                [f"{v:.3g}" if isinstance(v, float) else v for v in row.values()],
-            ]:
-                lines.append(f"| {' | '.join(map(str, cells))} |")
-                click.echo(lines[-1])
-        (OUT / f"{part}.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        print_part(part, PARTS[part]())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Studies of a log: the budget verdict's false alarms, the strongest attack, and the cost."""
+"""Studies of a log: the budget verdict's false alarms, and the cost."""
 
 import os
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-import scenarios
 from benchmarks.timing import Row, testbed
 from scenarios.study.output.verdicts import judged_table
 from testbed import Additive, Baseline, Causal, Problem, Quantizer, make_axis
@@ -34,7 +33,7 @@ mapping = [{ kind = "causal" }, { kind = "stream" }]
 
 def rows() -> Iterator[Row]:
     with threadpool_limits(1):
-        for part in (_verdicts, _attacks, _size):
+        for part in (_verdicts, _size):
             for job, result in part():
                 yield {"measure": part.__name__[1:], "job": job, "result": result}
 
@@ -82,27 +81,6 @@ def _alarms(training: int, held_back: int, spell: int, excess: float, run: int) 
         for error in (spent.training_error, 0.0)
     )
     return [(each["measured_verdict"] == "violated").any() for each in judged]
-
-
-def _attacks() -> Iterator[tuple[str, str]]:
-    """Every adversary that reads a whole release, against `causal` and a slow secret."""
-    changes = {
-        "mapping": [{"kind": "causal"}],
-        "views": ["whole"],
-        "attack_windows": [1],
-        "adversaries": ["hmm", "logistic", "boosting", "mlp", "knn"],
-    }
-    for spell in (20, 200):
-        with TemporaryDirectory() as folder:
-            path = _write(Path(folder), 60_000, spell)
-            attacks = scenarios.run(path, Path(folder, "out"), changes=changes, jobs=1).attacks
-        yield (
-            f"60,000 rows, spells of {spell}",
-            "; ".join(
-                f"{row.adversary} {row.bits:.3f} ± {row.bits_high - row.bits:.3f}"
-                for row in attacks.itertuples()
-            ),
-        )
 
 
 def _size() -> Iterator[tuple[str, str]]:

@@ -1,10 +1,10 @@
-"""Clocks and memory gauges."""
+"""Clocks, memory gauges, and the printing of what they measure."""
 
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +17,19 @@ import psutil
 OUT = Path("results", "benchmark")
 Row: TypeAlias = dict[str, Any]
 Value = TypeVar("Value")
+
+
+def print_part(part: str, rows: Iterable[Row]) -> None:
+    """Print the rows as a Markdown table while they come, and then save it."""
+    OUT.mkdir(parents=True, exist_ok=True)
+    print(f"\n## {part}\n")
+    lines: list[str] = []
+    for row in rows:
+        heading = [] if lines else [list(row), ["---"] * len(row)]
+        for cells in [*heading, [f"{v:.3g}" if isinstance(v, float) else v for v in row.values()]]:
+            lines.append(f"| {' | '.join(map(str, cells))} |")
+            print(lines[-1], flush=True)
+    (OUT / f"{part}.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def timed(job: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:

@@ -62,7 +62,7 @@ def slow_boosting(spell: float, training: Examples, tuning: Examples, seed: int)
         max_features=0.3,
         max_bins=63,
         early_stopping=True,
-        n_iter_no_change=10,
+        n_iter_no_change=20,
         random_state=seed,
     )
     yield model.fit(

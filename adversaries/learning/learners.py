@@ -26,6 +26,7 @@ class Learner:
 
     candidates: Callable[[Examples, Examples, int], Iterator[Any]]
     fixed_width: bool = False  # whether its features on a log are the same whatever the log
+    standardises: bool = True  # Trees can do without, on features that are our own.
 
     @property
     def needs(self) -> Needs:
@@ -61,10 +62,13 @@ class Learner:
 
         No candidate sees a column's unit or offset, or a column that is constant in `training`.
         """
-        base, standard = blind_guess(training, secrets), Standardiser.of(training.observations)
+        base, features = blind_guess(training, secrets), training.observations
+        scales = Standardiser.of(features) if self.standardises else None
+        standard: Callable[[Floats], Floats] = scales or np.asarray
+        varies = scales.scales if scales else (features != features[:1]).any()
         known = np.unique(training.secrets)
         familiar = np.flatnonzero(np.isin(tuning.secrets, known))
-        if len(known) < 2 or not len(familiar) or not standard.scales:
+        if len(known) < 2 or not len(familiar) or not varies:
             return partial(_blind, base)
         training, tuning = (
             Examples(standard(e.observations), e.secrets) for e in (training, tuning)

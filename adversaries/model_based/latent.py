@@ -34,8 +34,12 @@ class Latent:
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
     ) -> Predictor:
         log = LogTarget.of(target)
-        posterior = partial(log.read, _mean_posterior)
-        return calibrated(posterior, tuning, log.blind_guess, sharpest=1).predict
+        return log.when_scored(latent_predictor(log, tuning), tuning)
+
+
+def latent_predictor(log: LogTarget, tuning: Examples) -> Predictor:
+    """The chains' calibrated posterior, at the training log's own shares of the secret."""
+    return calibrated(partial(log.read, _mean_posterior), tuning, log.blind_guess, 1).predict
 
 
 def _mean_posterior(log: LogTarget, release: Release, steps: Indices) -> Floats:
