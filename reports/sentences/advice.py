@@ -42,7 +42,7 @@ _UNPROVEN: dict[str, str] = {
     ProtectionVerdict.NO_LEAK: "No leak was clearly found with no mapping, so none is recommended.",
     ProtectionVerdict.UNJUDGED: "No mapping was judged by an attack, so none is recommended.",
 }
-_READING_KEYS = {"time", "missing", "where", "names", "interval"}
+_READING_KEYS = {"time", "missing", "where", "names", "interval", "counters"}
 _MOST_WARNINGS, _WARNING_WIDTH = 2, 110
 
 

@@ -195,7 +195,8 @@ def _standing(table: Table, head: Table, time: TimeColumns, any_pace: bool) -> _
     counts_down = known[-1] < known[0] and not (is_clock or _names_time(name))
     if not named or (not time.dated and (counts_down or _thins_out(known))):
         return _Standing.NO_TIME
-    return _Standing.TIME if is_clock else _Standing.DOUBTFUL
+    newest_first = time.dated and known[-1] < known[0]  # Without it, the log would run backwards.
+    return _Standing.TIME if is_clock or newest_first else _Standing.DOUBTFUL
 
 
 def _keeps_pace(times: Floats, named: bool, dated: bool, any_pace: bool = False) -> bool:

@@ -48,6 +48,7 @@ def found(tmp_path):
 
 SHOWN_BY_A_ROW = {
     "a rising millis": ({"millis": 1000 * ROWS}, {"millis"}),
+    "uneven dates, newest first": ({"timestamp": EPOCH[0] - UNEVEN}, {"timestamp"}),
     "a date after a counter": ({"time_ms": 1000 * ROWS, "epoch": EPOCH}, {"epoch"}),
     "a column for each part": (CALENDAR, set(CALENDAR)),
     "a day in digits": ({"date": TIMES.strftime("%Y%m%d"), "time": TIMES.time}, {"date", "time"}),
@@ -71,7 +72,6 @@ DOUBTFUL = {
     "millis at an uneven pace": ({"millis": UNEVEN}, {"millis"}),
     "seconds at an uneven pace": ({"t": UNEVEN}, {"t"}),
     "dates at an uneven pace": ({"timestamp": EPOCH[0] + UNEVEN}, {"timestamp"}),
-    "the same, newest first": ({"timestamp": EPOCH[0] - UNEVEN}, {"timestamp"}),
     "shuffled dates": ({"timestamp": RANDOM.permutation(EPOCH)}, {"timestamp"}),
 }
 

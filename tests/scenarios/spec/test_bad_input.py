@@ -86,7 +86,7 @@ FAULTS = [
     (small({"observer.poles": [0.5, 1.5]}), "observer.poles are not stable"),
     (
         small({"adversaries": ["bayse"]}),
-        "Did you mean 'bayes'? The choices are bayes, kalman, hmm, logistic",
+        "Did you mean 'bayes'? The choices are bayes, kalman, hmm, latent, logistic",
     ),
     (
         small({"attack_windows": [6]}),
