@@ -33,6 +33,8 @@ class Calibrated:
     loss: float  # the mean log loss on the tuning examples
 
     def predict(self, observations: NDArray[Any]) -> Floats:
+        if self.caution == 1:  # The blind guess.
+            return np.tile(self.base, (len(observations), 1))
         evidence = _evidence(self.raw(observations), self.base)
         sharpened = _sharpened(evidence, self.base, self.sharpness)
         return (1 - self.caution) * sharpened + self.caution * self.base

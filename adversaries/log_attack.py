@@ -4,8 +4,8 @@ Each replay has fresh noise. An example shows one replay only, so nobody can ave
 away, and the replays of a window stay together: in training, and as one sample of the score.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -119,10 +119,13 @@ def attack_log(
             return _beliefs(lambda s: predict(observe(number, log.steps[s])), target, starts, rows)
 
         if not watched:  # At once, since a user's adversary may forget it when prepared again.
-            held_back = partial(beliefs, test, 0, every)
+            read = range(
+                min(scored, _MOST_SCORING_REPLAYS) if len(every) == len(scored_rows) else 1
+            )
+            held_back = [partial(beliefs, test, number, every) for number in read]
             catches = _catches(target, test, partial(beliefs, train, scored, tuned_rows), held_back)
             sent = replays[0].release.cells[test.steps]
-            excerpt = None if shown is None else Excerpt(sent[shown], held_back(shown))
+            excerpt = None if shown is None else Excerpt(sent[shown], held_back[0](shown))
             watched.append((catches, excerpt))
         return predict
 
@@ -158,9 +161,12 @@ def _catches(
     target: LogTarget,
     test: Recording,
     tuned: Callable[[Indices], Floats],
-    held_back: Callable[[Indices], Floats],
+    held_back: Sequence[Callable[[Indices], Floats]],
 ) -> tuple[Catch, ...]:
-    """For each rare value, an alarm that is set on the `tuned` beliefs and judged on the others."""
+    """For each rare value, an alarm that is set on the `tuned` beliefs and judged on the others.
+
+    Those come from one replay or several, and the counts are their rounded means.
+    """
     if not (rare := rare_values(target.secrets)):
         return ()
 
@@ -168,8 +174,13 @@ def _catches(
         cells, belief = target.private.encode(log.private_outputs), beliefs(np.arange(len(log)))
         return [Peaks.of(log, cells == value, belief[:, value], rare[value]) for value in rare]
 
-    found = zip(rare, peaks(target.train, tuned), peaks(test, held_back), strict=True)
-    return tuple(judged.catch(value, tuning.best_threshold()) for value, tuning, judged in found)
+    def mean_catch(value: int, tuning: Peaks, *judged: Peaks) -> Catch:
+        threshold = tuning.best_threshold()
+        counts = [astuple(replay.catch(value, threshold)) for replay in judged]
+        return Catch(*np.mean(counts, axis=0).round().astype(int).tolist())
+
+    replays = (peaks(test, beliefs) for beliefs in held_back)
+    return tuple(map(mean_catch, rare, peaks(target.train, tuned), *replays))
 
 
 def _scored_windows(

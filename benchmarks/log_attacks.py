@@ -1,4 +1,4 @@
-"""How much the default attacks on a log find where the truth is known.
+"""How much the two strongest attacks on a log find where the truth is known.
 
 A long log is simulated from a plant, so the plant's certificate says what its release leaks. With
 the secret's spells shuffled, it leaks nothing.
@@ -148,6 +148,7 @@ def _study(
             "horizon": horizon,
             "budgets": ["50%"],
             "views": ["whole"],
+            "adversaries": ["latent", "boosting"],
             "log": {"train": log, "sensors": list(log)[:-1], "private": ["secret"], "time": ""},
             "sensor_quantizer": [
                 {"edges": axis.edges, "levels": axis.levels}

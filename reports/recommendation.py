@@ -23,6 +23,7 @@ class Fault(Enum):
     UNCHECKED = "caution", "was not checked in every window"
     MAY_OVERSPEND = "caution", "may overspend", ": the held-back rows did, perhaps by chance"
     UNCONVERGED = "caution", "did not converge"
+    COARSE = "caution", "is no nearer the readings than a constant"
     NO_BETTER = "caution", "is not clearly better than no mapping"
 
     def __init__(self, tone: str, gist: str, rest: str = "") -> None:
@@ -90,6 +91,7 @@ class Recommendation:
             and not budget.broken
             and measured.max() > VISIBLE_EXCESS * standing.budget,
             Fault.UNCONVERGED: standing.unsolved or standing.uncalibrated,
+            Fault.COARSE: not standing.costs["beats_constant"].all(),
             Fault.NO_BETTER: standing.unproven
             or (unprotected and not exceeds(unprotected, standing.attack)),
         }
@@ -97,10 +99,14 @@ class Recommendation:
 
     @property
     def warnings(self) -> list[WarningRecord]:
-        """Those about the chosen mapping, the latest first, and then those about the whole run."""
+        """Those about the chosen mapping, the latest first, and then those about the whole run.
+
+        Secrets that training never saw come before all, since they weaken every attack.
+        """
         key, every = self.standing.variant.key, self.outcome.warnings
         own = [warning for warning in reversed(every) if key in warning.variants]
-        return own + [warning for warning in every if not warning.variants]
+        general = [warning for warning in every if not warning.variants]
+        return sorted(own + general, key=lambda warning: warning.kind != "strangers")
 
 
 class Assessment(NamedTuple):

@@ -78,7 +78,8 @@ def _verdict(chosen: Recommendation) -> str:
     if chosen.rule == "limit":
         return f"No mapping is {within}. The nearest is {label} at budget {budget}."
     if chosen.standing.protection is not None:
-        return f"No mapping that clearly protects is shown to keep its budget. The best is {label}."
+        best = f"The best is {label} at budget {budget}."
+        return f"No mapping that clearly protects is shown to keep its budget. {best}"
     return f"No mapping is shown to keep budget {budget} in every window. The best is {label}."
 
 
@@ -142,8 +143,8 @@ def _cost(standing: Standing) -> str:
 
 def _wrong(chosen: Recommendation) -> list[Finding]:
     found = []
-    unproven = chosen.standing.unproven  # The verdict has said so.
-    if faults := [f for f in chosen.faults if not (unproven and f is Fault.NO_BETTER)]:
+    said = {Fault.COARSE, Fault.NO_BETTER} if chosen.standing.unproven else {Fault.COARSE}
+    if faults := [fault for fault in chosen.faults if fault not in said]:  # by the cost or verdict
         found.append(Finding(" ".join(f"It {fault.text}." for fault in faults), faults[0].tone))
     if labels := listed((rival.label for rival in chosen.left_out), most=3):
         found.append(Finding(f"Not fully judged, and so left out: {labels}.", "caution"))
@@ -154,7 +155,7 @@ def _wrong(chosen: Recommendation) -> list[Finding]:
     if rest := len(gists) - len(texts):
         texts[-1] += f" And {counted(rest, 'more warning')}."
     found += [Finding(text, "caution") for text in texts]
-    return found or [Finding("No check on it failed.", "held")] * (not unproven)
+    return found or [Finding("No check on it failed.", "held")] * (not chosen.faults)
 
 
 def next_step(chosen: Recommendation, folder: str) -> tuple[str, str]:
@@ -186,8 +187,9 @@ def _deployment(chosen: Recommendation, folder: str) -> tuple[str, str]:
         words += ["-", "--out", "-", "--state", "release.state"]
     else:
         words += ["readings.csv", "--out", "released.csv"]
-    if _READING_KEYS & set(settings.get(outcome.source.key, {})):
+    if keyed := _READING_KEYS & set(settings.get(outcome.source.key, {})):
         words += ["--scenario", path_argument(outcome.origin)]
     ends = "steps" in settings and "period" not in settings
     purpose = "Deploy it" + f" for {counted(settings.get('steps', 0), 'step')}" * ends
-    return purpose + ", from this folder" * (not folder), shlex.join(words)
+    place = ", from this folder" + ", with your scenario's path from there" * bool(keyed)
+    return purpose + place * (not folder), shlex.join(words)

@@ -43,6 +43,7 @@ class Logs:
     files: list[dict[str, Any]]  # the account of each file's rows
     labels: dict[str, list[str]]  # for a private column of text, the label of each cell
     warnings: list[str] = field(default_factory=list)  # about how the files were understood
+    strangers: list[str] = field(default_factory=list)  # about secrets that training never saw
 
     @cached_property
     def law(self) -> WindowLaw:
@@ -129,11 +130,12 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
         [train.private_outputs, test.private_outputs],
     )
     warnings = [*(text for each in logs for text in each.warnings), *_pace_warnings(logs)]
+    strangers: list[str] = []
     for i, column in enumerate(keys.private):
         if labels[i] or not file.private_quantizer:
             place = f"{tables[-1].path}: column {tables[0].name(column)!r}"
             trained, tested = (part[:, i] for part in secrets)
-            warnings += strangers_advice(place, trained, tested, labels[i], keys.excerpt)
+            strangers += strangers_advice(place, trained, tested, labels[i], keys.excerpt)
     return Logs(
         train,
         test,
@@ -147,6 +149,7 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
             if each
         },
         warnings,
+        strangers,
     )
 
 

@@ -160,6 +160,7 @@ class LogSource(Source):
     def warnings(self) -> list[WarningRecord]:
         texts = [*map(left_out_warning, self.logs.files), *self.logs.warnings]
         found = [general_warning(text) for text in texts if text]
+        found += [general_warning(text, "strangers") for text in self.logs.strangers]
         windows = self.logs.accounts["train"]["windows"]
         cells = (self.sensor_quantizer.size * self.private_quantizer.size) ** self.settings.horizon
         if windows < _WINDOWS_PER_CELL * cells:

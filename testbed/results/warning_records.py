@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any, NamedTuple, Self
 
-_FILE = re.compile(r"(?:(?!: ).)*(?:\.[A-Za-z]\w*|DataFrame>?): (?:row [^:]*: )?")
-_END_OF_CLAUSE = re.compile(r"[:.](?: |$)|, so ")
+_FILE = re.compile(r"(?:(?!: ).)*(?:\.[A-Za-z]\w*|DataFrame>?|[*?]|\d more): (?:row [^:]*: )?")
+_END_OF_CLAUSE = re.compile(r"(?:[:.](?: |$)|, so )(?![^()]*\))")
 
 
 class VariantKey(NamedTuple):

@@ -62,6 +62,20 @@ def test_the_share_removed_is_that_of_two_symmetric_channels(tmp_path, undrawn):
     assert "bound" not in said
 
 
+def test_a_mapping_that_is_no_nearer_than_a_constant_is_not_said_to_pass(tmp_path, undrawn):
+    results = run(tmp_path, study(tmp_path, recording(6000, 1), budgets=["80%"]))
+    said = " ".join(conclusion(results).advice.split())
+    assert "no better than always sending the training mean" in said
+    assert "No check on it failed" not in said
+
+
+def test_secrets_that_training_never_saw_are_the_first_warning(tmp_path, undrawn):
+    log = recording(6000, 1)
+    log.loc[5900:, "busy"], log.loc[:2, "CO2"] = 2, np.nan
+    said = conclusion(run(tmp_path, study(tmp_path, log, trials=500))).advice
+    assert "training never saw" in " ".join(said.split("Warning:")[1].split())
+
+
 def test_a_block_mapping_is_judged_by_the_mean_over_its_starts(tmp_path, undrawn):
     document = study(tmp_path, recording(6000, 1), horizon=2, mapping=[{"kind": "causal"}])
     results = run(tmp_path, document)

@@ -42,6 +42,8 @@ def test_a_released_folder_keeps_every_warning_with_its_variants(sample):
 @pytest.mark.parametrize(
     ("text", "gist"),
     [
+        ("months/*: 3 rows left out (missing value: 3).", "*: 3 rows left out (missing value: 3)"),
+        ("a.csv and 2 more: it has gaps. Fill them.", "a.csv and 2 more: it has gaps"),
         ("it spends 1.5 times as much, so beware.", "it spends 1.5 times as much"),
         (
             "logs/june.csv: row 7: the time goes back. Sort it.",
