@@ -3,6 +3,7 @@
 FOLDER holds the files that the manual names, which are no part of this project.
 """
 
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,57 +15,45 @@ import pandas as pd
 
 import scenarios
 from benchmarks.studies import strongest, tables
-from benchmarks.timing import Row, print_part, testbed
-from testbed import Additive, Mapping, Problem
+from benchmarks.timing import OUT, Row, print_part, testbed
+from testbed import Additive, Mapping, Problem, read_results
 
-_POWER = {"sensors": ["Global_active_power"], "train": "household_month.csv.gz"}
-_METER = {"sensors": ["Aggregate"], "train": "refit_house2/*.csv.gz", "missing": {"Aggregate": [0]}}
-_KILOWATTS, _WATTS = [0.4, 0.8, 1.5, 2.5, 3.5], [150, 300, 600, 1200, 2400]
-_HOMES = {
-    "water heater": (_POWER, _KILOWATTS, "Sub_metering_3", 5),
-    "kitchen": (_POWER, _KILOWATTS, "Sub_metering_1", 0),
-    "dishwasher": (_METER, _WATTS, "Dishwasher", 10),
-    "washer": (_METER, _WATTS, "WashingMachine", 10),
-}
-_NINE_MONTHS = """
+_HOME = """
 horizon = 1
 budgets = ["50%"]
 sensor_quantizer = [{{ edges = {edges} }}]
-private_quantizer = [{{ edges = [10] }}]
+private_quantizer = [{{ edges = [{threshold}] }}]
 mapping = [{{ kind = "identity" }}, {{ kind = "dropout" }}, {{ kind = "stream" }}]
 
 [log]
-train = '{folder}/refit_house2/*.csv.gz'
-sensors = ["Aggregate"]
-private = ["Dishwasher"]
-missing = {{ Aggregate = [0] }}
+train = '{files}'
+sensors = ["{sensor}"]
+private = ["{secret}"]
+missing = {{ {sensor} = [0] }}
 """
 
 
-def homes(folder: Path) -> Iterator[Row]:
-    """What each mapping leaves of an appliance's leak, at half of silence."""
-    for name, (log, edges, secret, threshold) in _HOMES.items():
-        keys = {
-            "horizon": 1,
-            "budgets": ["50%"],
-            "views": ["whole"],
-            "adversaries": ["hmm", "latent", "boosting"],
-            "log": log | {"train": str(folder / log["train"]), "private": [secret]},
-            "sensor_quantizer": [{"edges": edges}],
-            "private_quantizer": [{"edges": [threshold]}],
-            "mapping": [{"kind": kind} for kind in ("identity", "dropout", "stream")],
-        }
-        yield from ({"secret": name} | row for row in _protection(keys))
+def dishwasher(folder: Path) -> Iterator[Row]:
+    files, edges = folder.resolve() / "refit_house2/*.csv.gz", [150, 300, 600, 1200, 2400]
+    return _home(files=files, sensor="Aggregate", edges=edges, secret="Dishwasher", threshold=10)
+
+
+def heater(folder: Path) -> Iterator[Row]:
+    files, edges = folder.resolve() / "household_month.csv.gz", [0.4, 0.8, 1.5, 2.5, 3.5]
+    return _home(
+        files=files, sensor="Global_active_power", edges=edges, secret="Sub_metering_3", threshold=5
+    )
 
 
 def occupancy(folder: Path) -> Iterator[Row]:
     for interval in (None, "30min"):
         keys = _office(folder, levels=4, interval=interval) | {
-            "budgets": ["50%", "90%"],
+            "budgets": ["50%"],
             "views": ["whole"],
             "mapping": [{"kind": kind} for kind in ("identity", "dropout", "causal", "stream")],
         }
-        yield from ({"interval": interval or "1min"} | row for row in _protection(keys))
+        found = _protection(tables(scenarios.load(keys)))
+        yield from ({"interval": interval or "1min"} | row for row in found)
 
 
 def spells(folder: Path) -> Iterator[Row]:
@@ -93,13 +82,15 @@ def geometric(folder: Path) -> Iterator[Row]:
         yield {"learner": row.adversary, "bits": bits, "Bayes risk": row.bayes_risk}
 
 
-def nine_months(folder: Path) -> Iterator[Row]:
-    """`testbed run` with every default, from the nine files to the report."""
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, "dishwasher.toml")
-        path.write_text(_NINE_MONTHS.format(edges=_WATTS, folder=folder.resolve()), "utf-8")
-        done = testbed("run", path, "--out", Path(scratch, "out"), "--jobs", 2)
-    yield {"seconds": round(done.seconds), "megabytes": done.megabytes}
+def _home(**keys: object) -> Iterator[Row]:
+    """`testbed run` with every default, from the files to the report."""
+    out = OUT / str(keys["secret"])
+    shutil.rmtree(out, ignore_errors=True)
+    (path := out.with_suffix(".toml")).write_text(_HOME.format(**keys), "utf-8")
+    done = testbed("run", path, "--out", out, "--jobs", 2)
+    found = vars(read_results(out))
+    cost = {"seconds": round(done.seconds), "megabytes": done.megabytes}
+    yield from (row | cost for row in _protection(found))
 
 
 def _office(folder: Path, levels: int, interval: str | None) -> dict[str, Any]:
@@ -114,17 +105,16 @@ def _office(folder: Path, levels: int, interval: str | None) -> dict[str, Any]:
     }
 
 
-def _protection(keys: dict[str, Any]) -> Iterator[Row]:
-    scenario = scenarios.load(keys)
-    found = tables(scenario)
-    attacks, costs = found["attacks"], found["costs"].set_index(["mapping", "budget"])
+def _protection(found: dict[str, pd.DataFrame]) -> Iterator[Row]:
+    attacks = found["attacks"].query("view == 'whole'")
+    costs = found["costs"].set_index(["mapping", "budget"])
     removed = found["protection"].set_index(["mapping", "budget"])
     for key, rows in attacks.groupby(["mapping", "budget"], sort=False):
         by_adversary = rows.groupby("adversary", sort=False)["bits"].mean()
         share = removed.loc[key] if key in removed.index else pd.Series()
         yield {
             "mapping": key[0],
-            "budget": f"{key[1] / scenario.silence:.0%}",
+            "budget": key[1],
             "strongest": strongest(rows),
             "each": "; ".join(f"{name} {bits:.3f}" for name, bits in by_adversary.items()),
             "removed": "{removed:.0%} ({removed_low:.0%} to {removed_high:.0%})".format(**share)
@@ -144,11 +134,11 @@ def _unchanged(mapping: Mapping, readings: int) -> float:
 
 
 PARTS = {
-    "homes": homes,
+    "dishwasher": dishwasher,
+    "heater": heater,
     "occupancy": occupancy,
     "spells": spells,
     "geometric": geometric,
-    "nine-months": nine_months,
 }
 
 
