@@ -30,6 +30,8 @@ _TRAINING_EXAMPLES, _MOST_TRAINING_REPLAYS = 16_000, 4
 _SCORING_EXAMPLES, _MOST_SCORING_REPLAYS = 32_000, 8
 _MOST_SCORED = 128_000
 """Windows × replays, for a mapping that needs more replays."""
+_MOST_SMOOTHED = 2**19
+"""Rows × replays, beyond the usual replays, for an adversary that smooths latent chains."""
 _BLOCKS = 240
 
 
@@ -98,7 +100,7 @@ def attack_log(
         return Examples(observations, truth), len(seen)
 
     most = min(most, _MOST_ENTRIES // secrets)
-    scored_rows, wanted = _scored_windows(target, test, most, seed)
+    scored_rows, wanted = _scored_windows(target, test, most, seed, Needs.of(adversary))
     every = windows_at(test, target.mapping, horizon, target.start)
     every = np.union1d(every[:: -(-len(every) * secrets // _MOST_ENTRIES)], scored_rows)
     scoring, scored = examples(test, scored_rows, wanted, "scoring", every)
@@ -184,12 +186,15 @@ def _catches(
 
 
 def _scored_windows(
-    target: LogTarget, test: Recording, most: int, seed: int
+    target: LogTarget, test: Recording, most: int, seed: int, needs: Needs
 ) -> tuple[Indices, int]:
     """Their first rows, and the number of replays. More replays are paid for by fewer windows."""
     rows = _windows(target, test, most, seed)
     usual = int(np.clip(_SCORING_EXAMPLES // len(rows), 2, _MOST_SCORING_REPLAYS))
-    if (replays := enough_replays(test, target.mapping, usual)) > usual:
+    replays = enough_replays(test, target.mapping, usual)
+    if needs.latent_chains:
+        replays = min(replays, max(usual, _MOST_SMOOTHED // len(test)))
+    if replays > usual:
         rows = _windows(target, test, min(most, _MOST_SCORED // replays), seed)
     return rows, replays
 

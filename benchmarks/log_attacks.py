@@ -16,7 +16,7 @@ import testbed
 from benchmarks.studies import best_attacks, strongest, tables
 from benchmarks.timing import OUT, Row
 
-_ROWS, _SHUFFLED_ROWS, _SHUFFLES = 150_000, 12_000, 20
+_SHUFFLED_ROWS, _SHUFFLES = 12_000, 20
 _KINDS = {
     "identity": testbed.identity,
     **{
@@ -68,8 +68,8 @@ _PLANTS: dict[str, dict[str, Any]] = {
 
 
 def rows() -> Iterator[Row]:
-    for name, keys in _PLANTS.items():
-        yield from ({"plant": name} | row for row in _against_the_floor(keys))
+    for (name, keys), length in zip(_PLANTS.items(), (150_000, 60_000, 60_000), strict=True):
+        yield from ({"plant": name} | row for row in _against_the_floor(keys, length))
 
 
 def shuffled() -> Iterator[Row]:
@@ -95,7 +95,7 @@ def shuffled() -> Iterator[Row]:
     }
 
 
-def _against_the_floor(keys: dict[str, Any]) -> Iterator[Row]:
+def _against_the_floor(keys: dict[str, Any], length: int) -> Iterator[Row]:
     plant, horizon = _plant(keys), keys["horizon"]
     system, problem = plant.system, testbed.make_problem(plant.system, horizon, horizon)
     mappings = {name: kind(problem, plant.budgets[0]).mapping for name, kind in _KINDS.items()}
@@ -105,7 +105,7 @@ def _against_the_floor(keys: dict[str, Any]) -> Iterator[Row]:
     saved = [
         {"kind": "saved", "name": name, "file": str(folder / f"{name}.npz")} for name in mappings
     ]
-    attacks = tables(_study(system, _simulated(system, _ROWS, 0), horizon, saved))["attacks"]
+    attacks = tables(_study(system, _simulated(system, length, 0), horizon, saved))["attacks"]
     for name, mapping in mappings.items():
         floor, ceiling = _middle_of_a_long_run(system, mapping, horizon)
         own = attacks[attacks["mapping"] == name]
