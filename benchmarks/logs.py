@@ -1,41 +1,28 @@
-"""Studies of a log: the budget verdict's false alarms, and the cost."""
+"""Studies of a log: the budget verdict's false alarms."""
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import Row, testbed
+from benchmarks.timing import Row
 from scenarios.study.output.verdicts import judged_table
 from testbed import Additive, Baseline, Causal, Problem, Quantizer, make_axis
 from testbed.laws.counting import Recording, count_window_law
 from testbed.simulation.replay import replayed_spending
 
-RUNS, YEAR = 400, 365 * 24 * 60
+RUNS = 400
 _HORIZON = 2
 _KINDS = {"causal": Causal(), "additive": Additive("block"), "dropout": Baseline("dropout")}
 _SENSOR = Quantizer((make_axis([520, 670, 820], [450, 595, 745, 890]),))
 _SECRET = Quantizer((make_axis([0.5], [0, 1]),))
-_SCENARIO = """
-name = "office"
-horizon = 2
-budgets = ["50%"]
-log = { train = "office.csv", sensors = ["CO2"], private = ["occupied"] }
-sensor_quantizer = [{ count = 6 }]
-mapping = [{ kind = "causal" }, { kind = "stream" }]
-"""
 
 
 def rows() -> Iterator[Row]:
     with threadpool_limits(1):
-        for part in (_verdicts, _size):
-            for job, result in part():
-                yield {"measure": part.__name__[1:], "job": job, "result": result}
+        yield from ({"job": job, "result": result} for job, result in _verdicts())
 
 
 def _office(rows: int, spell: int, seed: int) -> pd.DataFrame:
@@ -81,30 +68,3 @@ def _alarms(training: int, held_back: int, spell: int, excess: float, run: int) 
         for error in (spent.training_error, 0.0)
     )
     return [(each["measured_verdict"] == "violated").any() for each in judged]
-
-
-def _size() -> Iterator[tuple[str, str]]:
-    """`testbed run` with every default, in one process. The first run compiles the kernels."""
-    _study(3000)
-    quarter, year = _study(YEAR // 4), _study(YEAR)
-    for rows, (seconds, megabytes) in ((YEAR // 4, quarter), (YEAR, year)):
-        yield (
-            f"{rows:,} rows",
-            f"{seconds:.0f} s, {seconds / 300:.2f} of 5 minutes; "
-            f"{megabytes:,} MB, {megabytes / 2048:.2f} of 2 GB",
-        )
-    yield "four times the rows", f"{year[0] / quarter[0]:.2f} times the processor time"
-
-
-def _study(rows: int) -> tuple[float, int]:
-    """Its processor time and its megabytes."""
-    with TemporaryDirectory() as folder:
-        path, before = _write(Path(folder), rows, 100), os.times()
-        done = testbed("run", path, "--out", Path(folder, "out"), "--jobs", 1)
-    return sum(os.times()[2:4]) - sum(before[2:4]), done.megabytes
-
-
-def _write(folder: Path, rows: int, spell: int) -> Path:
-    _office(rows, spell, 1).to_csv(folder / "office.csv", index=False)
-    (folder / "office.toml").write_text(_SCENARIO, encoding="utf-8")
-    return folder / "office.toml"

@@ -106,11 +106,11 @@ def _office(folder: Path, levels: int, interval: str | None) -> dict[str, Any]:
 
 
 def _protection(found: dict[str, pd.DataFrame]) -> Iterator[Row]:
-    attacks = found["attacks"].query("view == 'whole'")
+    attacks = found["attacks"]
     costs = found["costs"].set_index(["mapping", "budget"])
     removed = found["protection"].set_index(["mapping", "budget"])
     for key, rows in attacks.groupby(["mapping", "budget"], sort=False):
-        by_adversary = rows.groupby("adversary", sort=False)["bits"].mean()
+        by_adversary = rows.query("view == 'whole'").groupby("adversary", sort=False)["bits"].mean()
         share = removed.loc[key] if key in removed.index else pd.Series()
         yield {
             "mapping": key[0],
