@@ -84,8 +84,8 @@ def test_an_invalid_channel_cannot_become_a_mapping(channel, message):
         (lambda content, arrays: content[:60] + b"????" + content[64:], "damaged"),
         (lambda content, arrays: b"", "damaged"),
         (
-            lambda content, arrays: pack_arrays(arrays | {"format": np.array(3)}),
-            "format 3.*Upgrade",
+            lambda content, arrays: pack_arrays(arrays | {"format": np.array(4)}),
+            "format 4.*Upgrade",
         ),
         (
             lambda content, arrays: pack_arrays(arrays | {"steps": np.array(2)}),
