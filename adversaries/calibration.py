@@ -45,7 +45,7 @@ def calibrated(raw: Predictor, tuning: Examples, base: Floats, sharpest: float =
 
     One that does no better there than luck would becomes the blind guess.
     """
-    tuning = tuning[: max(_MOST_ENTRIES // len(base), 256)]
+    tuning = _enough(tuning, base)
     base = np.maximum(base, 1e-15)
     evidence = _evidence(raw(tuning.observations), base)
     blind = base[tuning.secrets]
@@ -69,7 +69,7 @@ def calibrated(raw: Predictor, tuning: Examples, base: Floats, sharpest: float =
 
 def pooled(first: Predictor, second: Predictor, tuning: Examples, base: Floats) -> Predictor:
     """p ∝ first ** weight · second ** (1 − weight), at the weight of least log loss on `tuning`."""
-    tuning = tuning[: max(_MOST_ENTRIES // len(base), 256)]
+    tuning = _enough(tuning, base)
 
     def evidence(observations: NDArray[Any]) -> Floats:
         return np.array([_evidence(predict(observations), base) for predict in (first, second)])
@@ -110,6 +110,11 @@ def at_shares(predict: Predictor, blind: Floats, shares: Floats, tuning: Example
 
         trust = minimize_scalar(loss, bounds=(0, witnesses / (witnesses + 1))).x
     return lambda observations: posterior(predict(observations) / blind, trust)
+
+
+def _enough(tuning: Examples, base: Floats) -> Examples:
+    """The first examples, as many as can be held with a probability for each secret."""
+    return tuning[: max(_MOST_ENTRIES // len(base), 256)]
 
 
 def _evidence(probabilities: Floats, base: Floats) -> Floats:

@@ -31,18 +31,13 @@ def logistic(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
 
 def boosting(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
     """Gradient-boosted trees, stopped when the tuning loss no longer falls."""
-    model = HistGradientBoostingClassifier(
+    yield _trees(
+        training,
+        tuning,
+        seed,
         learning_rate=0.15,
-        max_iter=max(_MOST_TREES // int(training.secrets.max() + 1), 5),
-        max_leaf_nodes=12,
         min_samples_leaf=40,
-        l2_regularization=10.0,
-        early_stopping=True,
         n_iter_no_change=_PATIENCE + 2,
-        random_state=seed,
-    )
-    yield model.fit(
-        training.observations, training.secrets, X_val=tuning.observations, y_val=tuning.secrets
     )
 
 
@@ -51,21 +46,29 @@ def slow_boosting(spell: float, training: Examples, tuning: Examples, seed: int)
 
     No leaf rests on one spell alone, and each split sees only some of the many similar features.
     """
-    model = HistGradientBoostingClassifier(
+    leaf = max(min(2 * spell, len(training) / 50), min(40, len(training) / 10), 1)
+    yield _trees(
+        training,
+        tuning,
+        seed,
         learning_rate=0.1,
-        max_iter=max(_MOST_TREES // int(training.secrets.max() + 1), 5),
-        max_leaf_nodes=12,
-        min_samples_leaf=int(
-            max(min(2 * spell, len(training) / 50), min(40, len(training) / 10), 1)
-        ),
-        l2_regularization=10.0,
+        min_samples_leaf=int(leaf),
+        n_iter_no_change=20,
         max_features=0.3,
         max_bins=63,
-        early_stopping=True,
-        n_iter_no_change=20,
-        random_state=seed,
     )
-    yield model.fit(
+
+
+def _trees(training: Examples, tuning: Examples, seed: int, **settings: float) -> Any:
+    model = HistGradientBoostingClassifier(
+        max_iter=max(_MOST_TREES // int(training.secrets.max() + 1), 5),
+        max_leaf_nodes=12,
+        l2_regularization=10.0,
+        early_stopping=True,
+        random_state=seed,
+        **settings,
+    )
+    return model.fit(
         training.observations, training.secrets, X_val=tuning.observations, y_val=tuning.secrets
     )
 
