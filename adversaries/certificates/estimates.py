@@ -3,8 +3,10 @@
 Here p is the secret's prior, q the free sweep's posterior, and g the pinned sweep's.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from itertools import chain, groupby
 from operator import add
 from typing import Self
 
@@ -12,7 +14,7 @@ import numpy as np
 from scipy.special import rel_entr
 
 from adversaries.certificates.experiment import Experiment
-from adversaries.model_based.smc.proposal import PathProposal, Reference
+from adversaries.model_based.smc.proposal import PathProposal, Reference, Segment
 from adversaries.model_based.smc.sweep import Sweep
 from testbed.arrays import Floats
 from testbed.numerics.intervals import Moments
@@ -30,6 +32,7 @@ class Effort:
     particles: int
     reach: int | None = None  # the steps from a window to a cut; None for no cuts
     capped: bool = False  # whether its pilot would have taken more particles
+    fewer: int | None = None  # the particles of the floor and the start-up, if those have fewer
 
     @property
     def hopeless(self) -> bool:
@@ -92,20 +95,40 @@ def estimate(
     skipped: int = 0,
 ) -> Estimates:
     """`skipped` is 0, or the start-up's windows if only the mean is wanted."""
-    segments = [part for part in experiment.segments(effort.reach) if part.starts[0] > skipped]
-    sweep = Sweep(proposal, segments, effort.particles, random)
+    fewer, reach = effort.fewer or effort.particles, effort.reach
+
+    def segments(reach: int | None) -> list[Segment]:
+        return [part for part in experiment.segments(reach) if part.starts[0] > skipped]
+
+    # Fewer particles keep their ancestors for less long, so the floor then reads less far.
+    lag = reach // 2 if reach and effort.fewer else reach
+    free, pinned = Sweep(proposal, segments(lag), fewer, random), []
+    for settled, group in groupby(segments(reach), lambda s: s.starts[0] > experiment.start_up):
+        pinned.append(Sweep(proposal, list(group), effort.particles if settled else fewer, random))
     priors = np.maximum(experiment.priors[skipped:], _LEAST_PRIOR)
     # Some of the prior goes into q, or one secret that no particle holds would cost infinity.
-    hedge = 0.5 / effort.particles
+    hedge = 0.5 / fewer
 
     def chunk(part: Reference) -> Estimates:
         values = np.empty((3, len(priors), part.trials))
-        laws = zip(priors, sweep.free(part.released), sweep.pinned(part), strict=True)
+        exact = chain.from_iterable(_pinned(sweep, part) for sweep in pinned)
+        laws = zip(priors, free.free(part.released), exact, strict=True)
         for window, (p, q, g) in enumerate(laws):
             values[FLOOR, window] = (g * np.log2((1 - hedge) * q / p + hedge)).sum(axis=1)
             values[CEILING, window] = rel_entr(g, p).sum(axis=1) / np.log(2)
             values[ACCURACY, window] = g.max(axis=1)
         return Estimates.of(values, experiment.start_up - skipped)
 
-    firsts = range(0, reference.trials, sweep.chunk)
-    return reduce(add, (chunk(reference[first : first + sweep.chunk]) for first in firsts))
+    return reduce(add, map(chunk, _chunks(reference, min(free.chunk, pinned[0].chunk))))
+
+
+def _pinned(sweep: Sweep[PathProposal], reference: Reference) -> Iterator[Floats]:
+    """`Sweep.pinned`, for any number of trials."""
+    if reference.trials <= sweep.chunk:
+        return sweep.pinned(reference)
+    parts = [list(sweep.pinned(part)) for part in _chunks(reference, sweep.chunk)]
+    return iter(np.concatenate(parts, axis=1))
+
+
+def _chunks(reference: Reference, size: int) -> Iterator[Reference]:
+    return (reference[first : first + size] for first in range(0, reference.trials, size))

@@ -12,8 +12,10 @@ MOST_PARTICLES = 8192
 _FIRST_PARTICLES = 64
 _PILOT_STEPS = 8192
 """Trials × steps of a pilot's windows, after any start-up. It has from 24 to 256 trials."""
-_USUAL_WORK = 2**18
+_USUAL_WORK = 3 * 2**16
 """Particles × steps for a stream with no end, unless a gap is asked for."""
+_SETTLED_TIMES = 6
+"""The ceiling of its settled windows takes few of those steps, and so may have more particles."""
 _AIM = 0.85
 """Pilots aim this far inside the gap, so that fresh trials seldom miss it."""
 
@@ -38,8 +40,10 @@ def choose_effort(
     reaches = candidates = experiment.reaches()
     cut = {reach: experiment.cut_at(reach) for reach in reaches}
     most = {r: min(most_particles, room(proposal, cut[r].segments(r))) for r in reaches}
+    usual = most
     if experiment.endless and gap is None:
-        most = {r: min(most[r], _rounded_up(_USUAL_WORK / cut[r].steps)) for r in reaches}
+        usual = {r: min(most[r], _rounded_up(_USUAL_WORK / cut[r].steps)) for r in reaches}
+        most = {r: min(most[r], _SETTLED_TIMES * usual[r]) for r in reaches}
     particles = _FIRST_PARTICLES
     while True:
         efforts = [Effort(min(particles, most[reach]), reach) for reach in candidates]
@@ -51,7 +55,8 @@ def choose_effort(
         found = pilots[best].gap
         excess = (found.mean + 2 * found.standard_error)[0] / (_AIM * wanted_gap(gap, pilots[best]))
         if excess <= 1 or best.particles >= most[best.reach]:
-            return replace(best, capped=bool(excess > 1))
+            fewer = usual[best.reach] if best.particles > usual[best.reach] else None
+            return replace(best, capped=bool(excess > 1 or fewer), fewer=fewer)
         # The gap falls a little more slowly than 1 / particles, and more particles reach further.
         particles = _rounded_up(particles * min(excess**1.25, 16))
         candidates = reaches[reaches.index(best.reach) :][:2]

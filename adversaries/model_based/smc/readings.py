@@ -9,7 +9,7 @@ cells of the earlier sensors. The kernels work on one trial: `states` is [state,
 """
 
 from math import prod
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -87,11 +87,30 @@ class Likelihood(NamedTuple):
         """
         if self.hidden is None:
             return released[:, None], tags
-        memory, cell = np.divmod(tags, self.hidden.inputs)
-        rows = released[:, None] * self.memories + memory
-        unseen, following = self.hidden.sample(rows.ravel(), cell.ravel(), random.random(tags.size))
-        # The release was either seen or drawn, and the other term is 0.
-        return released[:, None] + unseen.reshape(tags.shape), following.reshape(tags.shape)
+        uniforms = random.random(tags.shape)
+        return _hidden_outcomes(tuple(self.hidden), self.memories, tags, released, uniforms)
+
+
+@compiled
+def _hidden_outcomes(
+    fields: tuple[Any, ...], memories: int, tags: Indices, released: Indices, uniforms: Floats
+) -> tuple[Indices, Indices]:
+    """A tag is memory × inputs + cell, and so a row of the tables once they are flattened."""
+    hidden, sent, following = Outcomes(*fields), np.empty_like(tags), np.empty_like(tags)
+    rows, inputs, outcomes = hidden.cumulative.shape
+    cumulative = hidden.cumulative.reshape(rows * inputs, outcomes)
+    next_memory = hidden.next_memory.reshape(rows * inputs, outcomes)
+    # The release was either seen or is drawn, and the other term is 0.
+    drawn = np.arange(outcomes) // hidden.branches
+    for trial in range(len(tags)):
+        first = released[trial] * memories * inputs
+        for i in range(tags.shape[1]):
+            row, outcome = np.uint32(first + tags[trial, i]), np.uint32(0)
+            for below in range(outcomes - 1):
+                outcome += np.uint32(cumulative[row, below] <= uniforms[trial, i])
+            sent[trial, i] = released[trial] + drawn[outcome]
+            following[trial, i] = next_memory[row, outcome]
+    return sent, following
 
 
 class Workspace(NamedTuple):

@@ -16,6 +16,7 @@ mapping's memory at both its ends. The releases outside it add nothing to that.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from itertools import cycle
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -87,7 +88,7 @@ class Sweep(Generic[AnyProposal]):
     """Posteriors [trial, secret] of the segments' windows in turn. Give `chunk` trials at a time.
 
     Resampling costs ancestors, so it waits until the effective sample size falls below `threshold`
-    times the number of particles.
+    times the number of particles. It has one history, so finish a pass before starting another.
     """
 
     def __init__(
@@ -100,7 +101,8 @@ class Sweep(Generic[AnyProposal]):
     ) -> None:
         self._proposal, self._segments, self._count = proposal, segments, count
         self._random, self._threshold = random, threshold
-        self._shape = _history_shape(proposal, segments)
+        # Kept from chunk to chunk, since memory is slow when it is first touched.
+        self._history = lru_cache(1)(partial(History.empty, *_history_shape(proposal, segments)))
         self._posteriors = proposal.posteriors(proposal.paths(count), random)
         strata = np.tile(np.arange(count) / count, (_ORDERS, 1))
         self._strata = cycle(random.permuted(strata, axis=1))
@@ -114,7 +116,7 @@ class Sweep(Generic[AnyProposal]):
             memories[:] = self._random.choice(len(law), memories.shape, p=law)
         start, slots = np.zeros((proposal.size, trials)), np.full(trials, FREE)
         particles = Particles.alike(start, memories, slots, released[0])
-        history, done = History.empty(*self._shape, *memories.shape), proposal.steps[0] - 1
+        history, done = self._history(*memories.shape), proposal.steps[0] - 1
         for segment in self._segments:
             for k in range(done + 1, segment.steps.stop):
                 particles.predict(proposal, k, self._random)
@@ -126,7 +128,7 @@ class Sweep(Generic[AnyProposal]):
     def pinned(self: "Sweep[PathProposal]", reference: Reference) -> Iterator[Floats]:
         """g. Each segment starts afresh, from the true state and memory."""
         proposal, trials = self._proposal, np.arange(reference.trials)
-        history = History.empty(*self._shape, len(trials), self._count)
+        history = self._history(len(trials), self._count)
         for segment in self._segments:
             slots = self._random.integers(self._count, size=len(trials))
             before, last = segment.steps[0] - 1, segment.steps[-1]

@@ -209,3 +209,15 @@ def test_hidden_memory_is_bracketed_by_exact_smoothing_of_a_long_run(design):
     assert mean.floor_bits_low - error <= bits.mean() <= mean.ceiling_bits_high + error
     assert mean.ceiling_bits - mean.floor_bits < 0.03
     assert error < 0.15 * bits.mean()
+
+
+def test_the_settled_ceiling_may_have_more_particles_than_the_floor_and_the_start_up():
+    experiment = make_experiment(scalar_system(period=1), sticky(QUANTIZER), 1, 1).cut_at(8)
+    few, both, many = (
+        certificate_at(experiment, effort, 400, 0).bounds(0).value
+        for effort in (Effort(2, 8), Effort(128, 8, fewer=2), Effort(128, 8))
+    )
+    opening = slice(experiment.start_up)
+    assert few[CEILING, -1] > many[CEILING, -1] + 0.1
+    assert both[CEILING, -1] == pytest.approx(many[CEILING, -1], abs=0.01)
+    assert both[:, opening].mean(axis=1) == pytest.approx(few[:, opening].mean(axis=1), abs=0.03)
