@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import TypeGuard
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -49,6 +50,8 @@ def copied_rows(
         kinds = _kinds(rows)
         if shared := _reordered(kinds, split) or _in_runs(kinds, split):
             return shared
+    if _dated(times) and _one_after_the_other(*times):
+        return 0  # Seasons differ, so rows that are merely alike say nothing against the dates.
     return max(_alike(pool, split, cells), _alike(_without_ids(pool), split, cells))
 
 
@@ -127,8 +130,16 @@ def _at_an_end(train: Floats, test: Floats) -> int:
     return 0 if cycles else len(shorter)
 
 
+def _dated(times: Sequence[Floats] | None) -> TypeGuard[Sequence[Floats]]:
+    return bool(times and min(each.min() for each in times) > _A_DATE)
+
+
+def _one_after_the_other(first: Floats, second: Floats) -> bool:
+    return bool(first.max() < second.min() or second.max() < first.min())
+
+
 def _with_one_date(train: Floats, test: Floats, times: Sequence[Floats] | None) -> int:
-    if not times or min(each.min() for each in times) <= _A_DATE:
+    if not _dated(times):
         return 0
     kinds = _kinds(np.column_stack([np.concatenate(times), np.vstack([train, test])]))
     return int(np.isin(kinds[len(train) :], kinds[: len(train)]).sum())

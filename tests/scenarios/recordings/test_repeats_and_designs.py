@@ -145,3 +145,11 @@ def test_repeated_training_rows_score_about_what_they_do_once(random, name, repe
         return attack_table(LEARNERS[name], *examples, 2, False, 0).bits
 
     assert bits(rows) - 0.1 < bits(REPEATS[repeats](rows, random)) < truth + 0.03
+
+
+def test_a_season_that_passes_through_the_readings_of_an_earlier_one_is_no_copy():
+    spring = np.column_stack([np.arange(2000) // 500 % 2, np.linspace(5, 25, 2000).round(2)])
+    autumn, times = spring[:0:-1], 1.7e9 + 60 * np.arange(3999.0)
+    assert copied_rows(spring, autumn, None) == len(autumn)
+    assert copied_rows(spring, autumn, np.split(times, [2000])) == 0
+    assert copied_rows(spring, spring, [times[:2000], times[:2000] + 1e6]) == len(spring)
