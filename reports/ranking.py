@@ -99,6 +99,12 @@ class Standing:
         return _mean(both["training_distortion"]), _mean(both["measured_distortion"])
 
     @property
+    def drifts_over(self) -> bool:
+        """Whether a log's held-back rows visibly overspent, if only by chance."""
+        held_back = self.windows.dropna(subset="training_distortion")["measured_distortion"]
+        return bool(held_back.max() > VISIBLE_EXCESS * self.budget)
+
+    @property
     def spell_counts(self) -> dict[str, int]:
         """Each count of `spells`, summed over the secret's rare values."""
         counts = self.spells.loc[:, "spells":"unprotected_false_alarms"]

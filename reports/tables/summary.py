@@ -156,4 +156,6 @@ def _kept(standing: Standing) -> Cell:
         return Cell("no", tone="broken")
     if standing.budget == inf:
         return Cell(MISSING)
-    return Cell("yes") if verdict is BudgetVerdict.KEPT else Cell("unchecked", tone="caution")
+    if verdict is not BudgetVerdict.KEPT:
+        return Cell("unchecked", tone="caution")
+    return Cell("in training", tone="caution") if standing.drifts_over else Cell("yes")

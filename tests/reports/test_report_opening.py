@@ -294,3 +294,12 @@ def test_no_mapping_at_all_does_not_take_the_place_of_a_blackout_in_all_but_name
     page = front_page(tmp_path, windows, entries=[with_warnings(entry("tank", windows), [sly])])
     assert words(page).startswith("None is recommended. sly is a blackout in all but name")
     assert not page.opening.advice.command
+
+
+def test_a_budget_that_the_held_back_rows_passed_is_said_to_be_kept_only_in_training(tmp_path):
+    windows = [
+        window(name, bits, training_distortion=2.0, measured_distortion=spent)
+        for name, bits, spent in [("drifting", 0.2, 3.4), ("steady", 0.3, 2.05)]
+    ]
+    table = front_page(tmp_path, windows, known=LOG).opening.table
+    assert [cell.text for cell in column(table, "Keeps")] == ["in training", "yes"]
