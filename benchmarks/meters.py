@@ -21,20 +21,24 @@ HOMES = {
     "dishwasher": (*_REFIT, "Dishwasher", 10),
     "washer": (*_REFIT, "WashingMachine", 10),
 }
-SETTINGS = ("no guide", "guide", "guide and mean")
+SETTINGS = ("no guide", "guide", "guide and mean", "guide and mean, other half-year")
 
 
 def keys(folder: Path, name: str, setting: str) -> dict[str, Any]:
     files, sensor, edges, secret, threshold = HOMES[name]
     guided = setting != "no guide"
-    own = {"edges": edges} | ({"mean_tolerance": "2%"} if setting == "guide and mean" else {})
+    own = {"edges": edges} | ({"mean_tolerance": "2%"} if "mean" in setting else {})
+    split = {"train": str(folder.resolve() / files)}
+    if "half-year" in setting:
+        months = sorted(map(str, folder.resolve().glob(files)))
+        split = {"train": months[: len(months) // 2], "test": months[len(months) // 2 :]}
     return {
         "horizon": 1,
         "budgets": ["50%"],
         "views": ["whole"],
         "adversaries": ["latent", "boosting"],
         "log": {
-            "train": str(folder.resolve() / files),
+            **split,
             "sensors": [sensor] + [secret] * guided,
             "private": [secret],
             "missing": {sensor: [0]},
@@ -69,7 +73,8 @@ def rows(folder: Path, name: str, setting: str) -> Iterator[Row]:
 def main(folder: Path, names: tuple[str, ...]) -> None:
     """Study the named secrets, or all of them, on the recordings in FOLDER."""
     for name in names or HOMES:
-        print_part(name, (row for setting in SETTINGS for row in rows(folder, name, setting)))
+        settings = SETTINGS if "*" in HOMES[name][0] else SETTINGS[:-1]
+        print_part(name, (row for setting in settings for row in rows(folder, name, setting)))
 
 
 if __name__ == "__main__":
