@@ -12,7 +12,7 @@ from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, suggestion
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
-from testbed.model.system import System
+from testbed.model.system import ModelSystem, System
 from testbed.simulation.views import VIEWS, View
 
 Predictor: TypeAlias = Callable[[NDArray[Any]], Floats]
@@ -25,6 +25,7 @@ class Knowledge(Flag):
     EXAMPLES = auto()  # releases, each with its secret
     WINDOW_LAW = auto()  # the exact law of the secret and of all that the adversary sees
     MODEL = auto()
+    MATRICES = auto()  # of a linear plant in an open loop
     LOG = auto()  # true readings to fit a model to
 
     @property
@@ -32,6 +33,8 @@ class Knowledge(Flag):
         """Why an adversary that needs this cannot attack, in words that follow its name."""
         if Knowledge.LOG in self:
             return "fits its chain to a training log, and a plant has none. Use 'bayes' on a plant."
+        if Knowledge.MATRICES in self:
+            return "needs a plant's model that is linear and in an open loop."
         return "needs a plant's model, and a log has none."
 
 
@@ -102,7 +105,7 @@ class Target:
         InputError: The view is unknown, or the window does not lie within the run.
     """
 
-    system: System | None  # None for a recorded log, which has no model
+    system: System | ModelSystem | None  # None for a recorded log, which has no model
     mapping: Mapping
     law: WindowLaw  # of the window
     start: int
@@ -128,11 +131,11 @@ class Target:
             return self.window
         return range(1, self.window.stop if self.view == "past" else self.steps + 1)
 
-    def model(self) -> System:
+    def model(self) -> System | ModelSystem:
         """Give the model to an adversary that cannot do without it.
 
         Returns:
-            The `System`.
+            The `System`. That of a nonlinear model or a loop has no `plant`.
 
         Raises:
             InputError: The target is a log, which has no model.

@@ -14,6 +14,7 @@ from .mappings.deployment import Deployment, deploy
 from .mappings.live import LiveMapping
 from .mappings.mapping import Channel, Mapping
 from .mappings.mapping_file import load_mapping, save_mapping
+from .model.nonlinear.simulator import Simulator
 from .model.observer import kalman_gain, observer_sensitivity
 from .model.plant import Plant, make_plant
 from .model.quantizer import Axis, Quantizer, make_axis
@@ -43,6 +44,7 @@ __all__ = [
     "Quantizer",
     "Released",
     "Results",
+    "Simulator",
     "Stream",
     "System",
     "Trials",

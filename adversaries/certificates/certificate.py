@@ -6,13 +6,14 @@ from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from adversaries.certificates.endless import UNTOLD_BITS
 from adversaries.certificates.estimates import ACCURACY, CEILING, FLOOR, Effort, Estimates
 from adversaries.certificates.experiment import Experiment, entropies
 from adversaries.certificates.tightening import wanted_gap
 from testbed.arrays import Floats
+from testbed.model.system import ModelSystem
 from testbed.numerics.intervals import margin
 from testbed.results.verdicts import LimitVerdict
 
@@ -48,9 +49,20 @@ class Certificate:
         return self.gap_found <= self.gap_wanted and not self.effort.hopeless
 
     @property
+    def starved(self) -> float:
+        """The share of runs in which no free particle could give the release."""
+        return self.estimates.deaths / self.estimates.moments.count
+
+    @property
     def doubt(self) -> str:
         """Why it may not cover all of a stream that has no end; empty if it does."""
-        endless = self.experiment.endless
+        endless, system = self.experiment.endless, self.experiment.system
+        if isinstance(system, ModelSystem) and system.period and not self.experiment.silent:
+            return (
+                f"covers only the {len(self.experiment.priors):,} windows of a run of "
+                f"{self.experiment.steps:,} steps, and a longer stream may leak more. Raise steps "
+                "to cover more: only a linear plant in an open loop is certified for ever."
+            )
         if not endless or not endless.doubt or self.experiment.silent:
             return ""
         return (
@@ -80,7 +92,7 @@ class Certificate:
         least[ACCURACY] = self._with_mean(priors.max(axis=1))
         most[[FLOOR, CEILING]] = self._with_mean(self.experiment.most_bits)
         ends = (
-            mean - half_width(mean - estimates.lowest),
+            mean - half_width(mean - estimates.lowest) - self._prior_allowance(errors),
             mean + half_width(estimates.highest - mean) + self._allowance(),
         )
         return Bounds(*(np.clip(values, least, most) for values in (mean, *ends)))
@@ -109,6 +121,7 @@ class Certificate:
                 "tight": self.tight,
                 "reach": self.effort.reach,
                 "start_up": self.experiment.start_up if self.experiment.endless else None,
+                "starved": self.starved,
             }
 
         for window in range(windows):
@@ -135,6 +148,13 @@ class Certificate:
             allowance[CEILING], allowance[ACCURACY] = endless.slip * most, endless.slip
             allowance[CEILING] += 2 * UNTOLD_BITS
         return allowance
+
+    def _prior_allowance(self, errors: float) -> float:
+        """A counted prior raises both bounds by its divergence from the true one, a χ² / 2n."""
+        if self.experiment.silent:
+            return 0.0
+        divergence = chdtri(self.experiment.priors.shape[1] - 1, ndtr(-errors)) / 2
+        return float(np.nan_to_num(divergence) / self.experiment.prior_runs / log(2))
 
     def _with_mean(self, values: Floats) -> Floats:
         return np.append(values, values[self.experiment.start_up :].mean())

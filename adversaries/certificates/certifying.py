@@ -16,9 +16,10 @@ from testbed.mappings.deployment import deploy
 from testbed.mappings.guided import as_read
 from testbed.mappings.mapping import Mapping, all_sensors
 from testbed.model.quantizer import same_cells
-from testbed.model.system import System, as_model
+from testbed.model.system import ModelSystem, System, as_model
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.results.columns import KEYS, TABLES
+from testbed.simulation.counted_laws import counted_priors, law_runs
 from testbed.simulation.engine import no_states, run_model
 from testbed.simulation.measurement import Spending, measure_spending
 from testbed.strategies import Case
@@ -27,7 +28,7 @@ _CHECKS_PER_FALSE_ALARM = 10**6
 
 
 def certify(
-    system: System,
+    system: System | ModelSystem,
     mapping: Mapping,
     steps: int,
     horizon: int,
@@ -44,11 +45,11 @@ def certify(
     the ceiling. Both come from particle filters on simulated runs, so they are statistical bounds
     with 95% intervals, and hold under the plant's model.
 
-    If the plant has a period and the mapping repeats, the stream has no end. The rows are then the
-    start-up and every phase of the cycle, whatever `steps` is, and the mean is the cycle's.
+    If a linear plant has a period and the mapping repeats, the stream has no end. The rows are then
+    the start-up and every phase of the cycle, whatever `steps` is, and the mean is the cycle's.
 
     Args:
-        system: The `System`, which is the plant with its quantizers.
+        system: The `System`, which is the plant with its quantizers, or any scenario's `system`.
         mapping: The `Mapping` to certify. Of a `Design`, pass its `mapping`.
         steps: The length of the run.
         horizon: The number of steps in a window.
@@ -147,7 +148,9 @@ def check_certificate(
                 raise AssertionError(f"window {start}: {message}")
 
 
-def make_experiment(system: System, mapping: Mapping, steps: int, horizon: int) -> Experiment:
+def make_experiment(
+    system: System | ModelSystem, mapping: Mapping, steps: int, horizon: int
+) -> Experiment:
     """A mapping on a system, checked to fit it."""
     if not isinstance(mapping, Mapping):
         raise InputError(f"a Mapping is needed, not a {type(mapping).__name__}.")
@@ -158,7 +161,10 @@ def make_experiment(system: System, mapping: Mapping, steps: int, horizon: int) 
         raise InputError("the mapping's edges or levels are not those of the system's sensors.")
     check_size(1, system.private_quantizer.size, horizon)
     mapping.channel(steps)
-    priors = private_priors(system, steps, horizon)
+    if isinstance(system, System):
+        priors = private_priors(system, steps, horizon)
+    else:
+        priors = counted_priors(system, mapping, steps - horizon + 1, horizon, law_runs(steps))
     if mapping.repeat_from is None:
         priors = priors[: steps - horizon + 1]
     return Experiment(system, mapping, horizon, *certified_windows(system, mapping, priors))

@@ -4,7 +4,7 @@ Here p is the secret's prior, q the free sweep's posterior, and g the pinned swe
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import chain, groupby
 from operator import add
@@ -49,6 +49,7 @@ class Estimates:
     highest: Floats
     mean_ceilings: Floats  # [trial]: kept, so that mappings can be compared trial by trial
     gap: Moments  # of the mean ceiling less the mean floor
+    deaths: int = 0  # trials in which no free particle could give the release
 
     @classmethod
     def of(cls, values: Floats, start_up: int = 0) -> Self:
@@ -65,6 +66,7 @@ class Estimates:
             np.maximum(self.highest, other.highest),
             np.concatenate([self.mean_ceilings, other.mean_ceilings]),
             self.gap + other.gap,
+            self.deaths + other.deaths,
         )
 
 
@@ -119,7 +121,8 @@ def estimate(
             values[ACCURACY, window] = g.max(axis=1)
         return Estimates.of(values, experiment.start_up - skipped)
 
-    return reduce(add, map(chunk, _chunks(reference, min(free.chunk, pinned[0].chunk))))
+    found = reduce(add, map(chunk, _chunks(reference, min(free.chunk, pinned[0].chunk))))
+    return replace(found, deaths=free.deaths)
 
 
 def _pinned(sweep: Sweep[PathProposal], reference: Reference) -> Iterator[Floats]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from typing import Self
 
 import numpy as np
@@ -17,8 +18,10 @@ from testbed.arrays import Floats
 from testbed.laws.window_law import integrate_outputs
 from testbed.mappings.mapping import Mapping, flat_form
 from testbed.model.gaussian import Gaussian, lifted_outputs
+from testbed.model.protocol import dense
 from testbed.model.quantizer import Quantizer, make_axis
-from testbed.model.system import ModelSystem, System, as_model
+from testbed.model.system import ModelSystem, System, as_model, in_loop
+from testbed.simulation.counted_laws import law_runs
 from testbed.simulation.engine import Runs, no_states, run_model
 
 _BATCH = 500
@@ -26,6 +29,7 @@ _MOST_STATE_STEPS = 2**22
 """Over the trials of a batch, which are held together."""
 _PRIOR_ERROR = 1.01
 """The integrated prior's entropy is well within 1% of the true one."""
+_COUNTED_ERRORS = 4
 _LEAST_REACH = 8
 
 
@@ -61,6 +65,8 @@ class Experiment:
     def silent(self) -> bool:
         """Whether the mapping never looks at a reading, so that it is known to leak nothing."""
         outcomes = flat_form(self.mapping).outcomes
+        if in_loop(self.system) and not np.isin(outcomes.chance, (0, 1)).all():
+            return False  # Its own tosses move the plant, and so tell of the secret.
         return all((table == table[:, :1]).all() for table in outcomes.by_release())
 
     @cached_property
@@ -72,7 +78,20 @@ class Experiment:
     def most_bits(self) -> Floats:
         """[window]: what cannot be passed, which is the secret's entropy where that is known."""
         most = np.full(len(self.priors), np.log2(self.priors.shape[1]))
+        if isinstance(self.system, ModelSystem):
+            higher = self.priors + _COUNTED_ERRORS * np.sqrt(self.priors / self.prior_runs)
+            higher += _COUNTED_ERRORS**2 / self.prior_runs
+            # No law's entropy passes its mean surprise under any other, here the counted one.
+            bits: Floats = np.minimum((higher * -np.log2(self.priors + 1e-300)).sum(axis=1), most)
+            return bits
         return np.minimum(_PRIOR_ERROR * entropies(self.priors), most) if self.traceable else most
+
+    @property
+    def prior_runs(self) -> float:
+        """The fewest runs from which its priors were counted; infinite if they are integrals."""
+        if isinstance(self.system, System):
+            return inf
+        return min(law_runs(self.steps), self.system.start_runs)
 
     def batches(self, trials: int) -> list[int]:
         """The sizes of the batches that make up so many trials."""
@@ -100,9 +119,9 @@ class Experiment:
         """Distances to a cut that double, as long as they cut much, and then no cut at all.
 
         A stream with no end is always cut, or what follows the run would not be counted, but
-        never much nearer than true readings carry. With the sampled proposal a cut tells too much.
+        never much nearer than true readings carry. If a step has no density, cuts tell too much.
         """
-        if isinstance(self.system, ModelSystem):
+        if isinstance(self.system, ModelSystem) and not dense(self.system.model):
             return [None]
         doubling = [_LEAST_REACH << times for times in range(self.steps.bit_length())]
         if endless := self.endless:
@@ -135,9 +154,11 @@ class Experiment:
 
 
 def certified_windows(
-    system: System, mapping: Mapping, priors: Floats
+    system: System | ModelSystem, mapping: Mapping, priors: Floats
 ) -> tuple[Floats, Endless | None]:
-    """An experiment's last two fields. It has no end if both the plant and the mapping repeat."""
+    """An experiment's last two fields. It has no end if a linear plant and the mapping repeat."""
+    if isinstance(system, ModelSystem):
+        return priors, None
     if endless := endless_run(system, mapping):
         priors = priors[np.arange(endless.start_up + endless.settled) % (system.plant.period or 1)]
     return priors, endless

@@ -10,6 +10,7 @@ import numpy as np
 from adversaries.log_target import LogTarget
 from adversaries.model_based.smc.kalman_proposal import FixedPointProposal
 from adversaries.model_based.smc.proposal import Proposal, Segment
+from adversaries.model_based.smc.sampled_proposal import SampledProposal
 from adversaries.model_based.smc.sweep import Sweep
 from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from adversaries.scoring import trial_bits
@@ -18,6 +19,7 @@ from testbed.mappings.deployment import deploy
 from testbed.mappings.guided import as_read
 from testbed.mappings.settling import settled_deployments
 from testbed.model.quantizer import sequence_index
+from testbed.model.system import System, in_loop
 from testbed.numerics.intervals import Moments, margin
 from testbed.simulation.replay import Release
 
@@ -71,13 +73,18 @@ class Bayes:
         if isinstance(target, LogTarget) and target.view == "window":
             observe = self.read_log(target, tuning).observe
             return partial(target.read, lambda _, release, steps: observe(release, steps))
-        if target.seen == target.window:
+        if target.seen == target.window and not in_loop(target.system):
             deployed = deploy(target.mapping, target.law, target.start)
             if deployed is not None:
                 counted = len(training) + len(tuning) if target.system is None else 1e300
-                return _exact(deployed.pmf, target.law.levels, 1 / counted)
+                return _exact(deployed.pmf, target.law.levels, 1 / (target.law.runs or counted))
         system, mapping = as_read(target.model(), target.mapping)
-        proposal = FixedPointProposal(system, mapping, target.window, target.seen)
+        proposal: Proposal
+        if isinstance(system, System):
+            proposal = FixedPointProposal(system, mapping, target.window, target.seen)
+        else:
+            priors = np.tile(target.law.prior, (target.start, 1))
+            proposal = SampledProposal(system, mapping, target.seen, target.law.horizon, priors)
         smoother = partial(_smoothed, target, proposal, int(self.particles), random)
         stop = _last_useful_step(target, tuning[:_MOST_TUNING_TRIALS], smoother)
         return lambda observations: smoother([stop], observations)[0]
@@ -120,10 +127,13 @@ def _smoothed(
 ) -> Floats:
     """[stop, trial, secret]: the posteriors after each of the steps `stops`, by a free sweep."""
     segments = [Segment(target.window[:1], range(proposal.steps[0], stop + 1)) for stop in stops]
-    sweep = Sweep(proposal, segments, particles, random, threshold=np.inf)
+    sampled = isinstance(proposal, SampledProposal)  # It needs its ancestors, and counts them.
+    sweep = Sweep(proposal, segments, particles, random, threshold=0.5 if sampled else np.inf)
     released = np.pad(observations.T.astype(np.int32), ((target.seen.start - 1, 0), (0, 0)))
     chunks = np.split(released, range(sweep.chunk, len(observations), sweep.chunk), axis=1)
-    return np.concatenate([list(sweep.free(chunk.copy(order="C"))) for chunk in chunks], axis=1)
+    found = np.concatenate([list(sweep.free(chunk.copy(order="C"))) for chunk in chunks], axis=1)
+    hedged: Floats = found + sampled / particles * (target.law.prior - found)
+    return hedged
 
 
 def _last_useful_step(

@@ -10,9 +10,11 @@ from adversaries.calibration import calibrated
 from adversaries.model_based.kalman_filter import CarriedWindow, Sensor, filtered, kalman_filter
 from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
+from testbed.errors import InputError
 from testbed.model.gaussian import OutputLaws, output_laws
 from testbed.model.guides import split
 from testbed.model.plant import covariance_root
+from testbed.model.system import System
 from testbed.simulation.engine import simulate
 
 _FITTING_TRIALS = 20_000
@@ -30,7 +32,7 @@ class Kalman:
     """
 
     learns: ClassVar[bool] = False
-    needs: ClassVar[Needs] = Needs(Knowledge.MODEL)
+    needs: ClassVar[Needs] = Needs(Knowledge.MATRICES)
 
     def prepare(
         self, target: Target, training: Examples, tuning: Examples, random: np.random.Generator
@@ -47,9 +49,11 @@ class Kalman:
             A function from observations to probabilities, as `Adversary` describes.
 
         Raises:
-            InputError: The target is a log, which has no model.
+            InputError: The target is a log, or its model is nonlinear or in a loop.
         """
         system, seen = target.model(), target.seen
+        if not isinstance(system, System):
+            raise InputError(f"this adversary {Knowledge.MATRICES.lack}")
         released = split(system.sensor_quantizer)[0]
         laws = output_laws(system.plant, seen[-1])
         sensors = _linearised(target, laws, int(random.integers(2**62)))
@@ -68,7 +72,7 @@ class Kalman:
 def _linearised(target: Target, laws: OutputLaws, seed: int) -> list[Sensor | None]:
     """The least-squares line from each step's readings to its release, and the error about it."""
     system, steps = target.model(), target.seen[-1]
-    outputs = system.plant.sensors
+    outputs = len(system.sensor_quantizer.axes)
     means, deviations = laws.reading_means[..., None], laws.reading_deviations[..., None]
     deviations = np.where(deviations > 0, deviations, 1)
     levels = split(system.sensor_quantizer)[0].levels

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scenarios.execution.encoding import decode, encode, fingerprint
+from scenarios.execution.encoding import UsersCodeError, decode, encode, fingerprint
 from scenarios.execution.tasks import Task
 from scenarios.execution.versions import computing_version
 from testbed.errors import InputError
 from testbed.io.files import pack_arrays, read_arrays, whole_file
 
 
-def task_key(task: Task[object]) -> str:
-    """What a task's result depends on."""
-    return fingerprint((computing_version(), task.function, task.arguments, task.keywords))
+def task_key(task: Task[object]) -> str | None:
+    """What a task's result depends on, or None if that includes a user's own code."""
+    try:
+        return fingerprint((computing_version(), task.function, task.arguments, task.keywords))
+    except UsersCodeError:
+        return None
 
 
 @dataclass(frozen=True)

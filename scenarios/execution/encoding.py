@@ -20,6 +20,10 @@ from testbed.arrays import Arrays
 _fingerprints: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
+class UsersCodeError(TypeError):
+    """A value holds a user's functions, whose changes no digest would show."""
+
+
 def fingerprint(value: Any) -> str:
     """A digest of `value`'s content. Records are immutable, so each is hashed only once."""
     if isinstance(value, np.ndarray):
@@ -87,6 +91,8 @@ def _tree(value: Any, branch: Callable[[Any], Any]) -> Any:
             return ["dict", [[branch(key), branch(item)] for key, item in value.items()]]
         case FunctionType() if computes(value.__module__) and not value.__closure__:
             return ["function", value.__module__, value.__qualname__]
+    if getattr(value, "users_own", False):
+        raise UsersCodeError
     if not is_dataclass(value):
         raise TypeError(f"a {type(value).__name__} cannot be encoded")
     items = [branch(getattr(value, each.name)) for each in fields(value) if each.init]

@@ -61,7 +61,7 @@ class LogSource(Source):
     chains: tuple[LatentChain, ...] = ()
 
     def __init__(self, settings: ScenarioFile, table: LogTable, folder: Path) -> None:
-        for key in ("plant", "steps", "period", "observer"):
+        for key in ("plant", "equations", "simulator", "controller", "steps", "period", "observer"):
             if key in settings.model_fields_set:
                 raise InputError(f"{key} does not apply to a scenario with a log. Leave it out.")
         self.settings, self.logs = settings, read_logs(settings, table, folder)

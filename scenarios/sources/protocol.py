@@ -17,7 +17,7 @@ from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
 from testbed.model.guides import joined, released_places
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import System
+from testbed.model.system import ModelSystem, System
 from testbed.results.warning_records import WarningRecord
 from testbed.simulation.measurement import Spending
 from testbed.simulation.views import View
@@ -29,6 +29,7 @@ class SamplePath(NamedTuple):
     readings: Floats  # [step, released sensor]
     private_outputs: Floats  # [step, private output]
     released: Indices  # [step]
+    inputs: Floats | None = None  # [step, input], if they may follow the releases
 
 
 class Shown(NamedTuple):
@@ -72,7 +73,8 @@ class Source(ABC):
     run: Run  # to design for; its `judged` part is measured and attacked
     attack_trials: int  # the most trials that score an attack
     offers = Knowledge.EXAMPLES | Knowledge.WINDOW_LAW  # to an adversary, at least on some view
-    model: System | None = None  # if the source follows one exactly
+    model: System | ModelSystem | None = None  # if the source follows one exactly
+    feedback = False  # whether the releases move it, so that each mapping has its own laws
     excerpts = True  # whether the results may show its true readings and secrets
 
     @property

@@ -15,8 +15,11 @@ _DISPLACED = {
     "edges": ("count",),
     "gain": ("poles",),
     "poles": ("gain",),
+    "stay": ("transitions",),
+    "transitions": ("stay",),
 }
 """Keys that are alternatives: setting one removes the others."""
+_NAMED = {("equations", key) for key in ("parameters", "inputs", "terms", "modes")}
 
 
 def changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -29,7 +32,8 @@ def changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]
     for name, value in changes.items():
         *path, key = parts(name)
         for table in _tables(document, path, key):
-            for other in (key, *_DISPLACED.get(key, ())):
+            own_name = len(path) == 2 and _is_named(path)  # It keeps its place, and displaces none.
+            for other in [key] * (value is None) if own_name else (key, *_DISPLACED.get(key, ())):
                 table.pop(other, None)
             if value is not None:
                 table[key] = plain_entry(key, value)
@@ -46,6 +50,8 @@ def parts(name: str) -> list[Any]:
     for depth, part in enumerate(path):
         if isinstance(part, int) and depth == 1 and len(path) == 3:
             continue
+        if _is_named(path[:depth]):
+            continue
         known = keys_at(ScenarioFile, path[:depth])
         if known and path[:depth][:1] == ["mapping"] and len(path) == depth + 1:
             known = mapping_keys(part)
@@ -56,9 +62,22 @@ def parts(name: str) -> list[Any]:
     return path
 
 
+def _is_named(path: list[Any]) -> bool:
+    """Whether it lies in a table whose keys are the user's own names."""
+    return tuple(path[:2]) in _NAMED and len(path) <= 2 + (path[1] == "modes")
+
+
 def _tables(document: dict[str, Any], path: list[Any], key: str) -> list[dict[str, Any]]:
     if not path:
         return [document]
+    if _is_named(path):
+        table: Any = document
+        for depth, part in enumerate([*path, key][:3]):
+            if not isinstance(table, dict) or part not in table:
+                hint = suggestion(str(part), table) if depth == 2 and table else ""
+                raise InputError(f"{'.'.join(map(str, [*path, key]))} is not there. {hint}".strip())
+            parent, table = table, table[part]
+        return [table if len(path) == 3 and isinstance(table, dict) else parent]
     found = document.setdefault(path[0], {})
     tables = found if isinstance(found, list) else [found]
     if not all(isinstance(table, dict) for table in tables):

@@ -100,6 +100,8 @@ def _check_sensors(settings: ScenarioFile, saved: Brought) -> None:
     added = 0 if saved.mapping.guides else sum(not e.is_released for e in settings.sensor_quantizer)
     if settings.log:
         given.append(("log.sensors", len(settings.log.sensors), "column"))
+    elif settings.equations:
+        given.append(("equations.sensors", len(settings.equations.sensors), "formula"))
     elif settings.plant:
         C = settings.plant.C
         rows = len(C) if isinstance(C, list) and all(isinstance(e, list) for e in C) else 1

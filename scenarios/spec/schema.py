@@ -16,6 +16,7 @@ from pydantic import (
 from adversaries.certificates.tightening import MOST_PARTICLES
 from scenarios.spec.values import is_frame
 from testbed.errors import InputError
+from testbed.model.nonlinear.simulator import Simulator
 from testbed.model.steady_state import MOST_PERIOD
 from testbed.simulation.views import VIEWS, View
 
@@ -105,6 +106,12 @@ def _column(value: Any) -> Any:
     return value
 
 
+def _simulator(value: Any) -> Any:
+    if not isinstance(value, Simulator):
+        raise ValueError(f"is {shown(value)}, but must be a testbed.Simulator, given from Python")
+    return value
+
+
 def _listed(value: Any) -> Any:
     """One item may stand for a list of one."""
     return value if isinstance(value, list) else [value]
@@ -116,6 +123,7 @@ Numbers = Annotated[Any, AfterValidator(_numbers)]
 Number = Annotated[Any, AfterValidator(lambda value: _numbers(value, depth=2))]
 Matrix = Annotated[Any, AfterValidator(_matrix)]
 Signals = Annotated[Several[Item], Field(max_length=MOST_SIGNALS)]
+Named = Annotated[dict[str, Item], Field(max_length=MOST_INPUTS)]
 Input = Annotated[Any, AfterValidator(_signal)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
 Column = Annotated[Any, AfterValidator(_column)]
@@ -142,6 +150,36 @@ class PlantTable(Keys):
     sample_time: Positive | None = None
     file: PathText | None = None
     model: Any = Field(default=None, exclude=True)
+
+
+class ModeTable(Keys):
+    values: Annotated[list[Number], Field(min_length=2, max_length=MOST_SIGNALS)]
+    stay: Annotated[float, Field(ge=0, le=1)] | None = None
+    transitions: Matrix = None
+
+
+class EquationsTable(Keys):
+    states: Annotated[Signals[Name], Field(min_length=1)]
+    parameters: Named[Number] = {}
+    inputs: Named[Input] = {}
+    terms: Named[Input] = {}
+    next: Signals[Input] | None = None
+    rates: Signals[Input] | None = None
+    sample_time: Positive | None = None
+    modes: Named[ModeTable] = {}
+    sensors: Signals[Input]
+    private: Signals[Input]
+    process_covariance: Numbers
+    sensor_covariance: Numbers
+    initial_mean: Numbers = None
+    initial_covariance: Numbers = None
+
+
+class ControllerTable(Keys):
+    states: Signals[Name] = []
+    initial: Numbers = 0.0
+    next: Signals[Input] = []
+    cost: Input = None
 
 
 class LogTable(Keys):
@@ -230,11 +268,18 @@ class ScenarioFile(Document):
     certificate_particles: Annotated[int, Field(ge=2, le=2**16)] = MOST_PARTICLES
     leakage_limit: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     plant: PlantTable | None = None
+    equations: EquationsTable | None = None
+    simulator: Annotated[Any, AfterValidator(_simulator)] = None
+    controller: ControllerTable | None = None
     log: LogTable | None = None
     sensor_quantizer: Signals[QuantizerTable] = []
     private_quantizer: Signals[QuantizerTable] = []
     mapping: Annotated[Several[MappingTable], Field(min_length=1, max_length=1000)]
     observer: ObserverTable = ObserverTable()
+
+    @field_serializer("simulator")
+    def _named(self, simulator: Any) -> str | None:
+        return simulator and "<Simulator>"
 
 
 class SuiteFile(Document):

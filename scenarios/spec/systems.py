@@ -47,6 +47,15 @@ def build_system(file: ScenarioFile, plant_table: PlantTable, steps: int) -> Sys
     return System(plant, **quantizers)
 
 
+def unforced_plant(table: PlantTable) -> Plant:
+    """The matrices of a plant in a loop, with inputs of 0 and a start at rest if it has none."""
+    start = {
+        key: 0 for key in ("initial_mean", "initial_covariance") if getattr(table, key) is None
+    }
+    zeros = table.input and [0.0] * len(table.input)
+    return _plant(table.model_copy(update=start | {"input": zeros}), 1, None)
+
+
 def _plant(table: PlantTable, steps: int, period: int | None) -> Plant:
     if table.continuous and table.sample_time is None:
         raise InputError("plant.sample_time is missing, and plant.continuous needs it.")

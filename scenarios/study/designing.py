@@ -8,8 +8,9 @@ from scenarios.study.choices import MappingChoice
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Design, Problem, Promise, run_designer
 from testbed.designs.runs import deployed_on
+from testbed.errors import located
 from testbed.laws.window_law import WindowLaw
-from testbed.mappings.deployed_values import Deployed
+from testbed.mappings.deployed_values import Deployed, DeployedValues
 from testbed.results.warning_records import VariantKey
 
 
@@ -43,6 +44,7 @@ class Designed:
     fitted: range  # of those, the ones that it was designed for: none, if it was brought
     reported: range  # the windows that have rows
     cycle: int  # the steps after which its promises repeat
+    in_loop: bool = False  # Its laws then say nothing of what it deploys, or of what it promised.
 
     def exact(self, start: int) -> Deployed:
         """Its exact values in a window. They are NaN if the laws do not settle them."""
@@ -50,7 +52,7 @@ class Designed:
 
     def promise(self, start: int) -> Promise:
         """What is promised for a window. Between blocks that is nothing."""
-        if start not in self.starts:
+        if start not in self.starts or self.in_loop:
             return Promise(nan, nan)
         if (promises := self.design.promises) is None:
             return Promise(self.exact(start).bits, self.exact(start).distortion)
@@ -90,19 +92,22 @@ def _design(
     designing = Task.of(variant.label, run_designer, choice.designer, own, variant.budget)
     design = yield from done(designing.cached_if(choice.built_in))
 
-    laws = yield from source.laws_under(design.mapping, problem)
+    with located(f"{variant.label}: "):
+        laws = yield from source.laws_under(design.mapping, problem)
     held = judged.held(design.mapping, choice.in_blocks)
     wanted = {start: laws[start] for start in sorted({*held, *also})}
-    deployed = yield from done(Task.of(variant.label, deployed_on, judged, design.mapping, wanted))
+    deploying = Task.of(variant.label, deployed_on, judged, design.mapping, wanted)
+    deployed = DeployedValues({}, {}) if source.feedback else (yield from done(deploying))
     return Designed(
         design,
         laws,
         deployed.windows,
         deployed.distortions,
         starts=held,
-        fitted=range(0) if choice.designer.brought else held,
+        fitted=range(0) if choice.designer.brought or source.feedback else held,
         reported=judged.reported(design.mapping, choice.in_blocks),
         cycle=source.run.cycle(judged.horizon if choice.in_blocks else 1),
+        in_loop=source.feedback,
     )
 
 

@@ -19,6 +19,7 @@ from scenarios.study.warnings.afterwards import (
     design_warnings,
     failed_attacks,
     law_warnings,
+    loop_warnings,
     mean_warnings,
 )
 from scenarios.study.warnings.beforehand import scenario_warnings
@@ -53,6 +54,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         warnings += _announced(scenario, exposure_warnings(designed, simulated, certified))
         measured = simulated.measurements if simulated else {}
         warnings += _announced(scenario, mean_warnings(scenario, measured))
+        warnings += _announced(scenario, loop_warnings(measured))
         spent = yield from certified_distortions(scenario, designed, certified, measured)
 
     names = {variant: _mapping_file(scenario, variant) for variant in designed}
@@ -66,6 +68,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         tables |= log_tables(scenario, simulated)
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
         tables["attacks"] = list(rows.attack_rows(scenario, designed, simulated, certified))
+        tables["control"] = list(rows.control_rows(scenario, designed, simulated))
         tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
         errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
         extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]

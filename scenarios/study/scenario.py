@@ -10,7 +10,7 @@ from scenarios.study.choices import AdversaryChoice, MappingChoice
 from testbed.designs.kind import FunctionKind
 from testbed.designs.problem import Designer
 from testbed.errors import InputError
-from testbed.model.system import System
+from testbed.model.system import ModelSystem, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +83,11 @@ class Scenario:
         return self.settings.name
 
     @property
-    def system(self) -> System:
+    def system(self) -> System | ModelSystem:
         """The `System`, for `integrate_window`, `make_problem` and `testbed.simulate`.
+
+        That of a nonlinear model or a loop has no `plant`. It serves all but the first of those,
+        and `adversaries.certify`.
 
         Raises:
             InputError: The scenario studies a log, which has no plant.

@@ -12,12 +12,13 @@ from testbed.designs.runs import Finite, Periodic, Run, run_of
 from testbed.designs.trials import PlantLaws, PlantTrials, Sampling, UnguidedTrials
 from testbed.errors import InputError, check_count
 from testbed.laws.information import entropy
-from testbed.laws.window_law import WindowLaw, integrate_window
+from testbed.laws.window_law import WindowLaw, check_size, integrate_window
 from testbed.mappings.guided import reading, widened
 from testbed.mappings.mapping import Channel, Mapping
 from testbed.model.guides import joined, released_cells, split
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import System
+from testbed.model.system import ModelSystem, System, period_of
+from testbed.simulation.counted_laws import counted_laws, law_runs, no_mapping
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,8 @@ class Problem:
             neither `steps` nor a period, and its law at start 1 stands for every window.
         guides: The `Quantizer` of the sensors that a mapping may read and never releases, or None.
             A study shows them only to a kind that `reads_guides`.
+        loop: If the releases move the plant, its system, which `simulate` can run. The laws are
+            then those with no mapping in the loop. Otherwise it is None.
     """
 
     quantizer: Quantizer
@@ -46,6 +49,7 @@ class Problem:
     trials: Sampling | None = None
     period: int | None = None
     guides: Quantizer | None = None
+    loop: ModelSystem | None = None
 
     @property
     def released_cells(self) -> Indices:
@@ -113,7 +117,7 @@ def unguided(problem: Problem) -> Problem:
 
 
 def make_problem(
-    system: System, steps: int, horizon: int, tolerance: float | None = None
+    system: System | ModelSystem, steps: int, horizon: int, tolerance: float | None = None
 ) -> Problem:
     """Prepare a plant for design, by computing the law of the window at each step of a run.
 
@@ -121,10 +125,11 @@ def make_problem(
     problem has no end, and the mappings that are designed from it run for ever.
 
     Args:
-        system: The `System`, which is the plant with its quantizers.
+        system: The `System`, which is the plant with its quantizers, or any scenario's `system`.
         steps: The length of the run.
         horizon: The number of steps in a window, over which leakage and distortion are counted.
-        tolerance: The accuracy of each law, as in `integrate_window`.
+        tolerance: The accuracy of each law, as in `integrate_window`. The laws of a model that
+            is nonlinear or in a loop are counted instead.
 
     Returns:
         The `Problem`.
@@ -143,18 +148,23 @@ def make_problem(
     check_count("steps", steps)
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
-    period = system.plant.period
+    period = period_of(system)
     run = Periodic(period, horizon) if period else Finite(steps, horizon)
-    laws = {k: integrate_window(system, k, horizon, tolerance) for k in run.step_starts}
+    if isinstance(system, System):
+        laws = {k: integrate_window(system, k, horizon, tolerance) for k in run.step_starts}
+    else:
+        check_size(system.sensor_quantizer.size, system.private_quantizer.size, horizon)
+        laws = counted_laws(system, no_mapping(system), run.step_starts, horizon, law_runs(steps))
     covered = range(1, max(steps, run.cycle(horizon)) + 1)
     return plant_problem(system, {k: laws[run.same_law(k)] for k in covered}, run)
 
 
-def plant_problem(system: System, laws: dict[int, WindowLaw], run: Run) -> Problem:
+def plant_problem(system: System | ModelSystem, laws: dict[int, WindowLaw], run: Run) -> Problem:
     """The problem of a plant's `run`, whose window `laws` are known."""
     more = (PlantLaws(system, run), PlantTrials(system, run))
     quantizer, guides = split(system.sensor_quantizer)
-    return Problem(quantizer, laws, run.steps, *more, run.period, guides)
+    loop = system if isinstance(system, ModelSystem) and system.feedback else None
+    return Problem(quantizer, laws, run.steps, *more, run.period, guides, loop)
 
 
 @dataclass(frozen=True, eq=False)

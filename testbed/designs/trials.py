@@ -10,11 +10,12 @@ from testbed.arrays import Indices
 from testbed.designs.runs import Run, run_of
 from testbed.inference.baum_welch import Rows
 from testbed.laws.window_law import WindowLaw, integrate_outputs
-from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.mapping import Mapping
 from testbed.model.gaussian import lifted_outputs
 from testbed.model.guides import released_cells, split
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import System, released_system
+from testbed.model.system import ModelSystem, System, released_system
+from testbed.simulation.counted_laws import counted_laws, law_runs, no_mapping
 from testbed.simulation.engine import simulate
 
 _TRIALS = 2**17
@@ -76,14 +77,16 @@ def sample_of(inputs: Indices, private: Indices, sensors: Quantizer) -> Sample:
 class PlantLaws:
     """Called with a horizon, it gives the law of each such window of the run, or of a period."""
 
-    system: System
+    system: System | ModelSystem
     run: Run
 
     def __call__(self, horizon: int) -> list[WindowLaw]:
-        system, longer = (
-            released_system(self.system),
-            run_of(self.run.steps, horizon, self.run.period),
-        )
+        longer = run_of(self.run.steps, horizon, self.run.period)
+        if isinstance(self.system, ModelSystem):
+            counting = (longer.starts, horizon, law_runs(longer.length(horizon)))
+            laws = counted_laws(self.system, no_mapping(self.system), *counting, guided=False)
+            return list(laws.values())
+        system = released_system(self.system)
         outputs = lifted_outputs(system.plant, longer.starts, horizon)
         shared = (system.sensor_quantizer, system.private_quantizer, horizon, _TOLERANCE)
         return [integrate_outputs(each, *shared) for each in outputs.values()]
@@ -93,13 +96,12 @@ class PlantLaws:
 class PlantTrials:
     """The `Sampling` of a plant. No study's seed changes it."""
 
-    system: System
+    system: System | ModelSystem
     run: Run
 
     def __call__(self, steps: int, mapping: Mapping | None = None) -> Sample:
         most = _MOST_SETTLED_STEPS if self.run.endless else _MOST_STEPS_IN_ALL
-        quantizer, trials = split(self.system.sensor_quantizer)[0], min(_TRIALS, most // steps)
-        none = Mapping(quantizer, (Channel.memoryless(np.eye(quantizer.size)),), repeat_from=1)
+        trials, none = min(_TRIALS, most // steps), no_mapping(self.system)
         quantized, private = [], list[Indices]()
         for batch in simulate(self.system, mapping or none, steps, trials, 0, "calibration"):
             quantized.append(batch.quantized.astype(np.uint8))

@@ -14,7 +14,7 @@ from testbed.laws.counting import Recording
 from testbed.mappings.guided import reading
 from testbed.mappings.mapping import Mapping
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import System
+from testbed.model.system import ModelSystem, System
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import BATCH, released_trials, simulate
 from testbed.simulation.replay import released_rows
@@ -48,7 +48,9 @@ def like_a_blackout(
     return bool(np.average(exposed, weights=costs) / len(released) > _AS_OFTEN * max(lit, 0))
 
 
-def runs_like_a_blackout(system: System, mapping: Mapping, steps: int, seed: int) -> bool:
+def runs_like_a_blackout(
+    system: System | ModelSystem, mapping: Mapping, steps: int, seed: int
+) -> bool:
     """`like_a_blackout`, on simulated runs of a plant."""
     trials = min(-(-_STEPS_IN_ALL // steps), BATCH)
     (runs,) = simulate(system, mapping, steps, trials, seed, "screening")

@@ -28,7 +28,7 @@ _BITS_SHARE = 0.01
 """The leakage is integrated to within this share of itself."""
 _NO_LEAKAGE = 1e-3
 """A leakage below this share of a step's private entropy is held to the accuracy of that much."""
-_LEAST_BITS = 1e-10
+_LEAST_BITS, _COUNTED_BITS = 1e-10, 0.02
 _MUCH_RARER = 4
 _MANY_CELLS = 4096
 """Over so many cells the estimates of their errors average out, and need no widening."""
@@ -50,6 +50,7 @@ class WindowLaw:
         bits_error: How far `raw_bits` may be from the true leakage.
         guided: If there are guides, the law with the cells of all sensors, and otherwise None. The
             rest is about the released sensors alone.
+        runs: If it was counted from a model's runs, their number, and otherwise None.
     """
 
     pmf: Floats  # [private sequence, quantized sequence]
@@ -58,6 +59,7 @@ class WindowLaw:
     error: float = 0.0  # estimated L1 distance from the true law
     bits_error: float = 0.0  # how far `raw_bits` may be from the true leakage
     guided: "WindowLaw | None" = None
+    runs: int | None = None
 
     def __post_init__(self) -> None:
         shared = self.pmf.view()  # Every design sees this one array, a user's own too.
@@ -92,8 +94,16 @@ class WindowLaw:
 
     @property
     def doubt(self) -> str | None:
-        """A warning if the leakage is not known to within 1% of itself, and otherwise None."""
-        if self.bits_error <= _allowed_bits(self):
+        """A warning if the leakage is not known closely, and otherwise None.
+
+        An integral should be within 1% of itself, and a count within 0.02 bits or a tenth.
+        """
+        if self.runs and self.bits_error > max(_COUNTED_BITS, self.raw_bits / 10):
+            return (
+                f"{self.runs:,} runs give its leakage of {self.raw_bits:.3g} bits only to within "
+                f"{self.bits_error:.1g}. Raise trials, or reduce the horizon or the levels."
+            )
+        if self.runs or self.bits_error <= _allowed_bits(self):
             return None
         return (
             f"its leakage of {self.raw_bits:.3g} bits is known only to within "

@@ -1,6 +1,7 @@
 """A mapping's tables with and without rows for the guides, where it pays them no heed."""
 
 from dataclasses import replace
+from typing import TypeVar, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,7 +10,9 @@ from testbed.errors import InputError
 from testbed.mappings.mapping import Mapping, all_sensors, tables_of, with_rows
 from testbed.model.guides import joined, released_cells, released_places, split
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import System, released_system
+from testbed.model.system import ModelSystem, System, released_system
+
+AnySystem = TypeVar("AnySystem", bound=System | ModelSystem)
 
 _NARROWED = WeakKeyDictionary[Mapping, Mapping | None]()
 
@@ -49,7 +52,13 @@ def reading(sensors: Quantizer, mapping: Mapping) -> Mapping:
     return mapping
 
 
-def as_read(system: System, mapping: Mapping) -> tuple[System, Mapping]:
-    """Both without their guides, unless the mapping heeds them. Its releases have the same law."""
-    mapping = narrowed(reading(system.sensor_quantizer, mapping))
-    return (system if mapping.guides else released_system(system)), mapping
+def as_read(system: AnySystem, mapping: Mapping) -> tuple[AnySystem, Mapping]:
+    """Both without their guides, if the plant is linear and the mapping does not heed them.
+
+    Its releases have the same law.
+    """
+    mapping = reading(system.sensor_quantizer, mapping)
+    if not isinstance(system, System):
+        return system, mapping
+    mapping = narrowed(mapping)
+    return (system if mapping.guides else cast(AnySystem, released_system(system))), mapping

@@ -159,8 +159,8 @@ def make_plant(
     if sample_time is not None:
         dynamics, actuation = _zero_order_hold(dynamics, actuation, sample_time)
     outputs = _output_matrix("private", private, states)
-    process = _covariance("process_covariance", process_covariance, states, "state")
-    noise = _covariance("sensor_covariance", sensor_covariance, len(sensors), "sensor")
+    process = checked_covariance("process_covariance", process_covariance, states, "state")
+    noise = checked_covariance("sensor_covariance", sensor_covariance, len(sensors), "sensor")
     matrices = (dynamics, actuation, sensors, outputs, process, noise)
     if period is None:
         return Plant(*matrices, *_given_start(initial_mean, initial_covariance, states), inputs)
@@ -256,12 +256,14 @@ def _given_start(
     if mean is None or covariance is None:
         missing = "initial_mean" if mean is None else "initial_covariance"
         raise InputError(f"plant.{missing} is missing. Give it, or a period for a settled plant.")
-    given = _numbers("initial_mean", mean)
+    given = checked_numbers("initial_mean", mean)
     if given.shape not in {(), (states,)}:
         raise InputError(
             f"plant.initial_mean has {_size(given)}, but plant.A has {counted(states, 'state')}."
         )
-    return given + np.zeros(states), _covariance("initial_covariance", covariance, states, "state")
+    return given + np.zeros(states), checked_covariance(
+        "initial_covariance", covariance, states, "state"
+    )
 
 
 def _checked_period(period: object) -> int:
@@ -278,13 +280,13 @@ def _standardised(covariance: Floats) -> tuple[Floats, Floats]:
     return deviations, covariance / divisors / divisors[:, None]
 
 
-def _numbers(name: str, value: ArrayLike) -> Floats:
+def checked_numbers(name: str, value: ArrayLike, table: str = "plant.") -> Floats:
     try:
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):
-        raise InputError(f"plant.{name} must hold numbers, in rows of equal length.") from None
+        raise InputError(f"{table}{name} must hold numbers, in rows of equal length.") from None
     if not np.isfinite(array).all():
-        raise InputError(f"plant.{name} holds NaN or an infinity; every entry must be finite.")
+        raise InputError(f"{table}{name} holds NaN or an infinity; every entry must be finite.")
     return array
 
 
@@ -295,7 +297,7 @@ def _size(array: Floats) -> str:
 
 
 def _matrix(name: str, value: ArrayLike) -> Floats:
-    matrix = np.atleast_2d(_numbers(name, value))
+    matrix = np.atleast_2d(checked_numbers(name, value))
     if matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"plant.{name} must be a matrix: a list of rows, none of them empty.")
     return matrix
@@ -345,11 +347,14 @@ def _zero_order_hold(A: Floats, B: Floats, sample_time: float) -> tuple[Floats, 
     return held[:states, :states].copy(), held[:states, states:].copy()
 
 
-def _covariance(name: str, value: ArrayLike, size: int, noun: str) -> Floats:
-    given = _numbers(name, value)
+def checked_covariance(
+    name: str, value: ArrayLike, size: int, noun: str, table: str = "plant."
+) -> Floats:
+    """From a matrix, its diagonal or one variance."""
+    given = checked_numbers(name, value, table)
     if given.shape not in {(), (size,), (size, size)}:
         raise InputError(
-            f"plant.{name} has {_size(given)}, but the plant has {counted(size, noun)}: "
+            f"{table}{name} has {_size(given)}, but the plant has {counted(size, noun)}: "
             f"give one number, a diagonal of {size}, or a {size} × {size} matrix."
         )
     covariance = given if given.ndim == 2 else given * np.eye(size)
@@ -358,12 +363,12 @@ def _covariance(name: str, value: ArrayLike, size: int, noun: str) -> Floats:
     if asymmetry.max() > _ROUNDING:
         row, column = np.argwhere(asymmetry > _ROUNDING)[0] + 1
         raise InputError(
-            f"plant.{name} is not symmetric: entries ({row}, {column}) and ({column}, {row}) "
+            f"{table}{name} is not symmetric: entries ({row}, {column}) and ({column}, {row}) "
             "differ."
         )
     if covariance[deviations == 0].any() or np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
         raise InputError(
-            f"plant.{name} is not positive semidefinite: "
+            f"{table}{name} is not positive semidefinite: "
             "it gives some combination a negative variance."
         )
     return (covariance + covariance.T) / 2

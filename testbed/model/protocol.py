@@ -1,6 +1,6 @@
 """A model: anything whose runs can be drawn a step at a time."""
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -27,6 +27,17 @@ class Model(Protocol):
 
     def outputs(self, random: np.random.Generator, states: Floats, k: int) -> tuple[Floats, Floats]:
         """The readings and the private outputs at step k."""
+
+
+class DenseModel(Model, Protocol):
+    """One that can give the density of a step, if its `has_density` is true."""
+
+    def log_density(self, states: Floats, k: int, released: Floats, following: Floats) -> Floats:
+        """[run]: log p(following | states, released) at step k, but for a constant."""
+
+
+def dense(model: Model) -> DenseModel | None:
+    return cast(DenseModel, model) if getattr(model, "has_density", False) else None
 
 
 def sensor_root(model: Model, sensors: int) -> Floats:

@@ -1,5 +1,6 @@
 """A plant with its two quantizers: all that a window law or a simulation is made from."""
 
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from testbed.model.linear import LinearModel
 from testbed.model.plant import Plant
 from testbed.model.protocol import Model
 from testbed.model.quantizer import Quantizer
+from testbed.numerics.formulas import Formulas
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,25 @@ class ModelSystem:
     model: Model
     sensor_quantizer: Quantizer
     private_quantizer: Quantizer
+    feedback: bool = False  # whether the releases move it, so that its laws depend on the mapping
+    period: int | None = None  # if it starts settled
+    cost: Formulas | None = None  # of one step, from the states and the release
+    inputs: Formulas | None = None  # from the same
+
+    @property
+    def start_runs(self) -> int:
+        """Among how many different states it starts."""
+        settled = getattr(self.model, "settled", None)
+        return sys.maxsize if settled is None else len(settled)
+
+
+def period_of(system: System | ModelSystem) -> int | None:
+    return system.period if isinstance(system, ModelSystem) else system.plant.period
+
+
+def in_loop(system: System | ModelSystem | None) -> bool:
+    """Whether the releases move the plant."""
+    return isinstance(system, ModelSystem) and system.feedback
 
 
 def as_model(system: System | ModelSystem, steps: int) -> ModelSystem:

@@ -145,6 +145,7 @@ TABLES = {
             "worst_bits_low": NUMBER,
             "worst_bits_high": NUMBER,
             "start_up": COUNT,
+            "starved": NUMBER,
         },
     ),
     "comparisons": Columns(
@@ -216,6 +217,15 @@ TABLES = {
             "tolerance": NUMBER,
             "mean_verdict": TEXT,
             "alarm_verdict": TEXT,
+        },
+    ),
+    "control": Columns(
+        added={
+            "cost": NUMBER,
+            "cost_low": NUMBER,
+            "cost_high": NUMBER,
+            "diverged": NUMBER,
+            "entropy_bits": NUMBER,
         },
     ),
 }

@@ -51,6 +51,8 @@ class Results:
         costs: On a log, each sensor's typical error in its own unit.
         receiver: Each sensor's mean before and after the mapping, and its missed and false alarms.
         needs: Whether each mapping keeps a sensor's `mean_tolerance` and its alarms.
+        control: For a nonlinear model or a loop, each mapping's cost of control, the share of runs
+            that diverge, and the secret's entropy.
     """
 
     folder: Path
@@ -66,6 +68,7 @@ class Results:
     costs: pd.DataFrame = field(default_factory=partial(empty_table, "costs"))
     receiver: pd.DataFrame = field(default_factory=partial(empty_table, "receiver"))
     needs: pd.DataFrame = field(default_factory=partial(empty_table, "needs"))
+    control: pd.DataFrame = field(default_factory=partial(empty_table, "control"))
 
     @property
     def failures(self) -> list[str]:

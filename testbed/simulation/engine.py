@@ -16,9 +16,10 @@ from testbed.mappings.guided import reading
 from testbed.mappings.mapping import Mapping, flat_form
 from testbed.model.guides import released_cells, released_places
 from testbed.model.linear import LinearModel
+from testbed.model.nonlinear.bounded import own_states
 from testbed.model.protocol import sensor_root
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import ModelSystem, System
+from testbed.model.system import ModelSystem, System, as_model
 from testbed.numerics.compiled import compiled
 from testbed.numerics.draws import normals
 from testbed.numerics.random_streams import random_stream
@@ -58,7 +59,12 @@ def released_trials(sensors: Quantizer, trials: Trials) -> Trials:
 
 
 def simulate(
-    system: System, mapping: Mapping, steps: int, trials: int, seed: int, purpose: str = "trials"
+    system: System | ModelSystem,
+    mapping: Mapping,
+    steps: int,
+    trials: int,
+    seed: int,
+    purpose: str = "trials",
 ) -> Iterator[Trials]:
     """Simulate the plant, its quantizers and a mapping over many independent runs.
 
@@ -66,7 +72,7 @@ def simulate(
     the same plant trajectories for one `seed` and `purpose`.
 
     Args:
-        system: The `System`, which is the plant with its quantizers.
+        system: The `System`, which is the plant with its quantizers, or any scenario's `system`.
         mapping: The `Mapping` that releases the readings.
         steps: The length of each run.
         trials: The number of runs.
@@ -90,9 +96,9 @@ def simulate(
     """
     check_count("steps", steps)
     check_count("trials", trials)
-    model = LinearModel(system.plant, steps)
-    plant = ModelSystem(model, system.sensor_quantizer, system.private_quantizer)
-    for runs in run_model(plant, mapping, steps, trials, seed, purpose, model.plant_states):
+    stepped = as_model(system, steps)
+    recorded = stepped.model.plant_states if isinstance(stepped.model, LinearModel) else own_states
+    for runs in run_model(stepped, mapping, steps, trials, seed, purpose, recorded):
         yield runs.trials
 
 

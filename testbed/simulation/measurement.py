@@ -16,6 +16,7 @@ from testbed.model.quantizer import Quantizer
 from testbed.model.system import ModelSystem, System, released_system
 from testbed.numerics.compiled import compiled
 from testbed.numerics.intervals import Moments
+from testbed.simulation.control import Control
 from testbed.simulation.engine import Trials, released_trials
 from testbed.simulation.reception import Reception
 
@@ -27,6 +28,9 @@ class Spending:
     distortion: Floats
     distortion_error: Floats
     reception: Reception | None = field(default=None, kw_only=True)
+    control: Control | None = field(default=None, kw_only=True)
+    # In a settled loop: the distortion and its error, long after the mapping was put in.
+    long_run: Floats | None = field(default=None, kw_only=True)
 
     def with_mean(self, start_up: int = 0) -> Floats:
         """[window, ·]: each distortion and its error, then their mean and a bound on its error.

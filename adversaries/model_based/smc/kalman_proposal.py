@@ -132,9 +132,11 @@ class FixedIntervalProposal(KalmanProposal, PathProposal):
         innovations, states = np.array(found), np.array([np.zeros_like(means[0]), *means])
         return innovations, states, self._smoother.adjoints(innovations)
 
-    def beyond(self, apart: Floats, reference: Reference, k: int) -> tuple[Floats, Floats]:
+    def beyond(
+        self, states: Floats, true: Floats, reference: Reference, k: int
+    ) -> tuple[Floats, Floats]:
         """δᵀλ − δᵀΛδ / 2, for a mean that is δ from the true one. Its own adjoint is λ − Λδ."""
-        adjoint = reference.adjoints[k].T[..., None]
+        apart, adjoint = states - true, reference.adjoints[k].T[..., None]
         change = self._smoother.information[k - 1] @ apart
         log_likelihood = (apart * (adjoint - change / 2)).sum(axis=1)
         missed = (apart * (self._smoother.constraints[k - 1] @ apart)).sum(axis=1)

@@ -123,10 +123,12 @@ class PathProposal(Proposal):
         cells = np.stack(np.unravel_index(runs.trials.quantized, self._quantizer.shape), axis=1)
         return Reference(runs.trials.released, cells, innovations, runs.memories, states, adjoints)
 
-    def beyond(self, apart: Floats, reference: Reference, k: int) -> tuple[Floats, Floats | None]:
+    def beyond(
+        self, states: Floats, true: Floats, reference: Reference, k: int
+    ) -> tuple[Floats, Floats | None]:
         """log p(what a cut after step k tells | particle), as [trial, particle], and the adjoints.
 
-        `apart` is the states less the true one. A cut must tell enough that the later releases add
+        `true` is the pinned particle's state. A cut must tell enough that the later releases add
         nothing. The true state always is enough, though it leaves little doubt about the past.
         """
-        return np.where(apart.any(axis=1), -np.inf, 0.0), None
+        return np.where((states != true).any(axis=1), -np.inf, 0.0), None

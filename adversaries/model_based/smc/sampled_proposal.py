@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from adversaries.model_based.kalman_filter import Update, observe, take_in
-from adversaries.model_based.smc.proposal import PathProposal, Paths, Posteriors, Segment
+from adversaries.model_based.smc.proposal import PathProposal, Paths, Posteriors, Reference, Segment
 from testbed.arrays import Floats, Indices
 from testbed.mappings.mapping import Mapping
-from testbed.model.protocol import sensor_root
+from testbed.model.protocol import dense, sensor_root
 from testbed.model.quantizer import sequence_index
 from testbed.model.system import ModelSystem
 from testbed.simulation.engine import Runs
@@ -44,12 +44,34 @@ class SampledProposal(PathProposal):
         if k == 1:
             rows = model.initial(random, trials * count)
         else:
-            rows = np.hstack(list(states[:, self.sensors + self.outputs :])).T
-            levels = self._levels.take(np.broadcast_to(released, (trials, count)).ravel(), axis=0)
-            rows = model.step(random, rows, k - 1, levels)
+            rows = model.step(random, self._rows(states), k - 1, self._sent(released, count))
         parts = (*model.outputs(random, rows, k), rows)
-        columns = [part.reshape(trials, count, -1).swapaxes(1, 2) for part in parts]
-        return np.ascontiguousarray(np.concatenate(columns, axis=1), float)
+        if states.shape[1] != (size := sum(part.shape[1] for part in parts)):
+            states = np.empty((trials, size, count))
+        columns = [part.T.reshape(-1, trials, count) for part in parts]
+        np.concatenate(columns, out=states.swapaxes(0, 1))
+        return states
+
+    def _rows(self, states: Floats) -> Floats:
+        """[particle of any trial, ·]: a copy of the model's own states."""
+        columns = states[:, self.sensors + self.outputs :].swapaxes(0, 1).copy()
+        return columns.reshape(len(columns), -1).T
+
+    def _sent(self, released: Indices, count: int) -> Floats:
+        levels = self._levels.T.take(released.ravel(), axis=1)
+        return np.repeat(levels, count // released.shape[1], axis=1).T
+
+    def beyond(
+        self, states: Floats, true: Floats, reference: Reference, k: int
+    ) -> tuple[Floats, Floats | None]:
+        """Where a step has a density, the cut need tell only the true state after it."""
+        if (model := dense(self._system.model)) is None:
+            return super().beyond(states, true, reference, k)
+        trials, _, count = states.shape
+        following = self._rows(np.broadcast_to(reference.states[k + 1].T[..., None], states.shape))
+        sent = self._sent(reference.released[k - 1][:, None], count)
+        logs = model.log_density(self._rows(states), k, sent, following)
+        return logs.reshape(trials, count), None
 
     def private(self, states: Floats, k: int, out: Floats) -> None:
         out[:] = states[:, self.sensors :][:, : self.outputs]

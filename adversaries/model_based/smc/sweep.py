@@ -78,7 +78,7 @@ class Particles:
     def cut(self, proposal: PathProposal, reference: Reference, k: int) -> None:
         """Weigh them by what a cut after step k tells."""
         true = np.take_along_axis(self.states, self.slots[:, None, None], axis=2)
-        log_likelihood, self.adjoints = proposal.beyond(self.states - true, reference, k)
+        log_likelihood, self.adjoints = proposal.beyond(self.states, true, reference, k)
         log_weights = log_likelihood + np.log(self.weights + 1e-300)
         log_weights[~same_memory(self, reference, k)] = -np.inf
         self.weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
@@ -105,6 +105,7 @@ class Sweep(Generic[AnyProposal]):
         self._history = lru_cache(1)(partial(History.empty, *_history_shape(proposal, segments)))
         self._posteriors = proposal.posteriors(proposal.paths(count), random)
         strata = np.tile(np.arange(count) / count, (_ORDERS, 1))
+        self.deaths = 0  # trials, so far, in which at some step no free particle fitted
         self._strata = cycle(random.permuted(strata, axis=1))
         self.chunk = max(min(_CHUNK, room(proposal, segments)) // max(count, proposal.secrets), 1)
 
@@ -123,6 +124,7 @@ class Sweep(Generic[AnyProposal]):
                 evidence = self._update(particles, history, k, released[k - 1])
                 particles.died |= evidence < 100 * LEAST_LIKELIHOOD
             done = segment.steps[-1]
+            self.deaths += int(particles.died.sum()) * (segment is self._segments[-1])
             yield from self._read(particles, history, segment)
 
     def pinned(self: "Sweep[PathProposal]", reference: Reference) -> Iterator[Floats]:

@@ -41,7 +41,7 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
             arrays[f"noise_{place}"] = ordered[0][:_MOST_POINTS]
             arrays[f"noise_starts_{place}"] = np.array(each.starts)
             arrays[f"noise_course_{place}"] = np.array(ordered)[:, :_NOISE_COURSE_POINTS]
-        if deployed := deploy(mapping, each.laws[1], 1):
+        if not each.in_loop and (deployed := deploy(mapping, each.laws[1], 1)):
             arrays[f"joint_{place}"] = _mass_points(deployed.pmf, problem.horizon, _MOST_POINTS)
     return arrays
 
@@ -67,14 +67,17 @@ def _path(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:
     if not scenario.source.excerpts:
         return {}
     sensors, private = scenario.source.sensor_quantizer, scenario.source.private_quantizer
-    readings, outputs, released = scenario.source.sample_path(mapping)
-    return {
+    readings, outputs, released, inputs = scenario.source.sample_path(mapping)
+    run = {
         "readings": readings,
         "quantized": sensors.decode(sensors.encode(readings)),
         "private_outputs": outputs,
         "private": private.decode(private.encode(outputs)),
-        f"released_{place}": sensors.decode(released),
     }
+    own = {"released": sensors.decode(released)}
+    if scenario.source.feedback:  # Each mapping then has a run of its own.
+        own, run = own | run | ({} if inputs is None else {"inputs": inputs}), {}
+    return run | {f"{name}_{place}": values for name, values in own.items()}
 
 
 def _confusion(scenario: Scenario, mapping: Mapping, place: int) -> Arrays:

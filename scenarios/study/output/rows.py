@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf, isnan, log2, nan, sqrt
+from statistics import fmean
 from typing import Any, TypeAlias, cast
 
 from adversaries.certificates.certificate import Certificate
@@ -12,7 +13,7 @@ from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from scenarios.study.simulating import UNPROTECTED, Attack, Simulated
 from testbed.designs.problem import Problem
-from testbed.laws.information import bits_within
+from testbed.laws.information import bits_within, entropy
 from testbed.numerics.intervals import interval_columns, margin
 from testbed.simulation.measurement import Measurement
 from testbed.simulation.replay import ReplayedSpending
@@ -54,7 +55,26 @@ def window_rows(
                 if isinstance(found, ReplayedSpending):
                     row["training_error"] = found.training_error[start - 1]
                     row["training_distortion"] = found.training_distortion[start - 1]
+                elif law.runs and start in made.fitted:
+                    row["training_error"] = measured[1] * sqrt(scenario.settings.trials / law.runs)
             yield row
+
+
+def control_rows(
+    scenario: Scenario, designed: dict[Variant, Designed], simulated: Simulated
+) -> Iterator[Row]:
+    """A run that diverged has no finite cost, and so neither has the mean."""
+    for variant, made in designed.items():
+        if control := simulated.measurements[variant].control:
+            cost = interval_columns("cost", control.cost.mean[0], control.cost.standard_error[0])
+            if control.diverged and not isnan(cost["cost"]):
+                cost = dict.fromkeys(cost, inf)
+            priors = [made.laws[k].prior for k in scenario.starts if k in made.laws]
+            yield (
+                row_keys(scenario, variant, None)
+                | cost
+                | {"diverged": control.diverged_share, "entropy_bits": fmean(map(entropy, priors))}
+            )
 
 
 def observer_rows(

@@ -16,17 +16,20 @@ from testbed.laws.window_law import integration_tolerance
 from testbed.mappings.guided import narrowed
 from testbed.model.quantizer import Quantizer
 from testbed.model.receiver import mean_tolerances, shift_rounding
-from testbed.numerics.intervals import student_margin
+from testbed.numerics.intervals import margin, student_margin
 from testbed.results.warning_records import WarningRecord, distinct, general_warning, warning
 from testbed.simulation.measurement import Spending
 from testbed.simulation.reception import Reception
 from testbed.simulation.replay import ReplayedSpending
 
+_STARVED = 0.01
+
 
 def law_warnings(scenario: Scenario, problem: Problem) -> Iterator[WarningRecord]:
     """Integrals that did not reach their tolerance."""
     tolerance = scenario.settings.integration_tolerance or integration_tolerance(scenario.cells)
-    if errors := [law.error for law in problem.laws.values() if law.error > tolerance]:
+    integrals = [law for law in problem.laws.values() if not law.runs]
+    if errors := [law.error for law in integrals if law.error > tolerance]:
         wanted, worst = apart(tolerance, max(errors), 2)
         yield warning(
             "missed_tolerance",
@@ -39,7 +42,8 @@ def law_warnings(scenario: Scenario, problem: Problem) -> Iterator[WarningRecord
         start = max(doubts, key=lambda start: problem.laws[start].bits_error)
         yield warning(
             "unresolved_leakage",
-            f"the leakage of {counted(len(doubts), 'window')} could not be integrated closely",
+            f"the leakage of {counted(len(doubts), 'window')} could not be "
+            f"{'integrated' if integrals else 'counted'} closely",
             f". The worst is window {start}: {doubts[start]}",
             windows=len(doubts),
             start=start,
@@ -69,6 +73,26 @@ def _shortfall(label: str, design: Design) -> Iterator[WarningRecord]:
         gist, gap = f"{label} did not converge in {windows}", max(each.gap for each in stopped)
         rest = f": it may be up to {gap:.2g} bits from the optimum."
         yield warning("unconverged", gist, rest, windows=len(stopped), gap=gap)
+
+
+def loop_warnings(measured: dict[Variant, Spending]) -> Iterator[WarningRecord]:
+    """Runs that diverge, and settled loops that overspend only after the judged steps."""
+    for variant, spending in measured.items():
+        if spending.control and (lost := spending.control.diverged):
+            runs = spending.control.cost.count
+            yield warning(
+                "diverges",
+                f"under {variant.label}, {lost:,} of {counted(runs, 'run')} diverged",
+                ". Each is kept at its last state within bounds, and counts so in every other "
+                "figure. Do not deploy it.",
+                share=lost / runs,
+            ).about(variant.key)
+        if spending.long_run is not None:
+            spent, error = spending.long_run
+            if spent - margin(len(measured)) * error > variant.budget:
+                gist = f"{variant.label} overspends in the long run"
+                rest = f": once its loop has settled again, a window spends {spent:.3g}."
+                yield warning("overspends_later", gist, rest, spent=spent).about(variant.key)
 
 
 def mean_warnings(scenario: Scenario, measured: dict[Variant, Spending]) -> Iterator[WarningRecord]:
@@ -185,6 +209,11 @@ def _looseness(subject: str, certificate: Certificate, most_particles: int) -> W
         cause = f"A run this long leaves room for only {particles}."
     else:
         cause = f"Its pilot chose {particles}, which proved too few: lower certificate_gap."
+    if certificate.starved >= _STARVED:
+        cause = (
+            f"In {certificate.starved:.0%} of the runs no particle could give the release, as "
+            f"happens where a reading has no noise that the sweep is told of. {cause}"
+        )
     return warning(
         "loose_certificate",
         f"{subject} is true but loose",

@@ -10,6 +10,7 @@ from testbed.arrays import Floats
 from testbed.errors import apart
 from testbed.model.guides import released_places
 from testbed.model.precision import Scales
+from testbed.model.system import System
 from testbed.results.warning_records import WarningRecord, distinct, warning
 
 _SATURATED = 0.75
@@ -115,7 +116,7 @@ def _idle_limit(scenario: Scenario) -> Iterator[WarningRecord]:
 
 def _vanishing(scenario: Scenario) -> Iterator[WarningRecord]:
     model, steps = scenario.source.model, scenario.starts[-1] + scenario.settings.horizon - 1
-    if model and (step := Scales.of(model.plant, steps).vanished()):
+    if isinstance(model, System) and (step := Scales.of(model.plant, steps).vanished()):
         yield warning(
             "vanished_spread",
             f"by step {step} an output's spread is too small for a float, and from there on it is "

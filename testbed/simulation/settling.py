@@ -1,0 +1,95 @@
+"""Runs of a model with no mapping in its loop, from which its quantizers and bounds are found."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count, islice
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from testbed.arrays import Floats
+from testbed.errors import InputError
+from testbed.model.nonlinear.bounded import NEAR_OVERFLOW, Bounded, diverged
+from testbed.model.protocol import sensor_root
+from testbed.numerics.draws import normals
+from testbed.numerics.random_streams import random_stream
+
+Feed: TypeAlias = Callable[[Floats], Floats]
+"""From the readings [run, sensor] to what is sent back, [run, released sensor]."""
+
+_SETTLED_RUNS, _SETTLED_NUMBERS = 2**16, 2**20
+_FIRST_SETTLING, _MOST_SETTLING = 128, 8192
+_WATCHED_RUNS = 2**12
+_SAME_LAW = 0.06
+"""Two samples of one law, of so many runs, differ by more with a chance of about 1e-6."""
+_BEYOND = 1000
+
+
+class Step(NamedTuple):
+    """Each array has a row for each run."""
+
+    k: int
+    states: Floats
+    readings: Floats
+    private: Floats
+    released: Floats
+
+
+def unmapped_steps(model: Bounded, feed: Feed, runs: int, purpose: str) -> Iterator[Step]:
+    """One step after another, for ever."""
+    random = random_stream(0, "no mapping", purpose)
+    states, root = model.initial(random, runs), None
+    for k in count(1):
+        signals, private = model.outputs(random, states, k)
+        root = sensor_root(model, signals.shape[1]) if root is None else root
+        readings = signals + (root @ normals(random, root.shape[1], runs)).T
+        yield Step(k, states, readings, private, released := feed(readings))
+        states = model.step(random, states, k, released)
+
+
+def settled(model: Bounded, feed: Feed, period: int, runs: int = _SETTLED_RUNS) -> Bounded:
+    """The model that starts from runs whose law no longer changes from one period to the next.
+
+    Their length is doubled until no state's distribution differs from what it was halfway.
+    """
+    steps = unmapped_steps(model, feed, _WATCHED_RUNS, "watched")
+    length = -(-_FIRST_SETTLING // period) * period
+    halfway = next(islice(steps, length, None)).states
+    while True:
+        states = next(islice(steps, length - 1, None)).states
+        if _distance(halfway, states) < _SAME_LAW:
+            break
+        halfway, length = states, 2 * length
+        if length > max(_MOST_SETTLING, 2 * period):
+            raise InputError(
+                f"period is given, but with no mapping the plant has not settled after {length:,} "
+                "steps. Leave it out, and give steps."
+            )
+    runs = min(runs, _SETTLED_NUMBERS // states.shape[1])
+    pool = next(islice(unmapped_steps(model, feed, runs, "settled"), 2 * length, None)).states
+    return replace(model, settled=np.asfortranarray(pool))
+
+
+def _distance(first: Floats, second: Floats) -> float:
+    """The largest of the columns' Kolmogorov distances. Rounding is no difference."""
+    most = 0.0
+    for ours, theirs in zip(np.sort(first.T), np.sort(second.T), strict=True):
+        near = 1e-9 * max(np.abs(first).max(), 1e-300)
+        for a, b in ((ours, theirs), (theirs, ours)):
+            below = np.searchsorted(b, a + near, side="right")
+            most = max(most, float((np.arange(1, len(a) + 1) - below).max() / len(a)))
+    return most
+
+
+def divergence_bound(steps: list[Step], levels: Floats) -> float:
+    """A thousand times the size of the states in these steps, or of the levels if that is more.
+
+    A loop that diverges with no mapping must not set the standard, so its size counts for at most a
+    thousand times what it was in the first tenth of the run.
+    """
+    sizes = np.maximum.accumulate(
+        [np.where(diverged(s.states), np.inf, np.abs(s.states).max(axis=1)) for s in steps]
+    )
+    early, whole = np.quantile(sizes[[len(steps) // 10, -1]], 0.99, axis=1, method="lower")
+    least = float(np.abs(levels).max())
+    return float(min(_BEYOND * max(min(whole, _BEYOND * max(early, least)), least), NEAR_OVERFLOW))
