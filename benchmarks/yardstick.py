@@ -1,4 +1,4 @@
-"""`python -m benchmarks.yardstick` sets `stream` against `blackout` on the catalogue's plants."""
+"""`python -m benchmarks.yardstick` sets `stream` against `blackout` on the linear catalogue."""
 
 from collections.abc import Iterator
 
@@ -12,15 +12,12 @@ _CHANGES = {"budgets": ["50%"], "mapping": _MAPPINGS, "adversaries": [], "certif
 
 def rows() -> Iterator[Row]:
     """Each mapping's mean floor and ceiling, at half of silence."""
-    for entry in scenarios.list_catalogue():
-        if entry.name != "standard":
-            found = tables(
-                scenarios.load(entry.name, _CHANGES | {"trials": 2000, "certificate_gap": None})
-            )
-            means = found["certificates"].query("start.isna()").itertuples()
-            yield {"plant": entry.name} | {
-                row.mapping: f"{row.floor_bits:.3f} to {row.ceiling_bits:.3f}" for row in means
-            }
+    for name in sorted(checked.name for checked in scenarios.check("standard")):
+        found = tables(scenarios.load(name, _CHANGES | {"trials": 2000, "certificate_gap": None}))
+        means = found["certificates"].query("start.isna()").itertuples()
+        yield {"plant": name} | {
+            row.mapping: f"{row.floor_bits:.3f} to {row.ceiling_bits:.3f}" for row in means
+        }
 
 
 if __name__ == "__main__":

@@ -6,11 +6,12 @@ from examples import small, write_toml
 
 import scenarios
 from testbed import integrate_window, read_results
+from testbed.io.toml_file import read_toml
 
-PLANTS = [entry.name for entry in scenarios.list_catalogue() if entry.name != "standard"]
+PLANTS = [entry.name for entry in scenarios.list_catalogue() if "plant" in read_toml(entry.path)]
 
 
-def test_the_standard_suite_holds_every_plant():
+def test_the_standard_suite_holds_every_linear_plant():
     assert sorted(checked.name for checked in scenarios.check("standard")) == PLANTS
 
 
