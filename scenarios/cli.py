@@ -97,9 +97,10 @@ def kinds() -> None:
 @click.option(
     "--from", "log", metavar="LOG", help="Start from this log: a file, or a quoted pattern."
 )
-def new(name: str, log: str | None) -> None:
+@click.option("--equations", is_flag=True, help="Start from a nonlinear plant in a control loop.")
+def new(name: str, log: str | None, equations: bool) -> None:
     """Write NAME.toml, a commented scenario to edit."""
-    path = shlex.quote(str(scenarios.new(name, log=log)))
+    path = shlex.quote(str(scenarios.new(name, log=log, equations=equations)))
     click.echo(f"Wrote {path}. Edit it, then: testbed check {path} && testbed run {path}")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.estimates import Estimates
 from scenarios.commands.budget_search import narrowed, rounded_up, steps_up
+from scenarios.commands.side_effects import side_effects
 from scenarios.execution.tasks import Rounds, done
 from scenarios.study.certifying import certificates
 from scenarios.study.choices import MappingChoice
@@ -123,7 +124,7 @@ def _row(
         "deployed_bits": max(each.bits for each in deployed) if exact else nan,
         "deployed_distortion": spent,
         "reached": reached,
-        "converged": all(designed.promise(start).converged for start in designed.starts),
+        "converged": all(each.converged for each in (designed.design.promises or {}).values()),
         "silence_share": budget / scenario.silence if budget and scenario.silence else 0.0,
         "measured_distortion": worst,
         **{column: found[column] for column in _REPORTED},
@@ -133,6 +134,7 @@ def _row(
         "too_few_trials": (certificate.experiment.silent or not reached)
         and confirming.choice.designer.spends
         and (bits < least or doubted),
+        **side_effects(scenario, Variant(confirming.choice, budget), designed, measured),
     }
 
 

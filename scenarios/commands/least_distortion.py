@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 
 from scenarios.commands.least_certified import least_certified
+from scenarios.commands.side_effects import may_have_side_effects, side_effects
 from scenarios.execution.driver import Driver
-from scenarios.execution.tasks import Rounds, succeeded
+from scenarios.execution.tasks import Rounds, done, succeeded
 from scenarios.execution.workers import open_workers
 from scenarios.spec.values import plain_value
 from scenarios.study.choices import MappingChoice
-from scenarios.study.designing import Variant, design_problem, designs
+from scenarios.study.designing import Designed, Variant, design_problem, designs
 from scenarios.study.loading import load
 from scenarios.study.scenario import Scenario
 from testbed.designs.blackout import Blackout
@@ -58,17 +59,20 @@ def least_distortion(
         view: What the eavesdropper sees. With `window` it is one window, whose leakage is computed
             as in `testbed.deploy`. A mapping for which that cannot be done is left out with a
             warning. With `whole` it is the whole stream, and the leakage is the certificate's
-            `worst_bits_high`, which needs a plant's model.
+            `worst_bits_high`, which needs a plant's model. A loop has only this view.
 
     Returns:
         A DataFrame with a row for each mapping. It has the `budget`, the worst window's
         `deployed_bits` and `deployed_distortion`, whether the target was `reached`, and whether the
         design `converged`. The `whole` view adds columns from the certificate. If the target is not
-        reached, the row shows what an unlimited budget gives.
+        reached, the row shows what an unlimited budget gives. A nonlinear model or a loop adds the
+        `cost` of control, and a mapping under which its runs diverge is left out with a warning.
+        With an alarm or a `mean_tolerance`, `needs_kept` says whether the mapping keeps them.
 
     Raises:
         InputError: The scenario is not valid, `bits` is negative, the mapping or view is unknown,
-            the `whole` view is asked of a log, a design fails, or every mapping is left out.
+            the `whole` view is asked of a log or the `window` view of a loop, a design fails, or
+            every mapping is left out.
     """
     bits, jobs = plain_value(bits), plain_value(jobs)
     if not bits >= 0:
@@ -80,6 +84,11 @@ def least_distortion(
         raise InputError(
             f"{scenario.origin}: --view whole needs a ceiling, and so a plant's model. A log has "
             "none: use --view window, and `testbed run` to attack the whole stream."
+        )
+    if view == "window" and scenario.source.feedback:
+        raise InputError(
+            f"{scenario.origin}: in a loop a window's leakage cannot be computed, because each "
+            "release moves the later readings. Use --view whole."
         )
     choices = [each for each in scenario.mappings if mapping in (None, each.name)]
     if not choices:
@@ -100,10 +109,20 @@ def least_distortion(
         outcomes = driver.finish_all(searches, "searching")
     with located(f"{scenario.origin}: "):
         found = dict(zip(choices, map(succeeded, outcomes), strict=True))
+    choices = _without(scenario, choices, [each for each in choices if not found[each]])
+    diverging = {each: found[each]["diverges"] for each in choices if "diverges" in found[each]}
+    if len(diverging) == len(choices):
+        raise InputError(
+            f"{scenario.origin}: no mapping was found that meets the target and keeps the plant "
+            f"within bounds: {'; '.join(diverging.values())}."
+        )
+    for cause in diverging.values():
+        logger.warning("%s: %s, so it is left out.", scenario.name, cause)
     return pd.DataFrame(
         {"scenario": scenario.name, "mapping": choice.name, "schedule": choice.schedule}
         | found[choice]
-        for choice in _without(scenario, choices, [each for each in choices if not found[each]])
+        for choice in choices
+        if choice not in diverging
     )
 
 
@@ -151,6 +170,8 @@ def _row(
     if not (brought := choice.designer.brought):
         choice = replace(choice, designer=choice.designer.resolving(bits))
 
+    designed: dict[float, Designed] = {}
+
     def attempt(budget: float) -> Rounds[dict[str, Any]]:
         (found,) = (yield from designs(scenario, problem, [Variant(choice, budget)], [])).values()
         deployed = found.deployed.values()
@@ -161,6 +182,10 @@ def _row(
             budget = spent = max(
                 e.distortion if isnan(e.peak_distortion) else e.peak_distortion for e in deployed
             )
+        if leaked <= bits:  # The answer is the last that passes, or else has no limit.
+            designed.clear()
+        if leaked <= bits or not designed or budget == inf:
+            designed[budget] = found
         return {
             "budget": budget,
             "deployed_bits": leaked,
@@ -171,11 +196,17 @@ def _row(
 
     try:
         if brought or not choice.designer.spends:  # There is nothing to search.
-            return (yield from attempt(inf if brought else 0.0))
-        most = problem.horizon * float(problem.quantizer.squared_distances.max())
-        return (yield from _bisected(attempt, bits, most))
+            row = yield from attempt(inf if brought else 0.0)
+        else:
+            most = problem.horizon * float(problem.quantizer.squared_distances.max())
+            row = yield from _bisected(attempt, bits, most)
     except _UnknownLeakageError:
         return {}
+    if may_have_side_effects(scenario):
+        variant, made = Variant(choice, row["budget"]), designed[row["budget"]]
+        measured = yield from done(scenario.source.measuring(variant.label, made.design.mapping))
+        row |= side_effects(scenario, variant, made, measured)
+    return row
 
 
 def _bisected(

@@ -17,10 +17,8 @@ from testbed.io.text import names_device
 if TYPE_CHECKING:
     from testbed.io.logs.joining import LogInput
 
-_TEMPLATE = Path(__file__).with_name("starter.toml")
 
-
-def new(name: str | PathLike[str], *, log: LogInput | None = None) -> Path:
+def new(name: str | PathLike[str], *, log: LogInput | None = None, equations: bool = False) -> Path:
     """Write a commented scenario file to start from, which runs as it is.
 
     This is the command `testbed new`. It never overwrites a file.
@@ -31,14 +29,17 @@ def new(name: str | PathLike[str], *, log: LogInput | None = None) -> Path:
         log: A log to study, as a path, a pattern, a list of paths or a DataFrame, from whose
             columns a sensor and a secret are guessed. A DataFrame is saved beside the scenario as
             `NAME.csv`. With no log, the scenario has a small plant.
+        equations: Whether that plant is written as `[equations]`, in a loop with its controller.
 
     Returns:
         The path of the scenario file.
 
     Raises:
         InputError: The name cannot be a file's, the file exists or cannot be written, or the log
-            cannot be used.
+            cannot be used or comes with `equations`.
     """
+    if equations and log is not None:
+        raise InputError("a scenario starts from a log or from equations. Ask for only one.")
     given = Path(name)
     title = given.name.removesuffix(".toml")
     if not title.strip(". ") or not title.isprintable() or len(title) > 200:
@@ -48,7 +49,8 @@ def new(name: str | PathLike[str], *, log: LogInput | None = None) -> Path:
         raise InputError(f"{title!r} cannot be a file's name on Windows. Choose another name.")
     path = given.with_name(f"{'_' * names_device(title)}{title}.toml")
     if log is None:
-        text = _TEMPLATE.read_text("utf-8").replace('"NAME"', json.dumps(title, ensure_ascii=False))
+        starter = Path(__file__).with_name("loop_starter.toml" if equations else "starter.toml")
+        text = starter.read_text("utf-8").replace('"NAME"', json.dumps(title, ensure_ascii=False))
     else:
         text = _from_log(path, title, log)
     _write(path, text)

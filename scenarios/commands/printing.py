@@ -132,6 +132,7 @@ def _certified_summary(table: pd.DataFrame) -> str:
         worst=table["worst_bits"],
         bound=table["worst_bits_high"].map(bits),
         reached=table["reached"],
+        **{column: table[column] for column in ("cost", "needs_kept") if column in table},
     )
     trials = f"{table['trials'].max():,} trials"
     notes = [
