@@ -53,6 +53,16 @@ def test_on_the_tank_streams_ceiling_is_below_dropouts_floor(run):
     assert ceilings["dropout"].max() < floors["no mapping"].item()
 
 
+def test_in_the_simulators_loop_less_leakage_costs_more_control(run):
+    curve = run("own_simulator")["curve"].sort_values("budget")
+    assert not curve["diverged"].any()
+    for kind in ("dropout", "gaussian"):
+        own = curve[curve["mapping"].isin(["identity", kind])]
+        assert len(own) == 3
+        assert own["cost"].is_monotonic_increasing
+        assert own["ceiling_bits"].is_monotonic_decreasing
+
+
 def test_the_released_meter_log_is_harder_to_attack(run):
     made = run("meter_log")
     # The release is not seeded. Between releases, the accuracy has a standard deviation of 0.017
