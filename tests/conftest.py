@@ -37,6 +37,15 @@ def reactor_problem(reactor):
 
 
 @pytest.fixture
+def fewer_runs(monkeypatch):
+    """A model that can only be stepped is fitted, settled and counted on fewer runs than usual."""
+    monkeypatch.setattr("testbed.simulation.counted_laws._STEPS_IN_ALL", 2**18)
+    monkeypatch.setattr("testbed.simulation.settling._SETTLED_NUMBERS", 2**14)
+    monkeypatch.setattr("scenarios.sources.model._SHARES_STEPS", 2**14)
+    monkeypatch.setattr("scenarios.spec.loops._FITTED_NUMBERS", 2**13)
+
+
+@pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, reduce
+from operator import add
 from pathlib import Path
 from typing import Any
 
@@ -148,29 +148,42 @@ def _measure(
     trials: int,
     seed: int,
 ) -> Spending:
-    steps, controls = run.judged.steps, []
-
-    def batches(steps: int, trials: int, first: int = 0) -> Iterator[Trials]:
-        for batch in run_model(system, mapping, steps, trials, seed, "trials"):
-            controls.append(Control.of(system, batch.trials, first))
-            yield batch.trials
-
+    steps, controls = run.judged.steps, list[Control]()
+    batches = _controlled(system, mapping, steps, trials, seed, controls)
     if linear and gain is not None:
-        seen = (_as_if_unforced(system, linear, gain, batch) for batch in batches(steps, trials))
-        spending = measured(linear, gain, mapping, run, seen)
-    else:
-        spending = measured(system, None, mapping, run, batches(steps, trials))
+        batches = (_as_if_unforced(system, linear, gain, batch) for batch in batches)
+    spending = measured(linear or system, gain, mapping, run, batches)
+    control, long_run = reduce(add, controls), None
     if run.endless and system.feedback:
-        cycle = run.cycle(run.horizon)
-        half = -(-_LONG_RUN // 2 // cycle) * cycle
-        lost = sum(islice(controls, 1, None), controls[0])
-        controls.clear()
-        long = batches(2 * half, max(trials * steps // (2 * half), min(trials, BATCH)), half)
-        later = measure_spending(system, run.horizon, long).with_mean(half)[-1]
-        spending = replace(spending, long_run=later)
-        if lost.diverged_share > sum(controls[1:], controls[0]).diverged_share:
-            controls = [lost]
-    return replace(spending, control=sum(controls[1:], controls[0]))
+        long_run, later = _long_run(system, mapping, run, trials, seed)
+        control = max(later, control, key=lambda found: found.diverged_share)
+    return replace(spending, control=control, long_run=long_run)
+
+
+def _long_run(
+    system: ModelSystem, mapping: Mapping, run: Finite | Periodic, trials: int, seed: int
+) -> tuple[Floats, Control]:
+    """The distortion with its error, and the control, over the second half of long runs."""
+    cycle, controls = run.cycle(run.horizon), list[Control]()
+    half = -(-_LONG_RUN // 2 // cycle) * cycle
+    trials = max(trials * run.judged.steps // (2 * half), min(trials, BATCH))
+    batches = _controlled(system, mapping, 2 * half, trials, seed, controls, half)
+    return measure_spending(system, run.horizon, batches).with_mean(half)[-1], reduce(add, controls)
+
+
+def _controlled(
+    system: ModelSystem,
+    mapping: Mapping,
+    steps: int,
+    trials: int,
+    seed: int,
+    controls: list[Control],
+    first: int = 0,
+) -> Iterator[Trials]:
+    """Batches of trials. Each one's `Control` is put in `controls` as it goes by."""
+    for batch in run_model(system, mapping, steps, trials, seed, "trials"):
+        controls.append(Control.of(system, batch.trials, first))
+        yield batch.trials
 
 
 def _as_if_unforced(system: ModelSystem, linear: System, gain: Floats, trials: Trials) -> Trials:

@@ -69,7 +69,7 @@ class _Scope:
     def inputs(self, key: str, formulas: dict[str, Any], unseen: Iterable[str]) -> list[Term]:
         """`key` gets each input's name or its position."""
         why = "the controller sees only the releases z1, z2, …, and never the plant's own states"
-        self.barred, terms = dict.fromkeys(unseen, why), []
+        self.barred, terms = dict.fromkeys(set(unseen) - set(self.names), why), []
         for at, (name, formula) in enumerate(formulas.items(), start=1):
             terms.append(term := self.term(key.format(name=name, at=at), formula))
             self.define(key.partition("{")[0][:-1], name, term)
@@ -80,8 +80,10 @@ class _Scope:
         table, size = self._controller, len(self._controller.states)
         _check_length("controller.next", table.next, "controller.states", size)
         start = np.array(table.initial, dtype=object)
-        if start.shape not in {(), (size,)}:
-            _check_length("controller.initial", start.ravel(), "controller.states", size)
+        if start.ndim > 1:
+            raise InputError("controller.initial must be a number, or a list of numbers.")
+        if start.ndim:
+            _check_length("controller.initial", start, "controller.states", size)
         following = self.tape.formulas(self.terms("controller.next", table.next))
         return following, start.astype(float) + np.zeros(size)
 

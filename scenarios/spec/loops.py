@@ -75,6 +75,9 @@ def loop_system(file: ScenarioFile, loop: Loop, steps: int) -> ModelSystem:
 
     ideal_steps = sampled(model)
     moments = _moments(ideal_steps)
+    for k, states, sent in moments:
+        if loop.cost:
+            loop.cost.numbers(states.T, sent.T, k, overflow=True)
     if file.simulator:
         check_kernel(loop.model, moments, "simulator")
     if period:

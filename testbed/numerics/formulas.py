@@ -22,7 +22,7 @@ OPERATIONS = (
 )
 """An operation's code is its place here."""
 _BLOCK_NUMBERS = 2**13
-_BLAMED_RUNS = 64
+_BLAMED_RUNS = 1024
 _LOG_2 = log(2)
 _SERIES = tuple(1 / factorial(power) for power in range(12, 0, -1))
 
@@ -55,21 +55,31 @@ class Formulas:
         return values
 
     def blame(self, first: Floats, second: Floats, k: int, overflow: bool = True) -> None:
-        """Go through the operations again in NumPy, and name the first that gives no number."""
-        given = np.vstack([first[:, :_BLAMED_RUNS], second[:, :_BLAMED_RUNS]])
-        registers = [float(k), *self.constants, *given[self.variables]]
-        sound = np.isfinite(given).all(axis=0)
-        for place, (code, *places) in enumerate(self.code):
-            function = OPERATIONS[code]
-            operands = [registers[at] + 0 * sound for at in places[: function.nin]]
-            with np.errstate(all="ignore"):
-                registers.append(value := function(*operands))
-            faulty = sound & ~np.isfinite(value)
-            sound &= ~faulty
+        """Go through the operations again in NumPy, and name the first that spoils a result."""
+        given = np.vstack([first, second])
+        given = given[:, np.isfinite(given).all(axis=0)]
+        for start in range(0, given.shape[1], _BLAMED_RUNS):
+            self._blame(given[self.variables, start : start + _BLAMED_RUNS], k, overflow)
+
+    def _blame(self, variables: Floats, k: int, overflow: bool) -> None:
+        runs, first = variables.shape[1], 1 + len(self.constants) + len(variables)
+        known = np.repeat(np.append(k, self.constants)[:, None], runs, axis=1)
+        registers = np.vstack([known, variables, np.empty((len(self.code), runs))])
+        steps = [(OPERATIONS[code], places[: OPERATIONS[code].nin]) for code, *places in self.code]
+        with np.errstate(all="ignore"):
+            for register, (function, places) in enumerate(steps, first):
+                registers[register] = function(*registers[places])
+        # An infinity does no harm unless it reaches a result, as in 1 / (1 + exp(800)).
+        finite, spoils = np.isfinite(registers), np.zeros(registers.shape, bool)
+        spoils[self.results] = ~finite[self.results]
+        for register, (_, places) in reversed(list(enumerate(steps, first))):
+            spoils[places] |= spoils[register] & ~finite[places]
+        for place, (function, places) in enumerate(steps):
+            faulty = spoils[first + place] & finite[places].all(axis=0)
             if overflow and place >= self.shared:
-                faulty &= np.isnan(value) | (np.array(operands) == 0).any(axis=0)
+                faulty &= np.isnan(registers[first + place]) | (registers[places] == 0).any(axis=0)
             if faulty.any():
-                shown = ", ".join(f"{operand[faulty][0]:g}" for operand in operands)
+                shown = ", ".join(f"{operand:g}" for operand in registers[places, faulty.argmax()])
                 raise InputError(
                     f"{self.keys[place]} gives no number at step {k}: it takes "
                     f"{function.__name__}({shown})."
@@ -212,8 +222,7 @@ def _operate(registers: Floats, code: Indices, first: int, count: int) -> None:
             for i in range(count):
                 out[i] = np.sqrt(a[i])
         elif operation == 9:
-            for i in range(count):
-                out[i] = _exp(a[i])
+            _exponentials(a[:count], out)
         elif operation == 10:
             for i in range(count):
                 out[i] = _tanh(a[i])
@@ -248,9 +257,16 @@ def _split_exp(x: float) -> tuple[float, float]:
 
 
 @compiled
-def _exp(x: float) -> float:
-    scale, series = _split_exp(x if abs(x) < 708 else 0.0)
-    return scale * (1 + series) if abs(x) < 708 else 0.0 if x < 0 else x * np.inf
+def _exponentials(x: Floats, out: Floats) -> None:
+    """Near the ends of the floats, where 2ⁿ is not one of them, the library takes over."""
+    extreme = 0
+    for i in range(len(x)):
+        scale, series = _split_exp(x[i] if abs(x[i]) < 708 else 0.0)
+        out[i] = scale * (1 + series)
+        extreme += not abs(x[i]) < 708
+    for i in range(len(x) if extreme else 0):
+        if not abs(x[i]) < 708:
+            out[i] = np.exp(x[i])
 
 
 @compiled

@@ -31,9 +31,12 @@ _ERROR = _FIFTH - [2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1
 _OF_THE_NOISE, _OF_THE_STATE = 1e-3, 1e-7
 """A step may err by the sum of these shares."""
 _MEAN_STEPS, _MOST_STEPS = 200, 4000
-_FINEST = 1e-10
-_GROWN = 1e3
-"""A run that cannot be followed has blown up if it grew by this factor within the sample."""
+_REVIEW = 8
+"""Runs that are still going are looked at after every so many steps."""
+_FINEST, _VAST = 1e-10, 1e30
+"""A run is stuck if its step is that share of the time gone by, and lost if it is that large."""
+_FLEEING = 1e3
+"""A run that is stuck has blown up if it moves outward, so many times as fast as it began."""
 
 
 def integrated(
@@ -52,7 +55,7 @@ def integrated(
     states, runs = np.array(start, order="C"), np.arange(start.shape[1])
     left, steps = np.full((2, len(runs)), duration)
     ends, work, most_work = states, 0, _MEAN_STEPS * len(runs) + 16 * _MOST_STEPS
-    for attempt in range(_MOST_STEPS + 1):
+    for attempt in range(1, _MOST_STEPS + 1):
         slopes, points = np.empty((len(states), 6, len(runs))), [states]
         for stage, weights in enumerate(_STAGES):
             slopes[:, stage] = rates(points[-1], held)
@@ -61,16 +64,24 @@ def integrated(
         _accept(states, slopes, _OF_THE_NOISE * noise, left, steps)
         if ends is states and not left.any():
             break
+        if attempt == 1:
+            first_speeds = np.abs(slopes[:, 0]).max(axis=0)
         work += len(runs)
-        weary = attempt == _MOST_STEPS or work > most_work
-        if (lost := (left > 0) & (weary | (steps < _FINEST * duration))).any():
-            sizes = [np.abs(x).max(axis=0) for x in (states[:, lost], start[:, runs[lost]])]
-            calm = np.flatnonzero(lost)[sizes[0] <= _GROWN * sizes[1]]
+        if attempt % _REVIEW == 0:
+            fastest = (np.abs(slopes[:, 0]).argmax(axis=0), np.arange(len(runs)))
+            outward = slopes[:, 0][fastest] * np.copysign(1, states[fastest])
+            fleeing = (outward / _FLEEING > first_speeds[runs]) & (attempt < _MOST_STEPS)
+            vast = ~((np.abs(states).max(axis=0) < _VAST) & (np.abs(outward) < _VAST / duration))
+            stuck = steps < _FINEST * np.maximum(duration - left, duration / _VAST)
+            weary = attempt == _MOST_STEPS or work > most_work
+            stiff = (left > 0) & (stuck | weary) & ~fleeing & ~vast
             for stage, point in enumerate(points):
-                faulty = calm[~np.isfinite(slopes[:, stage, calm]).all(axis=0)]
-                blame(point[:, faulty], held[:, faulty])
-            if np.isfinite(slopes[:, 0, calm]).all(axis=0).any():
-                raise _too_stiff(steps[calm].min(), duration)
+                faulty = (stiff | vast & (stage == 0)) & ~np.isfinite(slopes[:, stage]).all(axis=0)
+                if faulty.any():
+                    blame(point[:, faulty], held[:, faulty])
+            if stiff.any():
+                raise _too_stiff(steps[stiff].min(), duration)
+            lost = (left > 0) & (stuck | vast)
             states[:, lost], left[lost] = np.inf, 0
         ends[:, runs], going = states, np.flatnonzero(left)
         if not going.size:

@@ -13,6 +13,9 @@ from testbed.numerics.formulas import Formulas
 from testbed.numerics.intervals import Moments
 from testbed.simulation.engine import Trials
 
+_VAST_COST = 1e100
+"""A run that costs more has diverged too, and is counted at this, whose square is a float."""
+
 
 @dataclass(frozen=True, eq=False)
 class Control:
@@ -24,10 +27,13 @@ class Control:
     @classmethod
     def of(cls, system: ModelSystem, trials: Trials, first: int = 0) -> Self:
         """From a `Bounded` model's whole rows. The `first` steps are left out of the cost."""
-        costs = np.full((1, 1, trials.released.shape[1]), np.nan)
+        lost = diverged(trials.states[-1].T)
+        costs = np.full((1, 1, len(lost)), np.nan)
         if system.cost:
             costs = along(system.cost, system, trials)[first:]
-        return cls(Moments.of(costs.mean(axis=0)), int(diverged(trials.states[-1].T).sum()))
+            vast = ~(np.abs(costs) < _VAST_COST)
+            costs[vast], lost = _VAST_COST, lost | vast.any(axis=(0, 1))
+        return cls(Moments.of(costs.mean(axis=0)), int(lost.sum()))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(self.cost + other.cost, self.diverged + other.diverged)
@@ -41,4 +47,6 @@ def along(formulas: Formulas, system: ModelSystem, trials: Trials) -> Floats:
     """[step, result, trial]: formulas in the states and the release, such as the inputs."""
     levels = split(system.sensor_quantizer)[0].levels.T
     steps = enumerate(zip(trials.states, trials.released, strict=True), start=1)
-    return np.array([formulas.numbers(x[:-1], levels.take(z, axis=1), k) for k, (x, z) in steps])
+    return np.array(
+        [formulas.numbers(x[:-1], levels.take(z, axis=1), k, overflow=True) for k, (x, z) in steps]
+    )

@@ -54,10 +54,11 @@ def settled(model: Bounded, feed: Feed, period: int, runs: int = _SETTLED_RUNS) 
     """
     steps = unmapped_steps(model, feed, _WATCHED_RUNS, "watched")
     length = -(-_FIRST_SETTLING // period) * period
-    halfway = next(islice(steps, length, None)).states
+    sizes = np.abs(next(steps).states).max(axis=0)
+    halfway = next(islice(steps, length - 1, None)).states
     while True:
         states = next(islice(steps, length - 1, None)).states
-        if _distance(halfway, states) < _SAME_LAW:
+        if _distance(halfway, states, sizes) < _SAME_LAW:
             break
         halfway, length = states, 2 * length
         if length > max(_MOST_SETTLING, 2 * period):
@@ -70,11 +71,14 @@ def settled(model: Bounded, feed: Feed, period: int, runs: int = _SETTLED_RUNS) 
     return replace(model, settled=np.asfortranarray(pool))
 
 
-def _distance(first: Floats, second: Floats) -> float:
-    """The largest of the columns' Kolmogorov distances. Rounding is no difference."""
-    most = 0.0
-    for ours, theirs in zip(np.sort(first.T), np.sort(second.T), strict=True):
-        near = 1e-9 * max(np.abs(first).max(), 1e-300)
+def _distance(first: Floats, second: Floats, sizes: Floats) -> float:
+    """The largest of the columns' Kolmogorov distances.
+
+    Rounding is no difference, and nor is the last trace of a start of these `sizes`.
+    """
+    most, usual = 0.0, np.median(np.abs(first), axis=0)
+    nears = 1e-9 * np.maximum(usual, sizes) + 1e-13 * usual.max()
+    for ours, theirs, near in zip(np.sort(first.T), np.sort(second.T), nears, strict=True):
         for a, b in ((ours, theirs), (theirs, ours)):
             below = np.searchsorted(b, a + near, side="right")
             most = max(most, float((np.arange(1, len(a) + 1) - below).max() / len(a)))

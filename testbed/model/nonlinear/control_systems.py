@@ -105,7 +105,7 @@ class ControlSystem:
         ):
             with users_code(f"its {name} function failed: "), np.errstate(all="ignore"):
                 runs = zip(np.broadcast_to(time, count), x.T, u.T, strict=True)
-                singly = np.array([theirs(*run, params=self.params) for run in runs]).T
+                singly = np.array([theirs(*run, params=self.params or None) for run in runs]).T
             try:
                 with np.errstate(all="ignore"):
                     batch, cause = ours(time, x, u), "it gives other values than its runs do alone"
@@ -113,9 +113,12 @@ class ControlSystem:
                 batch, cause = np.zeros(0), described(error)
             near = 1e-9 * np.abs(np.nan_to_num(singly)).max(axis=1, keepdims=True)
             if batch.shape != singly.shape or not np.allclose(batch, singly, 0, near, True):
+                remedy = "Write it in NumPy, with np.where and np.clip for if, min and max."
+                if hasattr(system, "syslist"):
+                    remedy = "No interconnected system can, so write its parts as one nlsys."
                 raise InputError(
                     f"its {name} function cannot take a batch, with a column for each run "
-                    f"({cause}). Write it in NumPy, with np.where and np.clip for if, min and max."
+                    f"({cause}). {remedy}"
                 )
         if not np.allclose(self._output(0, x, u), self._output(0, x, 0 * u), 1e-12, 0, True):
             raise InputError("an output depends on an input, which comes only after the release.")

@@ -13,10 +13,11 @@ from scipy.stats import rankdata
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
+from testbed.model.nonlinear.bounded import NEAR_OVERFLOW
 from testbed.model.protocol import Model
 from testbed.numerics.random_streams import random_stream
 
-_RUNS, _REPEATS = 1024, 16
+_RUNS, _REPEATS, _FEW_ROWS = 1024, 16, 16
 _SURPRISE = 28
 """Sound code fails one statistical test with a chance of e to the minus this."""
 _ELSEWHERE = "Draw only from the generator that it is given."
@@ -63,10 +64,11 @@ def check_moves(trials: list[tuple[str, Move, Floats]], name: str) -> None:
     first = [move(_generator(0), rows) for _, move, rows in trials]
     if _global_draws() != before:
         raise InputError(f"{name} draws from NumPy's global generator. {_ELSEWHERE}")
-    # Backwards, and each after another batch, so that nothing that was kept can be the same.
+    # Whatever was kept, even for one step alone, is now overwritten, and then asked for backwards.
+    for _, move, rows in trials:
+        move(_generator(1), np.roll(rows, 1, axis=0))
     for (function, move, rows), found in reversed(list(zip(trials, first, strict=True))):
-        move(_generator(1), rows[::-1])
-        if not np.array_equal(move(_generator(0), rows), found):
+        if not np.array_equal(move(_generator(0), rows), found, equal_nan=True):
             raise OutsideStateError(
                 f"{name}.{function} gave two results for the same rows and the same draws. "
                 f"{_ELSEWHERE} {_IN_THE_ROW}"
@@ -83,25 +85,54 @@ def _dependence(move: Move, rows: Floats) -> str:
     results are then exchangeable, and independent of any other row's.
     """
     random, (count, _) = random_stream(0, "company"), rows.shape
-    placed, shuffled = [], []
+    placed, shuffled, trends = [], [], []
     for repeat in range(_REPEATS):
         placed.append(move(_generator(repeat), rows))
         company = np.vstack([rows, np.repeat(rows[[repeat % count]], count, axis=0)])
         order = random.permutation(len(company))
-        shuffled.append(move(_generator(_REPEATS + repeat), company[order])[np.argsort(order)])
+        moved = move(_generator(_REPEATS + repeat), company[order])
+        shuffled.append(moved[np.argsort(order)[:count]])
+        trends.append(_trend(moved[order >= count].astype(np.float32)))
     # Rounding may differ with a row's place, and must not count.
-    results = np.array(placed + [each[:count] for each in shuffled]).astype(np.float32)
-    ranks = (rankdata(results, axis=0) - 0.5) / len(results) - 0.5  # [repeat, row, entry]
+    results = np.array(placed + shuffled).astype(np.float32)
+    ranks = _ranks(results)  # [repeat, row, entry]
     if _beyond_chance(ranks.sum(axis=1), (ranks**2).mean(axis=0).sum(axis=0)):
         return (
             "moves its runs together. Draw a number for each run, as in "
             "random.normal(size=len(states)), and take no mean over the batch."
         )
-    distances = np.abs(ranks) - np.abs(ranks).mean(axis=0)
-    excess = distances[_REPEATS:].sum(axis=(0, 1))
-    if _beyond_chance(excess, _REPEATS * (distances**2).mean(axis=0).sum(axis=0)):
+    # What a row's place does to it in the even repeats, it does again in the odd ones.
+    agreement = _effect_of_place(results[::2]) * _effect_of_place(results[1::2])
+    agreed = agreement.sum(axis=0) > np.sqrt(2 * _SURPRISE * (agreement**2).sum(axis=0))
+    # Laurent and Massart's bound on a χ².
+    most = _REPEATS + 2 * np.sqrt(_REPEATS * _SURPRISE) + 2 * _SURPRISE
+    if agreed.any() or (np.square(trends).sum(axis=0) > most).any():
         return f"treats a run by its place in the batch. {_ELSEWHERE} {_IN_THE_ROW}"
     return ""
+
+
+def _ranks(results: Floats) -> Floats:
+    """Along the first axis, from −½ to ½."""
+    ranks: Floats = (rankdata(np.nan_to_num(results), axis=0) - 0.5) / len(results) - 0.5
+    return ranks
+
+
+def _trend(results: Floats) -> Floats:
+    """[entry]: in standard errors, along the copies of one row. A few count for little."""
+    ranks, places = _ranks(results), np.linspace(-1, 1, len(results)) * np.sqrt(3)
+    trend: Floats = places @ ranks / np.sqrt((ranks**2).sum(axis=0) + _FEW_ROWS)
+    return trend
+
+
+def _effect_of_place(results: Floats) -> Floats:
+    """[row, ·]: how the first half of the repeats differ from the rest, in size and in spread.
+
+    For sound code each sign is a fair coin, so Hoeffding's inequality bounds a sum over the rows.
+    """
+    ranks = _ranks(results)
+    placed, shuffled = np.split(np.concatenate([ranks, np.abs(ranks)], axis=2), 2)
+    effect: Floats = (placed - shuffled).sum(axis=0)
+    return effect.round(9)
 
 
 def _beyond_chance(sums: Floats, variances: Floats) -> bool:
@@ -117,7 +148,7 @@ def heeds_release(model: Model, moments: list[Moment], levels: Floats) -> bool:
         sent = levels[random.integers(len(levels), size=len(states))]
         return model.step(_generator(k), states, k, sent)
 
-    return any(not np.array_equal(moved(k, x), moved(k, x)) for k, x, _ in moments)
+    return any(not np.array_equal(moved(k, x), moved(k, x), True) for k, x, _ in moments)
 
 
 def check_period(model: Model, moments: list[Moment], period: int) -> None:
@@ -126,7 +157,8 @@ def check_period(model: Model, moments: list[Moment], period: int) -> None:
     def result(moment: Moment, k: int) -> Floats:
         states, released = moment.states[:_RUNS], moment.released[:_RUNS]
         moved = model.step(_generator(0), states, k, released)
-        return np.hstack([moved, *model.outputs(_generator(0), states, k)])
+        values = np.hstack([moved, *model.outputs(_generator(0), states, k)])
+        return np.where(np.abs(values) < NEAR_OVERFLOW, values, 0)
 
     for moment in moments:
         now = result(moment, moment.k)

@@ -125,7 +125,10 @@ class CheckedSimulator:
         with located("simulator.step, at step 1, "), users_code("failed: "):
             zeros = np.zeros((PROBED_RUNS, sum(released)))
             moved = simulator.step(random, np.array(start), 1, zeros)
-            return replace(model, form=form.widened_for(moved))
+            form = form.widened_for(moved)
+            if (shape := np.shape(moved)) != np.shape(start):
+                raise InputError(f"gave states of shape {shape} for those of {np.shape(start)}.")
+            return replace(model, form=form)
 
     def initial(self, random: np.random.Generator, count: int) -> Floats:
         with located("simulator.initial "), users_code("failed: "):

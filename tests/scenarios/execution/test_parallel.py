@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 from examples import small, write_toml
+from small_loops import two_wells
 
 import scenarios
 from scenarios.execution.cache import Cache
@@ -22,6 +23,7 @@ from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Task
 from scenarios.execution.workers import open_workers
 from scenarios.study.rounds import study as study_rounds
+from testbed import Simulator
 
 pytestmark = pytest.mark.end_to_end
 
@@ -139,6 +141,27 @@ def test_a_cluster_that_loses_one_of_its_two_workers_gives_the_same_tables(
             assert run.wait(300) == 0
             assert len(client.nthreads()) == 1
     assert tables(out) == one_job
+
+
+def test_a_simulator_gives_the_same_tables_on_two_jobs_and_on_a_cluster(tmp_path):
+    drift = Simulator(
+        lambda random, count: random.normal(size=(count, 1)),
+        lambda random, x, k, released: random.normal(0.9 * x - 0.2 * released, 0.5),
+        lambda random, x, k: (x, x),
+        0.1,
+    )
+    keys = {"certify": True, "certificate_trials": 100, "controller": {"cost": "x1^2"}}
+    document = two_wells(simulator=drift, steps=3, mapping=[{"kind": "dropout"}], **keys)
+    document = {key: document[key] for key in document if key != "equations"} | {"budgets": [1]}
+    with ExitStack() as stack:
+        ways = [{"jobs": 1}, {"jobs": 2}, {"scheduler": cluster(stack, tmp_path, 1)[0]}]
+        alone, *others = (
+            scenarios.run(document, tmp_path / str(place), **way) for place, way in enumerate(ways)
+        )
+    assert len(alone.certificates) == 4
+    for results in others:
+        for table in ("windows", "certificates", "control"):
+            assert getattr(results, table).equals(getattr(alone, table))
 
 
 @pytest.mark.parametrize(
