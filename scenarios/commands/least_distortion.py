@@ -22,6 +22,7 @@ from testbed.designs.blackout import Blackout
 from testbed.designs.problem import Problem
 from testbed.designs.stream.designer import Stream
 from testbed.errors import InputError, located, logger, suggestion
+from testbed.model.system import ModelSystem
 
 _PRECISION = 1e-3
 """The search ends when the budget is known to this share."""
@@ -71,8 +72,7 @@ def least_distortion(
 
     Raises:
         InputError: The scenario is not valid, `bits` is negative, the mapping or view is unknown,
-            the `whole` view is asked of a log or the `window` view of a loop, a design fails, or
-            every mapping is left out.
+            the view does not apply to the scenario, a design fails, or every mapping is left out.
     """
     bits, jobs = plain_value(bits), plain_value(jobs)
     if not bits >= 0:
@@ -80,16 +80,7 @@ def least_distortion(
     if view not in ("window", "whole"):
         raise InputError(f"view is {view!r}, but it must be 'window' or 'whole'.")
     scenario = source if isinstance(source, Scenario) else load(source)
-    if view == "whole" and scenario.source.model is None:
-        raise InputError(
-            f"{scenario.origin}: --view whole needs a ceiling, and so a plant's model. A log has "
-            "none: use --view window, and `testbed run` to attack the whole stream."
-        )
-    if view == "window" and scenario.source.feedback:
-        raise InputError(
-            f"{scenario.origin}: in a loop a window's leakage cannot be computed, because each "
-            "release moves the later readings. Use --view whole."
-        )
+    _check_view(scenario, view)
     choices = [each for each in scenario.mappings if mapping in (None, each.name)]
     if not choices:
         hint = suggestion(str(mapping), dict.fromkeys(each.name for each in scenario.mappings))
@@ -124,6 +115,28 @@ def least_distortion(
         for choice in choices
         if choice not in diverging
     )
+
+
+def _check_view(scenario: Scenario, view: str) -> None:
+    if view == "whole" and scenario.source.model is None:
+        raise InputError(
+            f"{scenario.origin}: --view whole needs a ceiling, and so a plant's model. A log has "
+            "none: use --view window, and `testbed run` to attack the whole stream."
+        )
+    if view == "window" and scenario.source.feedback:
+        raise InputError(
+            f"{scenario.origin}: in a loop a window's leakage cannot be computed, because each "
+            "release moves the later readings. Use --view whole."
+        )
+    if (
+        view == "whole"
+        and isinstance(scenario.source.model, ModelSystem)
+        and scenario.source.run.endless
+    ):
+        raise InputError(
+            f"{scenario.origin}: with a period the stream has no end, and only a linear plant in "
+            "an open loop is certified for ever. Leave out period, to search for a run of steps."
+        )
 
 
 def _yardsticks_aside(scenario: Scenario, choices: list[MappingChoice]) -> list[MappingChoice]:

@@ -76,8 +76,8 @@ def design(
         jobs: The number of local processes. By default there is one for each core.
         scheduler: The address of a Dask cluster to use instead. It cannot be given with `jobs`.
         progress: Whether to show a progress bar.
-        strict: Whether to refuse a scenario with a `leakage_limit`, which a design alone cannot
-            check.
+        strict: Whether to refuse a scenario with a `leakage_limit` or a loop, which a design alone
+            cannot check.
 
     Returns:
         The `Results`, in which only `windows` has rows, and `needs` if a sensor has any. The
@@ -116,6 +116,11 @@ def _execute(
             raise InputError(
                 f"{scenario.origin}: leakage_limit needs a certificate, which a design alone does "
                 "not have. Use `testbed run --strict`."
+            )
+        if strict and scenario.source.feedback:
+            raise InputError(
+                f"{scenario.origin}: in a loop a budget is checked on runs, which a design alone "
+                "does not have. Use `testbed run --strict`."
             )
     spare(folder, suite.saved_files)
     with open_workers(jobs, scheduler) as workers:

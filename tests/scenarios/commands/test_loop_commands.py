@@ -86,6 +86,14 @@ def test_the_whole_view_gives_what_a_run_finds_in_that_mappings_loop(tmp_path):
     assert " cost" in inverse_summary(table).splitlines()[0]
 
 
+def test_what_cannot_be_vouched_for_is_refused_before_any_work(tmp_path):
+    with pytest.raises(InputError, match="Leave out period"):
+        scenarios.least_distortion(loop({"period": 1}), 2, view="whole", jobs=1)
+    with pytest.raises(InputError, match=r"in a loop a budget is checked on runs.*run --strict"):
+        scenarios.design(LOOP, tmp_path / "out", jobs=1, strict=True)
+    assert not (tmp_path / "out").exists()
+
+
 def test_a_mapping_under_which_runs_diverge_is_never_the_answer(caplog):
     """The controller must hear of every step beyond ±1, or the state runs away."""
     unstable = {
