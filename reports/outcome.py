@@ -22,7 +22,7 @@ SCORES = ["bits", "bits_low", "bits_high"]
 _MOST_PICTURED_BUDGETS = 4
 _REPORTED_TABLES = (
     *("windows", "observers", "attacks", "curves", "certificates", "comparisons"),
-    *("protection", "spells", "costs", "receiver", "needs"),
+    *("protection", "spells", "costs", "receiver", "needs", "control"),
 )
 _NEAR, _NARROW = 0.1, 0.25
 """Of the value that an attack is held to: its distance from the score, and half the interval."""
@@ -83,6 +83,7 @@ class Outcome:
     costs: pd.DataFrame
     receiver: pd.DataFrame
     needs: pd.DataFrame
+    control: pd.DataFrame
     origin: str = "SCENARIO.toml"  # its file, if the run was of that file alone
     focus: float | None = None  # the one budget to picture, if not several
 
@@ -107,6 +108,11 @@ class Outcome:
     def data(self) -> dict[str, Any]:
         """The source's account of the files that it read."""
         return dict(self.entry.get(self.source.key, {}))
+
+    @property
+    def law_runs(self) -> int:
+        """The runs from which its laws were counted. 0 for a linear plant's, and for a log's."""
+        return int(self.entry.get("resolved", {}).get("law_runs", 0))
 
     @property
     def has_true_rows(self) -> bool:
@@ -145,6 +151,8 @@ class Outcome:
     @cached_property
     def under_ceiling(self) -> list[str]:
         """The labels of the mappings that have windows in which only a ceiling limits an attack."""
+        if self.source.feedback:
+            return list(self.looks)
         unknown = set(self.windows["label"][self.windows["deployed_bits"].isna()])
         return self.budget_only + [label for label in self.undesigned if label in unknown]
 
@@ -194,7 +202,11 @@ class Outcome:
 
     @cached_property
     def mean_raw_bits(self) -> float:
-        return float(self.shared(self.windows).drop_duplicates("start")["raw_bits"].mean())
+        """With no mapping. In a loop only the identity's rows say that, so it may be NaN."""
+        rows = self.shared(self.windows)
+        if self.source.feedback:
+            rows = rows[rows["label"].isin(self.identities)]
+        return float(rows.drop_duplicates("start")["raw_bits"].mean())
 
     @cached_property
     def working_attacks(self) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from testbed.results.verdicts import (
     ProtectionVerdict,
     check_budget,
 )
+from testbed.results.warning_records import warned
 
 VISIBLE_BITS, VISIBLE_EXCESS = 1e-3, 1.05
 _ROUNDING, _NO_BITS = 1e-9, 1e-4
@@ -49,6 +50,8 @@ class Standing:
     costs: pd.DataFrame
     receiver: pd.DataFrame
     needs: pd.DataFrame
+    control: Any  # its row of that table, or None
+    control_cost: float  # NaN unless it is in a loop that has a cost
     mean_checks: Checks  # of each sensor's tolerance
     alarm_checks: Checks
     spending: BudgetCheck
@@ -81,6 +84,11 @@ class Standing:
         return self.protection is not None and self.protection.verdict != ProtectionVerdict.PROTECTS
 
     @property
+    def diverges(self) -> bool:
+        """Whether any run left all bounds. Such a mapping is shown, but not ranked."""
+        return self.control is not None and bool(self.control.diverged > 0)
+
+    @property
     def fails_receiver(self) -> bool:
         return bool(self.mean_checks.violated or self.alarm_checks.violated)
 
@@ -88,7 +96,8 @@ class Standing:
     def barred(self) -> str:
         """Why it is never recommended, in words that follow its name. Empty if it may be."""
         return (
-            "leaks more than no mapping" * self.exposes
+            "lets runs diverge" * self.diverges
+            or "leaks more than no mapping" * self.exposes
             or "fails the receiver" * self.fails_receiver
         )
 
@@ -143,6 +152,7 @@ class Contest:
     leaders: list[Standing]  # those that no other clearly beats
     unranked: list[Standing]
     yardsticks: list[Standing]  # least leakage first; they are in none of the other lists
+    diverging: list[Standing]  # nor are these
 
     @property
     def candidates(self) -> list[Standing]:
@@ -150,7 +160,7 @@ class Contest:
 
     @property
     def field(self) -> list[Standing]:
-        return self.candidates + self.yardsticks
+        return self.candidates + self.yardsticks + self.diverging
 
     def below(self, standing: Standing) -> list[Standing]:
         """The yardsticks whose value is visibly lower than this one's."""
@@ -239,6 +249,8 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
     certificate = next(iter(records(certificates[is_mean])), None)
     # A spreadsheet that saved the table again may have rounded its budgets.
     variant = min(listed, key=lambda v: (v.budget != budget, abs(v.budget - budget)))
+    control = next(iter(records(own(outcome.control))), None)
+    long_run = variant.key in warned(outcome.warnings, "overspends_later")
     return Standing(
         label=label,
         budget=budget,
@@ -260,20 +272,18 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
         costs=own(outcome.costs),
         receiver=own(outcome.receiver),
         needs=needs,
+        control=control,
+        control_cost=getattr(control, "cost", nan) if outcome.source.feedback else nan,
         mean_checks=Checks.of(needs["mean_verdict"]),
         alarm_checks=Checks.of(needs["alarm_verdict"]),
-        spending=check_budget(windows, certificates, outcome.skips_windows(label)),
+        spending=check_budget(windows, certificates, outcome.skips_windows(label), long_run),
         bound=Checks.of(observers["verdict"]),
         limit=LimitVerdict(getattr(certificate, "verdict", "")),
-        exposes=any(
-            w.kind == "leaks_more_than_none" and variant.key in w.variants for w in outcome.warnings
-        ),
+        exposes=variant.key in warned(outcome.warnings, "leaks_more_than_none"),
         certified_so_far=set(certificates["verdict"][~is_mean]) == {LimitVerdict.CERTIFIED},
         unsolved=bool(windows.index.isin(outcome.unsolved.index).any()),
         uncalibrated=bool(windows.index.isin(outcome.uncalibrated.index).any()),
-        disguised=any(
-            w.kind == "like_blackout" and variant.key in w.variants for w in outcome.warnings
-        ),
+        disguised=variant.key in warned(outcome.warnings, "like_blackout"),
     )
 
 
@@ -285,15 +295,19 @@ def _mean(values: "pd.Series[float]") -> float:
 def _contest(outcome: Outcome, budget: float, standings: list[Standing]) -> Contest:
     basis: Basis
     real = [standing for standing in standings if standing.protects and standing.budget == budget]
-    yardsticks = [standing for standing in real if standing.yardstick]
-    field = [standing for standing in real if not standing.yardstick] or yardsticks
+    diverging = [standing for standing in real if standing.diverges]
+    yardsticks = [standing for standing in real if standing.yardstick and not standing.diverges]
+    apart = yardsticks + diverging
+    field = [standing for standing in real if standing not in apart] or yardsticks or diverging
     attacked = [standing for standing in field if standing.attack is not None]
     if certified := [standing for standing in field if standing.certificate is not None]:
         # Of those that leak nothing, the one that spends least comes first.
         basis = "ceiling"
         ranked = sorted(certified, key=lambda s: (max(s.bits("ceiling"), _NO_BITS), s.distortion))
         pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
-        pairs = pairs[~pairs["other_mapping"].isin(s.variant.key.mapping for s in yardsticks)]
+        aside = {standing.variant.key[:2] for standing in apart}
+        others = zip(pairs["other_mapping"], pairs["other_schedule"], strict=True)
+        pairs = pairs.loc[[other not in aside for other in others]]
         beaten = set(pairs["label"][pairs["verdict"] == ComparisonVerdict.HIGHER])
         leaders = [standing for standing in ranked if standing.label not in beaten]
     elif attacked == field or (attacked and len(outcome.protection)):
@@ -305,8 +319,7 @@ def _contest(outcome: Outcome, budget: float, standings: list[Standing]) -> Cont
         slack = _integration_bits(outcome) + _ROUNDING
         leaders = [s for s in ranked if s.deployed_bits <= ranked[0].deployed_bits + slack]
     yardsticks = sorted(yardsticks, key=lambda s: (isnan(s.bits(basis)), s.bits(basis)))
-    if field[0].yardstick:
-        return Contest(budget, basis, [], [], [], yardsticks)
-    return Contest(
-        budget, basis, ranked, leaders, [s for s in field if s not in ranked], yardsticks
-    )
+    if field[0] in apart:
+        return Contest(budget, basis, [], [], [], yardsticks, diverging)
+    unranked = [standing for standing in field if standing not in ranked]
+    return Contest(budget, basis, ranked, leaders, unranked, yardsticks, diverging)

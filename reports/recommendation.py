@@ -16,6 +16,7 @@ from testbed.results.warning_records import WarningRecord
 class Fault(Enum):
     """What can be wrong with a mapping, the gravest first: its tone, its gist, and any more."""
 
+    DIVERGES = "broken", "lets runs diverge"
     EXPOSES = "broken", "leaks more than no mapping"
     LIMIT_VIOLATED = "broken", "violates the leakage limit"
     OVERSPENDS = "broken", "overspends"
@@ -26,6 +27,7 @@ class Fault(Enum):
     LIMIT_OPEN = "caution", "may exceed the leakage limit"
     UNCHECKED = "caution", "was not checked in every window"
     MAY_OVERSPEND = "caution", "may overspend", ": the held-back rows did, perhaps by chance"
+    LOOP_MAY_OVERSPEND = "caution", "may overspend", ": the trials did, perhaps by chance"
     MAY_MOVE_MEAN = "caution", "may move the mean too far", ": the trials did, perhaps by chance"
     UNCONVERGED = "caution", "did not converge"
     COARSE = "caution", "is no nearer the readings than a constant"
@@ -53,7 +55,11 @@ class Recommendation:
     @property
     def left_out(self) -> list[Standing]:
         """Those that may be better, but have no value or were not checked in every window."""
-        if self.rule == "limit" or self.standing.unproven or self.standing.yardstick:
+        if (
+            self.rule == "limit"
+            or self.standing.unproven
+            or self.standing not in self.contest.candidates
+        ):
             return []
         ahead = self.contest.field[: self.contest.field.index(self.standing)]
         unchecked = [r for r in ahead if not (r.spending.verdict.broken or r.unproven)]
@@ -89,6 +95,7 @@ class Recommendation:
         paired, needs = standing.protection is not None, standing.needs
         unprotected = bare.attack if bare and self.rule == "attack" and not paired else None
         found = {
+            Fault.DIVERGES: standing.diverges,
             Fault.EXPOSES: standing.exposes,
             Fault.LIMIT_VIOLATED: standing.limit is LimitVerdict.VIOLATED,
             Fault.OVERSPENDS: budget.broken,
@@ -101,6 +108,9 @@ class Recommendation:
             Fault.MAY_OVERSPEND: self.outcome.source.held_back
             and not budget.broken
             and measured.max() > VISIBLE_EXCESS * standing.budget,
+            Fault.LOOP_MAY_OVERSPEND: self.outcome.source.feedback
+            and not budget.broken
+            and standing.distortion > VISIBLE_EXCESS * standing.budget,
             Fault.MAY_MOVE_MEAN: not standing.mean_checks.violated
             and (needs["shift"].abs() > VISIBLE_EXCESS * needs["tolerance"]).any(),
             Fault.UNCONVERGED: standing.unsolved or standing.uncalibrated,
@@ -118,7 +128,11 @@ class Recommendation:
         never saw, which weaken every attack, and a slow secret, which the headline does not cover.
         """
         key, every = self.standing.variant.key, self.outcome.warnings
-        said = {"like_blackout", "leaks_more_than_none"}  # by the verdict, or as a fault
+        said = {
+            "like_blackout",
+            "leaks_more_than_none",
+            "diverges",
+        }  # by the verdict, or as a fault
         own = [w for w in reversed(every) if key in w.variants and w.kind not in said]
         general = [warning for warning in every if not warning.variants]
         first = ("changed_mapping", "strangers", "slow_secret")
@@ -158,7 +172,7 @@ def _choose(ranking: Ranking) -> Recommendation | None:
 def _recommend(ranking: Ranking) -> Recommendation | None:
     outcome = ranking.outcome
     contests = [c for c in ranking.contests if c.ranked or (c.unranked and len(outcome.protection))]
-    dark = _only_blackouts(ranking)
+    dark = _unranked(ranking)
     if not contests:
         return dark
     certified = [(c, standing) for c in contests if c.basis == "ceiling" for standing in c.ranked]
@@ -182,13 +196,17 @@ def _recommend(ranking: Ranking) -> Recommendation | None:
     return Recommendation(ranking, contest.basis, contest, standing, bool(kept))
 
 
-def _only_blackouts(ranking: Ranking) -> Recommendation | None:
-    """Nothing is recommended, and the first screen is about a design if any is among them."""
-    pairs = [(c, s) for c in ranking.contests for s in c.yardsticks if not isnan(s.bits(c.basis))]
-    if not pairs:
+def _unranked(ranking: Ranking) -> Recommendation | None:
+    """A blackout, and a design if any is among those; or else a mapping that lets runs diverge.
+
+    Nothing is recommended, but the first screen is about this one.
+    """
+    aside = [(c, s) for c in ranking.contests for s in c.yardsticks + c.diverging]
+    if not (pairs := [(c, s) for c, s in aside if not isnan(s.bits(c.basis))]):
         return None
+    half = partial(_from_half, ranking.outcome)
     contest, standing = min(
-        pairs, key=lambda pair: (_from_half(ranking.outcome, pair[0]), not pair[1].disguised)
+        pairs, key=lambda pair: (pair[1].diverges, half(pair[0]), not pair[1].disguised)
     )
     return Recommendation(ranking, contest.basis, contest, standing, met=False)
 

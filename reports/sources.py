@@ -23,6 +23,8 @@ class SourceProfile:
     held_back: HeldBack | None = None
     has_mappings: bool = True  # An attack on a table has none.
     has_integration_error: bool = True
+    feedback: bool = False  # whether the releases move the plant, so that each has its own laws
+    no_promises: str = ""  # why it has no designed or deployed values
     starts_are_phases: bool = False  # whether a start stands for all windows at a place in a block
     no_ceiling: str = ""  # why it can have no certificates
     why_no_ceiling: str = "No ceiling was computed"  # the same in short, for any run that has none
@@ -108,10 +110,20 @@ _LOG = SourceProfile(
 _TABLE = SourceProfile(
     key="table", has_mappings=False, failed_attack="did no better than its control"
 )
+_LOOP = SourceProfile(
+    feedback=True,
+    no_promises=(
+        "Designed and deployed values are left out: a design's promises are for the law that it "
+        "was given, and in a loop the mapping changes that law."
+    ),
+    first_law="Window 1, with no mapping",
+)
 _PROFILES = (_LOG, _TABLE)
 
 
 def source_profile(entry: dict[str, Any]) -> SourceProfile:
     """The profile of a manifest entry. A source with none of its own is taken to be simulated."""
+    if entry.get("resolved", {}).get("feedback"):
+        return _LOOP
     keys = {*entry, *entry.get("settings", {})}
     return next((each for each in _PROFILES if each.key in keys), _SIMULATED)

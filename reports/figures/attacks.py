@@ -101,12 +101,15 @@ def views_charts(outcome: Outcome) -> list[Chart]:
     if any(map(outcome.straddled, starts)):
         caption += " A block mapping has no designed value for a window across two blocks."
     caption += _unpromised(outcome)
+    designed = not outcome.source.no_promises
+    if not designed:
+        caption = "The strongest attack on each view, with its 95% interval."
     alt = "Leakage in bits as the adversary's view widens, a line for each mapping."
-    paint = partial(_paint_views, _strongest_by(outcome, rows, starts, "view"))
+    paint = partial(_paint_views, _strongest_by(outcome, rows, starts, "view"), designed)
     return [Chart("views", "Leakage as the view widens", caption, alt, paint, outcome.looks)]
 
 
-def _paint_views(groups: list[tuple[str, pd.DataFrame]], sheet: Sheet) -> None:
+def _paint_views(groups: list[tuple[str, pd.DataFrame]], designed: bool, sheet: Sheet) -> None:
     everything = pd.concat(rows for _, rows in groups)
     views, titles = views_in(everything), [title for title, _ in groups]
     grid = sheet.titled_panels(titles, "", "Leakage (bits)", height=2.1, sharey=True)
@@ -120,7 +123,7 @@ def _paint_views(groups: list[tuple[str, pd.DataFrame]], sheet: Sheet) -> None:
                 promised = own["designed_bits"].iloc[0]
                 axes.plot(shift, promised, mfc="white", **style.line)
         axes.set_xticks(range(len(views) + 1), ["designed", *views])
-        axes.set_xlim(-0.4, len(views) + 0.4)
+        axes.set_xlim(-0.4 if designed else 0.6, len(views) + 0.4)
         axes.include_zero("y")
         axes.grid(False, axis="x")
     sheet.legend(mappings=everything["label"])
@@ -134,12 +137,21 @@ def _adversaries(outcome: Outcome, rows: pd.DataFrame, start: int) -> Chart:
     )
     caption += _unpromised(outcome)
     alt = "The adversaries' scores in bits against each mapping, beside the designed value."
+    designed = not outcome.source.no_promises
+    if not designed:
+        caption = (
+            "Each adversary on its best view, strongest on top, with 95% intervals. Failed attacks "
+            "are left out."
+        )
+        alt = "The adversaries' scores in bits against each mapping."
     groups = _strongest_by(outcome, rows, [start], "adversary")
-    paint = partial(_paint_adversaries, groups)
+    paint = partial(_paint_adversaries, groups, designed)
     return Chart("adversaries", "The adversaries, ranked", caption, alt, paint, outcome.looks)
 
 
-def _paint_adversaries(groups: list[tuple[str, pd.DataFrame]], sheet: Sheet) -> None:
+def _paint_adversaries(
+    groups: list[tuple[str, pd.DataFrame]], designed: bool, sheet: Sheet
+) -> None:
     names = sorted({name for _, rows in groups for name in rows["adversary"]})
     markers = dict(zip(names, cycle(MARKERS)))
     height = 0.9 + len(sheet.looks) * max(0.32, 0.11 * len(names))
@@ -158,7 +170,8 @@ def _paint_adversaries(groups: list[tuple[str, pd.DataFrame]], sheet: Sheet) -> 
         axes.grid(False, axis="y")
         axes.entitle(title, x="Learned (bits)")
     keys: list[Key] = [(name, {"marker": markers[name], "linestyle": ""}) for name in names]
-    sheet.legend([*keys, ("designed", {"marker": "|", "markersize": 11, "linestyle": ""})])
+    keys += [("designed", {"marker": "|", "markersize": 11, "linestyle": ""})] * designed
+    sheet.legend(keys)
 
 
 def _paint_scores(rows: pd.DataFrame, sheet: Sheet) -> None:

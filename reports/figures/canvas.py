@@ -23,6 +23,10 @@ DOTS_PER_INCH = 150
 MOST_MARKED_WINDOWS = 40
 LIMIT_LINE: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 SILENCE_LINE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
+RING: dict[str, Any] = {
+    **{"marker": "o", "linestyle": "", "markersize": 13},
+    **{"color": INK, "mfc": "none", "mew": 1.5},
+}
 Key: TypeAlias = tuple[str, dict[str, Any]]
 """A legend's entry: its text, and the properties of its line."""
 

@@ -41,6 +41,8 @@ def standing_point(standing: Standing, **more: Any) -> dict[str, Any]:
         {name: getattr(standing, name) for name in own}
         | {name: getattr(standing.attack, name, nan) for name in SCORES}
         | {name: getattr(standing.certificate, name, nan) for name in BOUNDS}
+        | {name: getattr(standing.control, name, nan) for name in ("cost_low", "cost_high")}
+        | {"cost": standing.control_cost}
         | more
     )
 

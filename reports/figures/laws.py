@@ -33,9 +33,12 @@ class _Law(NamedTuple):
 def law_charts(outcome: Outcome, details: Arrays) -> list[Chart]:
     first = outcome.source.first_law
     law = _Law(first, INK, details["law"], details["law_starts"], details["law_course"])
+    origin = ", from which every mapping is designed"
+    if outcome.source.feedback:
+        origin = " in the loop with no mapping. Each mapping's own loop has another"
     caption = (
-        "The joint law p(ỹ, s̃) of the quantized and private sequences, from which every mapping is "
-        f"designed. {_ORDER}, and the private sequence slowest."
+        f"The joint law p(ỹ, s̃) of the quantized and private sequences{origin}. {_ORDER}, and the "
+        "private sequence slowest."
     )
     if _changes(law):
         caption += " The other panels follow its first points from window to window."

@@ -15,6 +15,7 @@ from testbed.arrays import Arrays, Floats
 
 _MOST_STEPS = 200
 _MOST_OUTPUTS = 4
+NAMELESS = "Value (its own units)"
 _DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1, 1))]
 EXACT: dict[str, Any] = {"color": GREY, "linewidth": 1}
 QUANTIZED: dict[str, Any] = {"color": INK, "drawstyle": "steps-mid"}
@@ -80,7 +81,7 @@ def signals(
         title = "Sensor" if kind == "sensor" else "Private output"
         title += f" {index + 1} of {outputs}" * (outputs > 1)
         cut = np.s_[:_MOST_STEPS, index]
-        axis = str(next(filter(None, names), "Value (its own units)"))
+        axis = str(next(filter(None, names), NAMELESS))
         sent = None if released is None else released[cut]
         paths.append(Signal(title, axis, exact[cut], quantized[cut], sent))
     return paths

@@ -1,7 +1,7 @@
 """Promises beside results, window by window: distortion, leakage and the observer's shift."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 from typing import Any
@@ -45,6 +45,11 @@ def distortion_chart(outcome: Outcome) -> Chart:
         "Designed is what the optimiser promised, and deployed what the mapping that really runs "
         "gives. A deployed value above the dotted line overspends the budget."
     )
+    alt = "Each mapping's designed, deployed and measured distortion, beside the budget."
+    if outcome.source.no_promises:
+        quantity = replace(quantity, lines={})
+        caption = "Each window is held to the dotted line, allowing for chance over all of them."
+        alt = "Each mapping's measured distortion, beside the budget."
     if note := undesigned_note([outcome]):
         caption += f" {note}"
     if outcome.windows["measured_distortion"].notna().any():
@@ -53,7 +58,6 @@ def distortion_chart(outcome: Outcome) -> Chart:
             "be too small to see."
         )
     caption += _thinning(outcome)
-    alt = "Each mapping's designed, deployed and measured distortion, beside the budget."
     paint = _painter(outcome, _every_window(outcome), quantity)
     return Chart("distortion", "Distortion against its budget", caption, alt, paint, outcome.looks)
 

@@ -24,10 +24,12 @@ _MOST_TICKS = 12
 def stream_charts(outcome: Outcome, details: Arrays) -> list[Chart]:
     """For each stream mapping, the figures whose arrays the folder has."""
     labels = dict.fromkeys(v.label for v in outcome.variants if v.traits.against_stream)
-    charts = []
+    charts, kinds = [], {"released": _path_chart, "confusion": _confusion_chart}
+    if outcome.source.feedback:  # The loop's own figure has its run.
+        del kinds["released"]
     for index, label in enumerate(labels):
         suffix, variants = f"-{index + 1}" * bool(index), outcome.pictured_variants(label)
-        for name, chart in (("released", _path_chart), ("confusion", _confusion_chart)):
+        for name, chart in kinds.items():
             keys = {variant.budget: f"{name}_{place}" for place, variant in variants.items()}
             if arrays := {budget: details[key] for budget, key in keys.items() if key in details}:
                 charts.append(chart(outcome, details, label, arrays, suffix))

@@ -1,5 +1,6 @@
 """Mappings compared across the scenarios of a suite, and along its sweeps."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from reports.figures.sweep_costs import cost_chart
 from reports.outcome import Outcome
 from reports.palette import INK, Look
 from reports.ranking import Contest, Standing
+from reports.wording import listed
 
 _SCENARIOS_PER_FIGURE = 25
 _MOST_SWEEP_PANELS = 8
@@ -26,7 +28,11 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
         _point(outcome, standing)
         for outcome, contest in contests.items()
         for standing in contest.field
+        if not standing.diverges
     )
+    if points.empty:
+        return []
+    lost = listed(f"{s.label} in {o.name}" for o, c in contests.items() for s in c.diverging)
     names, charts = [outcome.name for outcome in contests], []
     for first in range(0, len(names), _SCENARIOS_PER_FIGURE):
         rows = points[points["scenario"].isin(names[first : first + _SCENARIOS_PER_FIGURE])]
@@ -35,6 +41,10 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
             "Each scenario at its smallest positive budget. Further left leaks less. Deployed "
             "leakage is a mean over the windows that all mappings have."
         )
+        if (rows["in_loop"] & rows["bits"].isna() & rows["ceiling_bits"].isna()).all():
+            continue
+        if rows["in_loop"].all():
+            caption = "Each scenario at its smallest positive budget. Further left leaks less."
         if rows["bits"].notna().any():
             caption += " Attacks, with 95% intervals, are on the attacked windows only."
         if rows["ceiling_bits"].notna().any():
@@ -54,14 +64,15 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
             charts.append(costs)
         if points["deployed_bits"].notna().any():
             charts.append(_sweep(index, key, rows, numeric, looks))
-    return charts
+    note = f" Not drawn, since runs diverge: {lost}." * bool(lost)
+    return [replace(chart, caption=chart.caption + note) for chart in charts]
 
 
 def _point(outcome: Outcome, standing: Standing) -> dict[str, Any]:
     spent = standing.windows["measured_distortion"]
     point = standing_point(standing, scenario=outcome.name, swept=outcome.entry["swept"])
     point |= {"spent": spent.mean(), "least_spent": spent.min(), "most_spent": spent.max()}
-    return point | {"raw_bits": outcome.mean_raw_bits}
+    return point | {"raw_bits": outcome.mean_raw_bits, "in_loop": outcome.source.feedback}
 
 
 def _along(key: str, points: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
@@ -86,12 +97,14 @@ def _paint_comparison(rows: pd.DataFrame, sheet: Sheet) -> None:
     lines = {name: line for line, name in enumerate(rows["scenario"].unique())}
     rows = rows.assign(line=rows["scenario"].map(lines))
     labels = [label for label in sheet.looks if label in set(rows["label"])]
-    columns = {"deployed_bits": "Deployed leakage (bits)"}
+    columns = {} if rows["in_loop"].all() else {"deployed_bits": "Deployed leakage (bits)"}
     if rows["bits"].notna().any():
         columns["bits"] = "Strongest attack (bits)"
     if rows["ceiling_bits"].notna().any():
         columns["ceiling_bits"] = "Ceiling, whole view (bits)"
-    grid = sheet.panels(len(columns), 3, height=0.6 + 0.45 * len(lines), sharey=True)
+    if rows["cost"].notna().any():
+        columns["cost"] = "Cost of control"
+    grid = sheet.panels(len(columns), 4, height=0.6 + 0.45 * len(lines), sharey=True)
     for axes, (column, title) in zip(grid, columns.items(), strict=True):
         for place, label in enumerate(labels):
             own, (colour, marker) = rows[rows["label"] == label], sheet.looks[label]
@@ -108,8 +121,9 @@ def _paint_comparison(rows: pd.DataFrame, sheet: Sheet) -> None:
         axes.include_zero("x")
         axes.grid(False, axis="y")
         axes.entitle(x=title)
-    grid[0].plot(rows["raw_bits"], rows["line"], **_RAW)
-    sheet.legend([("raw", _RAW)], labels)
+    if deployed := "deployed_bits" in columns:
+        grid[0].plot(rows["raw_bits"], rows["line"], **_RAW)
+    sheet.legend([("raw", _RAW)] * deployed, labels)
 
 
 def _sweep(

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.figures.canvas import SILENCE_LINE, Chart, Key, Sheet
+from reports.figures.canvas import RING, SILENCE_LINE, Chart, Key, Sheet
 from reports.palette import INK, look
 from reports.ranking import Standing
 from reports.recommendation import Recommendation
@@ -14,10 +14,7 @@ from reports.recommendation import Recommendation
 _SIZE = (5.4, 3.7)
 """Inches. It is narrow, so that its letters can be read on a phone."""
 _MOST_SCENARIOS = 9
-_RING: dict[str, Any] = {
-    **{"marker": "o", "linestyle": "", "markersize": 13},
-    **{"color": INK, "mfc": "none", "mew": 1.5},
-}
+_CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 10, "color": INK}
 _AXES = {
     "ceiling": "Leakage (bits per window)",
     "attack": "Strongest attack (bits)",
@@ -72,6 +69,7 @@ def _point(chosen: Recommendation, standing: Standing) -> dict[str, Any]:
     elif basis == "attack" and (found := standing.attack) is not None:
         low, high = found.bits_low, found.bits_high
     point = {"distortion": distortion, "bits": standing.bits(basis), "low": low, "high": high}
+    point["diverges"] = standing.diverges
     return point | {"label": standing.label, "chosen": chosen.met and standing is chosen.standing}
 
 
@@ -84,7 +82,9 @@ def _paint(points: pd.DataFrame, silence: float, titles: tuple[str, str], sheet:
         axes.fill_between(*band, color=colour, alpha=0.2, linewidth=0)
         axes.vlines(*band, color=colour, alpha=0.35, linewidth=5)
     marked = points[points["chosen"]]
-    axes.plot(marked["distortion"], marked["bits"], **_RING)
+    axes.plot(marked["distortion"], marked["bits"], **RING)
+    if len(lost := points[points["diverges"]]):
+        axes.plot(lost["distortion"], lost["bits"], **_CROSS)
     axes.axvline(silence, **SILENCE_LINE)
     # Nothing is gained past silence, and an unlimited budget would squeeze the rest into a corner.
     reach = max([silence, *marked["distortion"]])
@@ -92,5 +92,6 @@ def _paint(points: pd.DataFrame, silence: float, titles: tuple[str, str], sheet:
         axes.set_xlim(-0.05 * reach, 2.5 * reach)
     axes.include_zero("y")
     axes.entitle(x=titles[0], y=titles[1])
-    guides: list[Key] = [("chosen", _RING | {"markersize": 9})] * bool(len(marked))
+    guides: list[Key] = [("chosen", RING | {"markersize": 9})] * bool(len(marked))
+    guides += [("diverges", _CROSS | {"markersize": 7})] * bool(len(lost))
     sheet.legend([*guides, ("silence", SILENCE_LINE)], points["label"])

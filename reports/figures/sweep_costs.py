@@ -32,6 +32,7 @@ def cost_chart(index: int, key: str, points: pd.DataFrame, looks: dict[str, Look
         " The measured distortion is the mean over a mapping's windows, in a band from the least "
         "to the greatest. Each window is held to the dotted budget."
     )
+    caption += " On the right is the cost of control." * bool(points["cost"].notna().any())
     settings = points.replace({"budget": {inf: nan}}).groupby("row", sort=False)
     groups = [(str(title), rows.sort_values("value")) for title, rows in settings]
     if len(groups) > _MOST_ROWS:
@@ -43,8 +44,11 @@ def cost_chart(index: int, key: str, points: pd.DataFrame, looks: dict[str, Look
 
 
 def _paint(key: str, groups: list[tuple[str, pd.DataFrame]], sheet: Sheet) -> None:
-    grid = sheet.panels(2 * len(groups))
-    for left, right, (title, rows) in zip(grid[::2], grid[1::2], groups, strict=True):
+    points = pd.concat(rows for _, rows in groups)
+    across = 3 if points["cost"].notna().any() else 2
+    grid = sheet.panels(across * len(groups), across)
+    for line, (title, rows) in enumerate(groups):
+        left, right, *control = grid[across * line : across * (line + 1)]
         if rows["ceiling_bits"].notna().any():
             paint_means(left, rows, "value")
             left.entitle(title, key, "Whole view (bits)")
@@ -53,11 +57,13 @@ def _paint(key: str, groups: list[tuple[str, pd.DataFrame]], sheet: Sheet) -> No
             left.entitle(title, key, "Strongest attack (bits)")
         _paint_distortion(right, rows)
         right.entitle("", key, "Measured distortion")
-        for axes in (left, right):
+        for axes in control:
+            axes.trace(rows, "value", "cost")
+            axes.entitle("", key, "Cost of control")
+        for axes in (left, right, *control):
             axes.include_zero("y")
             if (rows["value"] % 1 == 0).all():
                 axes.count_along()
-    points = pd.concat(rows for _, rows in groups)
     keys = bound_keys(bool(points["loose"].any())) if points["ceiling_bits"].notna().any() else []
     keys += [("budget", LIMIT_LINE)] * bool(points["budget"].notna().any())
     sheet.legend(keys, points["label"])

@@ -11,13 +11,15 @@ from reports.figures.certificates import bound_keys, paint_means, standing_point
 from reports.outcome import SCORES, views_in
 from reports.palette import GREY
 from reports.ranking import Ranking
+from reports.sentences.certificates import variants
 from reports.sentences.leakage import scope
 from reports.wording import number
 
 _RAW: dict[str, Any] = {"color": GREY, "linestyle": ":"}
 
 
-def tradeoff_chart(ranking: Ranking) -> Chart:
+def tradeoff_charts(ranking: Ranking) -> list[Chart]:
+    """Nothing for a loop in which no leakage was measured."""
     outcome, attacks, keys = ranking.outcome, ranking.outcome.compared_attacks, ["label", "budget"]
     points = pd.DataFrame(
         standing_point(standing, mean_distortion=getattr(standing.certificate, "distortion", nan))
@@ -33,6 +35,17 @@ def tradeoff_chart(ranking: Ranking) -> Chart:
         f"taken {scope(outcome)}. At the silence distortion, {number(silence)}, sending a fixed "
         "sequence leaks nothing, so leakage to the right of that line is avoidable."
     )
+    raw: float | None = outcome.mean_raw_bits
+    if outcome.source.no_promises:
+        if outcome.certificates.empty and not view:
+            return []
+        silence, raw = outcome.silence, None
+        caption = (
+            "Lower and further left is better. Each point is one budget, in that mapping's own "
+            f"loop. The silence distortion, {number(silence)}, is that of the loop with no mapping."
+        )
+    if lost := variants(standing for standing in ranking.standings if standing.diverges):
+        caption += f" Runs diverge under {lost}."
     if len(outcome.certificates):
         caption += (
             " The top row shows what the whole stream leaks: a band from the mean floor to the "
@@ -46,15 +59,17 @@ def tradeoff_chart(ranking: Ranking) -> Chart:
             "mappings within a row."
         )
     alt = "Curves of leakage in bits against distortion, one for each mapping."
-    paint = partial(_paint, points, float(silence), outcome.mean_raw_bits, view)
-    return Chart("tradeoff", "Leakage against cost", caption, alt, paint, outcome.looks)
+    paint = partial(_paint, points, float(silence), raw, view)
+    return [Chart("tradeoff", "Leakage against cost", caption, alt, paint, outcome.looks)]
 
 
-def _paint(points: pd.DataFrame, silence: float, raw: float, view: str, sheet: Sheet) -> None:
+def _paint(
+    points: pd.DataFrame, silence: float, raw: float | None, view: str, sheet: Sheet
+) -> None:
     costs = {"distortion": "Distortion per window (sensor units²)"}
     if points["error_released"].notna().any():
         costs["error_released"] = "Observer's RMS error (state units)"
-    leaks = {"deployed_bits": "Deployed leakage (bits)"}
+    leaks = {} if raw is None else {"deployed_bits": "Deployed leakage (bits)"}
     if certified := points["ceiling_bits"].notna().any():
         leaks = {"ceiling_bits": "Floor to ceiling (bits)"} | leaks
     if view:
@@ -66,14 +81,15 @@ def _paint(points: pd.DataFrame, silence: float, raw: float, view: str, sheet: S
             paint_means(axes, points, "mean_distortion" if cost == "distortion" else cost)
         elif leak == "bits":
             axes.trace_scores(points, cost)
-        else:
+        elif raw is not None:
             axes.trace(points, cost, leak)
             axes.axhline(raw, **_RAW)
         if cost == "distortion":
             axes.axvline(silence, **SILENCE_LINE)
         axes.include_zero("y")
         axes.entitle(x=costs[cost], y=leaks[leak] if cost == "distortion" else "")
-    guides: list[Key] = [("raw leakage", _RAW), ("silence", SILENCE_LINE)]
+    guides: list[Key] = [("raw leakage", _RAW)] * (raw is not None)
+    guides.append(("silence", SILENCE_LINE))
     if certified:
         guides += bound_keys(bool(points["loose"].any()))
     sheet.legend(guides, points["label"])

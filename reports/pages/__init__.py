@@ -1,4 +1,5 @@
 """What each page holds, and in which order: a `scenario`'s with its `questions`, and a `suite`'s.
 
-`page` has the parts from which they are built, and turns them into HTML.
+`control` is the section on a loop. `page` has the parts from which pages are built, and turns them
+into HTML.
 """

@@ -36,12 +36,15 @@ _OBSERVERS = (
     "difference between their estimates is the shift. The paper bounds its mean by ϑ√ε, where ε is "
     "the budget, and ϑ says how strongly this observer reacts to an error. Here ϑ is {}."
 )
+_OPTIMISED = (
+    "The optimised or designed value is what a design promises against someone who sees that one "
+    "window. "
+)
 _LEAKAGE = (
     "Leakage is the mutual information between a window's secret and what an eavesdropper sees: "
     "one bit is the answer to one even yes-or-no question. It is an average, and is not "
-    "differential privacy. The optimised or designed value is what a design promises against "
-    "someone who sees that one window. Simulated attacks measure it on three views: the window, "
-    "the past up to its end, and the whole stream. A better attack might learn more."
+    "differential privacy. {}Simulated attacks measure it on three views: the window, the past up "
+    "to its end, and the whole stream. A better attack might learn more."
 )
 
 
@@ -64,22 +67,28 @@ def question_sections(scenario: Assessment) -> list[Section]:
     if len(outcome.observers):
         text = _OBSERVERS.format(number(outcome.observers["theta"].max()))
         observed = [text, *observer_verdict(field), *figures(shift_chart)]
-    leaked: list[Part] = [_LEAKAGE, *leakage_verdict(field)]
+    asked = "How does measured leakage compare with the optimised value?"
+    leaked: list[Part] = [_LEAKAGE.format(_OPTIMISED), *leakage_verdict(field)]
+    if unpromised := outcome.source.no_promises:
+        asked = "What do the attacks learn?"
+        leaked = [_LEAKAGE.format(""), unpromised] if len(outcome.working_attacks) else []
+    if not unpromised or outcome.windows["measured_distortion"].notna().any():
+        kept += figures(distortion_chart)
     if views_charts(outcome) and views_charts(replace(outcome, focus=budget)):
         leaked += figures(lambda each: views_charts(each)[0])
-    by_window: list[Part] = (
-        [MEANING, *figures(certificate_chart)]
-        if len(outcome.certificates)
-        else figures(leakage_chart)
-    )
+    by_window: list[Part] = []
+    if len(outcome.certificates):
+        by_window = [MEANING, *figures(certificate_chart)]
+    elif not unpromised:
+        by_window = figures(leakage_chart)
     received: list[Part] = []
     if len(outcome.receiver):
         moved = drift(outcome, chosen.standing) if chosen else []
         received = [*needs_verdict(field), *moved, receiver_table(ranking)]
     return [
-        Section("budget", "Does the mapping keep its budget?", kept + figures(distortion_chart)),
+        Section("budget", "Does the mapping keep its budget?", kept),
         Section("observers", "Does the observer bound ϑ√ε hold?", observed),
-        Section("optimised", "How does measured leakage compare with the optimised value?", leaked),
+        Section("optimised", asked, leaked),
         Section("certificates", "Leakage window by window", by_window),
         Section("receiver", "What does the receiver get?", received),
     ]

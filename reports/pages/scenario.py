@@ -9,8 +9,9 @@ from reports.figures.paper import optimum_charts, path_chart
 from reports.figures.promises import leakage_chart
 from reports.figures.stream import stream_charts
 from reports.figures.summary import summary_chart
-from reports.figures.tradeoff import tradeoff_chart
+from reports.figures.tradeoff import tradeoff_charts
 from reports.outcome import Outcome
+from reports.pages.control import control_section
 from reports.pages.page import Opening, Page, Part, Section
 from reports.pages.questions import pictured, question_sections
 from reports.ranking import Ranking
@@ -30,8 +31,7 @@ from testbed.results.reading import Results
 
 _VIEWS = (
     "An adversary sees one window, the past up to that window's end, or the whole stream. Its "
-    "score is a lower bound on what leaks: a better attack may learn more. A designed value "
-    "covers the window view only."
+    "score is a lower bound on what leaks: a better attack may learn more."
 )
 _STREAM = (
     "A stream mapping is designed against someone who sees every release. It promises only its "
@@ -52,7 +52,11 @@ def scenario_page(results: Results, scenario: Assessment) -> Page:
         details = results.details(outcome.name)
         table, sections = headline(ranking), _sections(ranking, details)
         seen = eavesdropper_charts(chosen, details) if chosen else []
-        questions = [Section("seen", "An excerpt of the log", seen), *question_sections(scenario)]
+        questions = [
+            Section("seen", "An excerpt of the log", seen),
+            control_section(scenario, details),
+            *question_sections(scenario),
+        ]
     elif outcome.finished:
         findings += table_findings(outcome)
         table = attack_table(outcome)
@@ -78,15 +82,17 @@ def scenario_page(results: Results, scenario: Assessment) -> Page:
 def _sections(ranking: Ranking, details: Arrays) -> list[Section]:
     outcome = ranking.outcome
     # With no certificates, this figure is the one that shows leakage window by window.
-    deployed: list[Part] = [*pictured(outcome), leakage_chart(outcome)]
+    deployed: list[Part] = []
+    if len(outcome.certificates) and not outcome.source.no_promises:
+        deployed = [*pictured(outcome), leakage_chart(outcome)]
     stream = stream_charts(outcome, details)
     contents: dict[tuple[str, str], Sequence[Part]] = {
-        ("tradeoff", "The whole trade-off"): [tradeoff_chart(ranking)],
+        ("tradeoff", "The whole trade-off"): tradeoff_charts(ranking),
         ("stream", "What the stream mapping does"): [_STREAM, *pictured(outcome), *stream]
         if stream
         else [],
         ("adversaries", "The adversaries"): _adversaries(outcome),
-        ("promises", "Designed and deployed leakage"): deployed * bool(len(outcome.certificates)),
+        ("promises", "Designed and deployed leakage"): deployed,
         ("paper", "The paper's figures"): _paper(outcome, details),
     }
     return [Section(*names, parts, folded=True) for names, parts in contents.items()]
@@ -97,7 +103,8 @@ def _adversaries(outcome: Outcome) -> list[Part]:
         return []
     width, note = outcome.entry.get("resolved", {}).get("array_width"), outcome.source.views_note
     return [
-        _VIEWS,
+        _VIEWS
+        + " A designed value covers the window view only." * (not outcome.source.no_promises),
         *([note.format(width=width)] if width and note else []),
         *strongest_findings(outcome),
         *failure_findings(outcome),

@@ -21,6 +21,7 @@ from reports.tables.cells import (
     score_cell,
     verdict_cell,
 )
+from reports.tables.control import cost_cells
 from reports.tables.summary import suite_summary_table
 from reports.tables.table import Cell, tabulate
 from reports.wording import bits, budget_text, capitalised, listed
@@ -58,8 +59,8 @@ def suite_pages(results: Results, scenarios: list[Assessment]) -> list[Page]:
     )
     if any(len(scenario.outcome.certificates) for scenario in scenarios):
         caption += f" Floors and ceilings are over all windows. {MEANING}"
-    if tightest:
-        sections.insert(0, Section("comparison", "Across scenarios", suite_charts(tightest)))
+    if charts := suite_charts(tightest):
+        sections.insert(0, Section("comparison", "Across scenarios", charts))
     origin = Section("reproduce", "How to reproduce", reproduction(results.manifest, None))
     front = Page(
         title=results.manifest["name"],
@@ -100,7 +101,10 @@ def _row(ranking: Ranking, contest: Contest | None, link: str) -> dict[Cell, Cel
             Cell("Deployed", "bits, mean"): Cell(bits(first.deployed_bits)),
             Cell("Strongest attack", "bits, 95%"): score_cell(first.attack),
             **removed_cells(first),
+            **cost_cells(first, ranking.bare),
         }
+    if lost := listed(dict.fromkeys(s.label for s in ranking.standings if s.diverges), most=3):
+        row[Cell("Diverges", "at some budget")] = Cell(lost, tone="broken")
     if outcome.leakage_limit is not None:
         row[Cell("Leakage limit")] = limit_cell(ranking.standings)
     row[Cell("Budget verdict")] = budget_cell(ranking.standings)

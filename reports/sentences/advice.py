@@ -9,6 +9,7 @@ from typing import NamedTuple
 from reports.outcome import Outcome
 from reports.ranking import Standing
 from reports.recommendation import Fault, Recommendation
+from reports.sentences.control import control_cost, diverged_share, divergence, entropy_change
 from reports.sentences.protection import exposed_spells, removal, typical_errors
 from reports.sentences.receiver import mean_shift
 from reports.sentences.reproduction import path_argument
@@ -61,13 +62,17 @@ class Advice(NamedTuple):
 
 def advice(chosen: Recommendation, folder: str = "") -> Advice:
     """`folder` is the path to the results, as the command should give it."""
-    standing = chosen.standing
-    said = (
+    standing, bare = chosen.standing, chosen.ranking.bare
+    said = [
         learned(chosen),
+        entropy_change(standing, bare),
         exposed_spells(standing),
+        control_cost(standing, bare),
         _cost(standing),
         mean_shift(chosen.outcome, standing),
-    )
+    ]
+    if standing.diverges:  # Its other figures count runs that were stopped at their bounds.
+        said = [learned(chosen)]
     findings = [Finding(" ".join(filter(None, said))), *yardstick_advice(chosen), *_wrong(chosen)]
     rule = _RULES[chosen.rule] if chosen.standing.protection is None else PAIRED_RULE
     return Advice(_verdict(chosen), findings, *next_step(chosen, folder), rule)
@@ -78,6 +83,10 @@ def _verdict(chosen: Recommendation) -> str:
     within = f"certified within {number(chosen.outcome.leakage_limit or 0, 6)} bits"
     if lost := lost_file(chosen):
         return f"Do not deploy {lost}: it is missing, or not what the run wrote. Run it again."
+    if chosen.standing.diverges:
+        every = all(standing.diverges for standing in chosen.ranking.real)
+        which = "every mapping" + " that was judged" * (not every)
+        return f"None is recommended. Runs diverge under {which}."
     if chosen.standing.yardstick:
         return f"None is recommended. {label} is {what_it_is(chosen.standing)}, and {UNBOUGHT}."
     if chosen.standing.unproven:
@@ -114,6 +123,9 @@ def learned(chosen: Recommendation) -> str:
     outcome, standing, bare = chosen.outcome, chosen.standing, chosen.ranking.bare
     horizon = outcome.settings.get("horizon")
     secret = f"the secret of a {horizon}-step window" if horizon else "a window's secret"
+    if standing.diverges:
+        share, budget = diverged_share(standing.control.diverged), budget_text(standing.budget)
+        return f"With {standing.label} at budget {budget}, {share} of the runs diverge."
     if standing.protection is not None:
         return removal(standing, secret)
     if (found := standing.certificate) is not None:
@@ -160,7 +172,7 @@ def _cost(standing: Standing) -> str:
     mean, worst = standing.observer_changes
     if not isnan(mean):
         return f"A state observer's error changes by {mean:+z.1%}, and {worst:+z.1%} at worst."
-    if isnan(standing.distortion):
+    if isnan(standing.distortion) or not isnan(standing.control_cost):
         return ""
     return f"It costs a squared error of {number(standing.distortion)} per window."
 
@@ -168,8 +180,10 @@ def _cost(standing: Standing) -> str:
 def _wrong(chosen: Recommendation) -> list[Finding]:
     found = []
     said = {Fault.COARSE, Fault.NO_BETTER} if chosen.standing.unproven else {Fault.COARSE}
+    said.add(Fault.DIVERGES)
     if faults := [fault for fault in chosen.faults if fault not in said]:  # by the cost or verdict
         found.append(Finding(" ".join(f"It {fault.text}." for fault in faults), faults[0].tone))
+    found += divergence(chosen.ranking, but=chosen.standing)
     if (best := chosen.passed_over) is not None:
         which = f"{best.label} at budget {budget_text(best.budget)}"
         found.append(Finding(f"{which} is passed over, since it {best.barred}.", "caution"))
@@ -196,6 +210,8 @@ def _brief(warning: WarningRecord, chosen: Recommendation) -> str:
         return warning.text
     if warning.kind == "changed_mapping":
         return f"{warning.gist}: {listed(warning.values['files'], most=2)}."
+    if warning.kind == "unsettled" and chosen.outcome.law_runs:
+        return "its certificate covers only the simulated run. A longer stream may leak more."
     gist = shorten(warning.gist, _WARNING_WIDTH, placeholder=" …")
     return gist + "." * (not gist.endswith("…"))
 
@@ -207,6 +223,10 @@ def next_step(chosen: Recommendation, folder: str) -> tuple[str, str]:
         return "", ""
     if chosen.standing.unproven or chosen.standing.yardstick:
         return "", ""
+    if chosen.standing.diverges:
+        bare, tried = chosen.ranking.bare, any(v.traits.against_stream for v in outcome.variants)
+        hopeless = tried or not outcome.source.feedback or (bare and bare.diverges)
+        return ("", "") if hopeless else ("Add a mapping that is designed for its loop", _STREAM)
     if chosen.standing.exposes:
         return "", ""
     if chosen.standing.fails_receiver:
@@ -234,6 +254,8 @@ def _deployment(chosen: Recommendation, folder: str) -> tuple[str, str]:
     words = ["testbed", "apply", path_argument(path)]
     if "period" in settings:
         words += ["-", "--out", "-", "--state", "release.state", "--interval", "auto"]
+    elif outcome.source.feedback:  # The next reading waits for this release.
+        words += ["-", "--out", "-"]
     else:
         words += ["readings.csv", "--out", "released.csv"]
         words += [word for column in _time_columns(outcome) for word in ("--keep", column)]

@@ -75,7 +75,7 @@ def _strongest(outcome: Outcome, row: Any) -> Finding:
         f"Against {row.label}, {row.adversary} on the {row.view} view learned most: "
         f"{estimate(row)}{where}."
     )
-    if outcome.straddles(row.label, row.start):
+    if outcome.straddles(row.label, row.start) and not outcome.source.no_promises:
         return Finding(f"{text} That window straddles two blocks, so nothing was promised for it.")
     if isnan(row.held_to) or row.verdict not in _VERDICTS:
         text += " There is no designed value to set it against."

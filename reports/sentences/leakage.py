@@ -5,6 +5,7 @@ from math import isnan, nan
 from reports.outcome import Outcome, records
 from reports.ranking import Contest, Ranking, Standing, exceeds
 from reports.sentences.certificates import MEANING, ceiling, particulars
+from reports.sentences.control import left_out
 from reports.sentences.yardstick import yardstick_findings
 from reports.wording import (
     Finding,
@@ -30,12 +31,16 @@ _MOST_SEPARATE_BUDGETS = 5
 
 def leakage_findings(ranking: Ranking) -> list[Finding]:
     outcome = ranking.outcome
-    found = [_raw(outcome, ranking.bare)] + [Finding(MEANING)] * (not outcome.certificates.empty)
+    found = [_raw(outcome, ranking.bare)] * (not isnan(outcome.mean_raw_bits))
+    found += [Finding(MEANING)] * (not outcome.certificates.empty)
+    found += map(Finding, left_out(outcome))
     if not ranking.contests:
         return [*found, Finding("Only the identity was run, so there is no mapping to rank.")]
     if any(contest.basis == "deployed" for contest in ranking.contests):
         found.append(_fallback(outcome))
     contested = [contest for contest in ranking.contests if contest.candidates]
+    if outcome.source.no_promises:
+        contested = [contest for contest in contested if contest.basis != "deployed"]
     found += [_least_leaky(outcome, contests) for contests in _groups(contested)]
     return found + yardstick_findings(ranking) + _reversals(ranking)
 
@@ -72,6 +77,9 @@ def _fallback(outcome: Outcome) -> Finding:
         cause = "No working attack was on a window that every mapping has"
     else:
         cause = "Some mappings faced no working attack"
+    if outcome.source.no_promises:
+        text = f"{cause}. In a loop, only certificates or attacks can rank the mappings."
+        return Finding(text, "caution")
     blocks = outcome.source.starts_are_phases and outcome.straddled(2)
     across = " So may one who sees a window across two blocks." if blocks else ""
     return Finding(
@@ -187,6 +195,8 @@ def _caveats(contests: list[Contest]) -> list[str]:
     for over, where in ((own, ""), (across, " in windows across two blocks")):
         if over:
             found.append(f"But {listed(over)} overspend{'s' * (len(over) == 1)} {which}{where}.")
+    if lost := dict.fromkeys(s.label for contest in contests for s in contest.diverging):
+        found.append(f"Left out at {which}, since runs diverge: {listed(lost)}.")
     if not all(contest.even for contest in contests):
         found.append("The ranking is uneven: not every attack worked against every mapping.")
     if missing := dict.fromkeys(s.label for contest in contests for s in contest.unranked):

@@ -8,6 +8,7 @@ from reports.ranking import Ranking
 from reports.sentences.attack_promises import attack_findings
 from reports.sentences.budgets import budget_findings
 from reports.sentences.certificates import certificate_findings
+from reports.sentences.control import divergence
 from reports.wording import Finding, beyond, bits, budget_text, listed, named, number
 from testbed.errors import counted
 from testbed.results.verdicts import Checks, Verdict
@@ -16,6 +17,7 @@ from testbed.results.verdicts import Checks, Verdict
 def promise_findings(ranking: Ranking) -> list[Finding]:
     """Broken promises first."""
     found = [
+        *divergence(ranking),
         *certificate_findings(ranking),
         *budget_findings(ranking),
         *_deployed_leakage(ranking),
@@ -28,7 +30,8 @@ def promise_findings(ranking: Ranking) -> list[Finding]:
 
 def undesigned_note(outcomes: list[Outcome]) -> str:
     """What the designed values of saved mappings stand for; empty if there are none."""
-    labels = dict.fromkeys(label for outcome in outcomes for label in outcome.undesigned)
+    promising = (outcome for outcome in outcomes if not outcome.source.no_promises)
+    labels = dict.fromkeys(label for outcome in promising for label in outcome.undesigned)
     if not labels:
         return ""
     text = (

@@ -54,6 +54,11 @@ def data_findings(outcome: Outcome) -> list[Finding]:
         source.has_integration_error and (error := outcome.windows["integration_error"].max()) >= 0
     ):
         text = f"The estimated integration error of a window law is at most {number(error, 2)}."
+        if outcome.law_runs:
+            text = (
+                f"Each window law is counted from {counted(outcome.law_runs, 'run')}, with an "
+                f"estimated error of at most {number(error, 2)}."
+            )
         found.append(Finding(text))
     return found
 

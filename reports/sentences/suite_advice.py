@@ -27,10 +27,13 @@ def suite_advice(scenarios: list[Assessment], folder: str = "") -> Advice:
     if lost := listed(filter(None, map(lost_file, choices)), most=2):
         verdict = f"Do not deploy {lost}: missing, or not what the run wrote. Run the suite again."
     found = [chosen for chosen in choices if not chosen.standing.unproven or chosen.standing.attack]
+    found = [chosen for chosen in found if not chosen.standing.diverges]
     leakiest = max(found or choices, key=lambda chosen: chosen.standing.bits(chosen.contest.basis))
     text = f"The most bits are in {leakiest.outcome.name}. {learned(leakiest)} {_costs(choices)}"
     if not found:
         text = "No attack clearly found a leak. That is no evidence of privacy."
+    if leakiest.standing.diverges:
+        text = f"See {leakiest.outcome.name}. {learned(leakiest)}"
     purpose, command = next_step(leakiest, folder)
     rules = {_RULES[c.rule] if c.standing.protection is None else PAIRED_RULE for c in choices}
     return Advice(
@@ -52,6 +55,9 @@ def _wrong(choices: list[Recommendation], scenarios: list[Assessment]) -> list[F
     tones = {chosen: {fault.tone for fault in chosen.faults} for chosen in choices}
     counts = {
         ("Something failed", "broken"): sum(bool(s.outcome.entry["failures"]) for s in scenarios),
+        ("Runs diverge under some mapping", "broken"): sum(
+            any(standing.diverges for standing in s.ranking.standings) for s in scenarios
+        ),
         ("The choice breaks a promise", "broken"): sum(
             chosen.met and "broken" in tones[chosen] for chosen in choices
         ),

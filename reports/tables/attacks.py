@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from reports.outcome import Outcome, records
-from reports.tables.cells import design_cell, score_cell
+from reports.tables.cells import design_cell, held_to_name, score_cell
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, percent
 
@@ -53,7 +53,7 @@ def _row(outcome: Outcome, attack: Any) -> dict[Cell, Cell]:
     if outcome.source.has_mappings:
         # A failed attack that scores low says nothing about the design, so it gets no verdict.
         judged = attack if works or attack.beats else attack._replace(verdict="", undecided=False)
-        row[Cell("Designed", "bits")] = design_cell(outcome, judged)
+        row[Cell(held_to_name(outcome), "bits")] = design_cell(outcome, judged)
     return row | {
         Cell("Control", "bits"): Cell(bits(attack.control_bits)),
         Cell("Accuracy"): Cell(percent(attack.accuracy)),

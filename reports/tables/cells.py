@@ -47,11 +47,19 @@ def error_cells(standing: Standing, column: str = "error") -> dict[Cell, Cell]:
     return {Cell("Typical error", name): Cell(number(error)) for name, error in errors}
 
 
+def held_to_name(outcome: Outcome) -> str:
+    """The heading of `design_cell`."""
+    return "Held to" if outcome.source.no_promises else "Designed"
+
+
 def design_cell(outcome: Outcome, attack: Any) -> Cell:
     """The designed value of the attacked window, or its ceiling, and the verdict against it."""
     if attack is None:
         return Cell(MISSING)
-    if outcome.straddles(attack.label, attack.start):
+    if outcome.source.no_promises:
+        if not attack.to_ceiling:
+            return Cell(MISSING)
+    elif outcome.straddles(attack.label, attack.start):
         return Cell("none", "straddles two blocks")
     if pd.isna(attack.designed_bits) and not attack.verdict:
         return Cell("none")
@@ -106,6 +114,8 @@ def budget_cell(standings: list[Standing]) -> Cell:
     checks = [standing.spending for standing in standings]
     own = Checks.together(check.computed for check in checks)
     cell, holds = verdict_cell(own), not (own.violated or own.unjudged)
+    if not own.violated and any(check.long_run for check in checks):
+        return Cell("violated", "in the long run", "broken")
     later, across = {check.later for check in checks}, {check.across for check in checks}
     if Verdict.VIOLATED in later | across:
         every = Checks.together(check.certified for check in checks)

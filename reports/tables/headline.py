@@ -14,6 +14,7 @@ from reports.tables.cells import (
     budget_cell,
     design_cell,
     error_cells,
+    held_to_name,
     limit_cell,
     removed_cells,
     score_cell,
@@ -21,6 +22,7 @@ from reports.tables.cells import (
     worst_tenth_cells,
     yardstick_note,
 )
+from reports.tables.control import cost_cells
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, listed, number, percent
 from testbed.results.verdicts import Verdict
@@ -38,6 +40,8 @@ def headline(ranking: Ranking) -> TextTable:
         f"Designed and deployed leakage and distortion are per window, {scope(outcome)}; with no "
         f"mapping, {bits(outcome.mean_raw_bits)} bits leak."
     )
+    if outcome.source.no_promises:
+        caption = f"Distortion is per window, {scope(outcome)}, in each mapping's own loop."
     if len(outcome.certificates):
         caption += (
             " Floor and ceiling bound what the whole stream leaks, over all windows: the ceiling "
@@ -70,6 +74,7 @@ def headline(ranking: Ranking) -> TextTable:
     if leaders:
         best = "with the lowest ceiling" if len(outcome.certificates) else "that leak least"
         caption += f" Bold marks the mappings {best} at a budget, ties included."
+        caption += " One that diverges is never bold." * any(s.diverges for s in ranking.real)
         caption += " A blackout is never bold." * any(s.yardstick for s in ranking.real)
     rows = [_row(outcome, standing, standing in leaders) for standing in ranking.in_order]
     return tabulate("The mappings compared", caption, rows)
@@ -95,7 +100,10 @@ def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
         Cell("Deployed", f"bits, {basis}"): Cell(bits(standing.deployed_bits)),
         Cell("Distortion", basis): Cell(budget_text(standing.distortion)),
         Cell("Budget verdict", source.verdict_basis): budget_cell([standing]),
+        **cost_cells(standing),
     }
+    if source.feedback and standing.control is not None:
+        row[Cell("Entropy", "of the secret, bits")] = Cell(bits(standing.control.entropy_bits))
     if source.held_back:
         row[Cell("Distortion", f"{source.held_back.name}, 95%")] = _held_back(standing.windows)
     attacker = Cell(MISSING)
@@ -112,7 +120,7 @@ def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
         **removed_cells(standing),
         **error_cells(standing),
         Cell("By", "and view"): attacker,
-        Cell("Designed", "bits, that window"): design_cell(outcome, attack),
+        Cell(held_to_name(outcome), "bits, that window"): design_cell(outcome, attack),
         Cell("Across blocks", "attack, bits"): _elsewhere(outcome, standing.elsewhere),
         Cell("Observer error", "RMS, mean"): Cell(number(after), change),
         Cell("Observer bound"): bound,

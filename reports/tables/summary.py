@@ -13,6 +13,7 @@ from reports.tables.cells import (
     worst_tenth_cells,
     yardstick_note,
 )
+from reports.tables.control import cost_cells
 from reports.tables.table import Cell, TextTable, tabulate
 from reports.wording import MISSING, bits, budget_text, percent, upper_bits, upper_percent
 from testbed.results.verdicts import BudgetVerdict
@@ -30,7 +31,7 @@ def summary_table(chosen: Recommendation) -> TextTable:
         note = yardstick_note(standing) if standing.protects else "no mapping"
         row = {Cell("Mapping"): Cell(name, note, tone, looks[name].colour)}
         row |= _on_a_log(standing) if paired else _leakage(standing, contest.basis)
-        row |= _observer(standing)
+        row |= cost_cells(standing) | _observer(standing)
         if standing.protects:
             row[Cell("Keeps", "budget")] = _kept(standing)
             row[Cell("Keeps", "receiver's needs")] = _serves(standing)
@@ -53,16 +54,18 @@ def suite_summary_table(choices: list[Recommendation], links: dict[Outcome, str]
         outcome, standing = chosen.outcome, chosen.standing
         colour = outcome.looks[standing.label].colour
         use = Cell(standing.label, "so far" * chosen.provisional, colour=colour)
+        none = Cell("none", f"nearest: {use.text}" * (not standing.diverges), "caution")
         guess, leaked = _plain(standing, chosen.contest.basis)
         rows.append(
             {
                 Cell("Scenario"): Cell(outcome.name, link=links[outcome]),
-                Cell("Use"): use if chosen.met else Cell("none", f"nearest: {use.text}", "caution"),
+                Cell("Use"): use if chosen.met else none,
                 Cell("Budget"): Cell(budget_text(standing.budget)),
                 Cell("Guessed/blind"): guess if standing.spells.empty else Cell(MISSING),
                 Cell("Spells caught"): _caught(standing),
                 Cell("Bits"): leaked,
                 **removed_cells(standing),
+                **cost_cells(standing, chosen.ranking.bare),
                 **_observer(standing),
                 Cell("Problem"): _problem(chosen),
             }
@@ -127,6 +130,8 @@ def _leakage(standing: Standing, basis: str) -> dict[Cell, Cell]:
 
 def _plain(standing: Standing, basis: str) -> tuple[Cell, Cell]:
     """The guess and the bits, each marked as what it is, since a suite may mix the kinds."""
+    if standing.diverges:
+        return Cell(MISSING), Cell(MISSING)
     if basis == "ceiling":
         found = standing.certificate
         guess = f"≤{upper_percent(found.ceiling_accuracy_high)}"

@@ -1,6 +1,6 @@
 """What the commands print."""
 
-from math import inf
+from math import inf, nan
 from textwrap import fill, indent
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from reports.ranking import VISIBLE_EXCESS, Ranking, Standing
 from reports.recommendation import Assessment, assess
 from reports.sentences.advice import advice
 from reports.sentences.certificates import MEANING, certificate_findings
+from reports.sentences.control import STEADY, diverged_share, divergence
 from reports.sentences.promises import undesigned_note
 from reports.sentences.protection import true_rows_notice
 from reports.sentences.suite_advice import suite_advice
@@ -46,14 +47,23 @@ def _summary(scenarios: list[Assessment]) -> str:
         "scenario": len(rankings) > 1,
         "measured": any(s.windows["measured_distortion"].notna().any() for s in standings),
         "of all windows": any(
-            s.spending.skips_windows or s.spending.later is Verdict.VIOLATED for s in standings
+            s.spending.skips_windows or s.spending.later is Verdict.VIOLATED or s.spending.long_run
+            for s in standings
         ),
+        "cost": any(outcome.control["cost"].notna().any() for outcome in outcomes),
         "removed": any(outcome.protection["removed"].notna().any() for outcome in outcomes),
         "past bound": any(standing.bound.total for standing in standings),
     } | dict.fromkeys(("best attack", "95%"), any(standing.attack for standing in standings))
+    loops = [outcome for outcome in outcomes if outcome.source.feedback]
+    promised = len(loops) < len(outcomes)
+    wanted |= dict.fromkeys(("raw", "designed", "deployed", "distortion"), promised)
+    wanted |= dict.fromkeys(("diverged", "entropy"), any(s.control for s in standings))
+    wanted["overspent"] = promised or wanted["measured"]
     shown = pd.DataFrame(_row(r.outcome, standing) for r in rankings for standing in r.as_listed)
     shown = shown[[column for column in shown.columns if wanted.get(column, True)]]
     note = "Bits and distortion are means over the windows that all mappings have."
+    if not promised:
+        note = "Distortion is a mean over the windows that all mappings have." * wanted["measured"]
     if "best attack" in shown:
         place = "on the attacked window alone"
         if all(outcome.source.starts_are_phases for outcome in outcomes):
@@ -65,18 +75,19 @@ def _summary(scenarios: list[Assessment]) -> str:
     profiles = dict.fromkeys(scenario.outcome.source for scenario in scenarios)
     note += "".join(f"\n{source.summary_note}" for source in profiles if source.summary_note)
     note += "".join(f"\n{source.no_ceiling}" for source in profiles if source.no_ceiling)
-    note += _design_notes(outcomes)
+    note = (note + _design_notes(outcomes) + _control_notes(rankings)).strip()
     certified = [ranking for ranking in rankings if len(ranking.outcome.certificates)]
     return "\n\n".join([_text(shown), note, *_ceilings(certified, "scenario" in shown)])
 
 
 def _row(outcome: Outcome, standing: Standing) -> dict[str, object]:
     shared, attack = outcome.shared(standing.windows), standing.attack
+    control = standing.control
     (removed,) = removed_cells(standing).values()
     return {
         "scenario": outcome.name,
         **standing.variant.key._asdict(),
-        "raw": shared["raw_bits"].mean(skipna=False),
+        "raw": nan if outcome.source.feedback else shared["raw_bits"].mean(skipna=False),
         "designed": standing.designed_bits,
         "deployed": standing.deployed_bits,
         "distortion": shared["deployed_distortion"].mean(skipna=False),
@@ -87,7 +98,28 @@ def _row(outcome: Outcome, standing: Standing) -> dict[str, object]:
         "best attack": standing.bits("attack"),
         "95%": _span(attack.bits_low, attack.bits_high) if attack else "-",
         "removed": removed.text.replace(MISSING, "-"),
+        "cost": getattr(control, "cost", nan),
+        "diverged": diverged_share(control.diverged) if control else "-",
+        "entropy": getattr(control, "entropy_bits", nan),
     }
+
+
+def _control_notes(rankings: list[Ranking]) -> str:
+    outcomes = [ranking.outcome for ranking in rankings]
+    notes = [*filter(None, dict.fromkeys(outcome.source.no_promises for outcome in outcomes))]
+    in_loops = [len(outcome.control) for outcome in outcomes if outcome.source.feedback]
+    if any(len(outcome.control) for outcome in outcomes):
+        costed = any(outcome.control["cost"].notna().any() for outcome in outcomes)
+        key = (
+            "Diverged is the share of runs that left all bounds, and entropy the secret's, in bits."
+        )
+        notes.append("Cost is that of control. " * costed + key + f" {STEADY}" * any(in_loops))
+    if not all(in_loops):
+        notes.append("Only a run can judge a mapping in its loop: use testbed run.")
+    for ranking in rankings:
+        place = f"{ranking.outcome.name}: " * (len(rankings) > 1)
+        notes += [place + finding.text for finding in divergence(ranking)]
+    return "".join(f"\n{fill(note, 100)}" for note in notes)
 
 
 def _recommendation(scenarios: list[Assessment], folder: str) -> str:
@@ -213,6 +245,7 @@ def _ceilings(rankings: list[Ranking], name_scenarios: bool) -> list[str]:
         "tell from it."
     )
     key += " A blackout is never marked." * any(s.yardstick for r in rankings for s in r.real)
+    key += " One that diverges is never marked." * any(s.diverges for r in rankings for s in r.real)
     return [_text(table), "\n".join([fill(key, 100), fill(MEANING, 100), *notes])]
 
 
@@ -245,6 +278,8 @@ def _span(low: float, high: float) -> str:
 
 
 def _all_windows(check: BudgetCheck) -> str:
+    if check.long_run and not check.certified.violated:
+        return "over in the long run"
     if check.certified.total:
         return f"{_count(check.certified)} {excess(check.excess)}".rstrip()
     return "not judged" if check.skips_windows else _count(check.computed)
@@ -263,7 +298,9 @@ def _schedules(table: pd.DataFrame) -> "pd.Series[str]":
 def _text(table: pd.DataFrame) -> str:
     if "schedule" in table:
         table = table.assign(schedule=_schedules(table))
-    general = dict.fromkeys(("budget", "distortion", "measured", "deployed_distortion"), _general)
+    general = dict.fromkeys(
+        ("budget", "distortion", "measured", "deployed_distortion", "cost"), _general
+    )
     return table.to_string(
         index=False, na_rep="-", float_format="{:z.3f}".format, formatters=general
     )

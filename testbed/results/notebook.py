@@ -13,11 +13,16 @@ SUMMARY = "summary.json"
 
 _VARIANT = ["scenario", "mapping", "schedule", "budget"]
 _MEANS = ["raw_bits", "designed_bits", "deployed_bits", "deployed_distortion"]
+_CONTROL = ["cost", "diverged", "entropy_bits"]
 _SCORES = ["adversary", "bits", "bits_low", "bits_high", "status"]
 
 
 def notebook_html(
-    folder: Path, manifest: dict[str, Any], windows: pd.DataFrame, attacks: pd.DataFrame
+    folder: Path,
+    manifest: dict[str, Any],
+    windows: pd.DataFrame,
+    attacks: pd.DataFrame,
+    control: pd.DataFrame,
 ) -> str:
     """All text is escaped here, so a folder from someone else cannot run a script."""
     heading = f"<h3>{escape(str(manifest.get('name', folder.name)))}</h3>"
@@ -27,6 +32,10 @@ def notebook_html(
     if windows.empty:
         return heading + attacks[_SCORES].to_html(index=False, float_format="{:.3f}".format)
     means = windows.groupby(_VARIANT, sort=False)[_MEANS].mean(skipna=False).reset_index()
+    if len(control):
+        means = means.merge(control[_VARIANT + _CONTROL], how="left", on=_VARIANT)
+    if any(entry.get("resolved", {}).get("feedback") for entry in manifest["scenarios"]):
+        means = means.dropna(axis="columns", how="all")  # A loop has no promises.
     return (
         f"{heading}{means.to_html(index=False, na_rep='', float_format='{:.3f}'.format)}<p>These "
         "are means over each mapping's own windows. For the recommendation and its picture, call "

@@ -25,7 +25,7 @@ from testbed.results.verdicts import (
     Verdict,
     check_budget,
 )
-from testbed.results.warning_records import VariantKey
+from testbed.results.warning_records import VariantKey, read_warnings, warned
 
 _VARIANT = ["scenario", *VariantKey._fields]
 
@@ -81,19 +81,23 @@ class Results:
 
         It is False if a budget or the observer's bound is `violated`, if an attack is `above` the
         promised leakage on a view that its scenario is held to, if a `stream` mapping breaks a
-        `mean_tolerance` or an alarm, or if `limits_hold` is False.
+        `mean_tolerance` or an alarm or lets a run diverge, or if `limits_hold` is False. A loop
+        that overspends only in the long run violates its budget too.
         """
         return self.limits_hold and not (
             any(check.fails_strict for check in self._budget_checks())
             or Checks.of(self.observers["verdict"]).violated
             or ((self.attacks["verdict"] == AttackVerdict.ABOVE) & self.attacks["held"]).any()
-            or self._stream_fails_receiver()
+            or self._stream_fails()
         )
 
-    def _stream_fails_receiver(self) -> bool:
-        """No other kind promises to keep the tolerance and the alarms."""
+    def _stream_fails(self) -> bool:
+        """No other kind promises to keep the tolerance and the alarms, or is made for its loop."""
         verdicts = self.needs[["mean_verdict", "alarm_verdict"]]
-        broken = self.needs[(verdicts == Verdict.VIOLATED).any(axis=1)]
+        unserved = self.needs[(verdicts == Verdict.VIOLATED).any(axis=1)]
+        broken = pd.concat(
+            [unserved[_VARIANT], self.control[self.control["diverged"] > 0][_VARIANT]]
+        )
         streams = {
             (entry["name"], variant["mapping"])
             for entry in self.manifest["scenarios"]
@@ -106,9 +110,10 @@ class Results:
         certificates, none = dict(iter(self.certificates.groupby(_VARIANT))), self.certificates[:0]
         for entry in self.manifest["scenarios"]:
             windows = self.windows[self.windows["scenario"] == entry["name"]]
+            later = warned(read_warnings(entry), "overspends_later")
             for key, own in windows.groupby(_VARIANT):
                 skips = skips_windows(own, windows, entry.get("settings", {}))
-                yield check_budget(own, certificates.get(key, none), skips)
+                yield check_budget(own, certificates.get(key, none), skips, key[1:] in later)
 
     @property
     def limits_hold(self) -> bool:
@@ -130,7 +135,7 @@ class Results:
         return set(passed.itertuples(index=False, name=None)) >= held if held else not limited
 
     def _repr_html_(self) -> str:
-        return notebook_html(self.folder, self.manifest, self.windows, self.attacks)
+        return notebook_html(self.folder, self.manifest, self.windows, self.attacks, self.control)
 
     def details(self, scenario: str) -> Arrays:
         """Read the arrays behind a scenario's sample paths and pictures of laws.

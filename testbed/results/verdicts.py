@@ -115,10 +115,16 @@ class BudgetCheck:
     skips_windows: bool  # whether its own rows leave out the windows across two blocks
     across: Verdict  # on those windows
     later: Verdict  # on the windows after its own rows, which a stream with no end has
+    long_run: bool = False  # whether its loop overspends once it has settled again
 
 
-def check_budget(windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool) -> BudgetCheck:
-    """From one variant's rows of the two tables, and whether the first `skips` windows."""
+def check_budget(
+    windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool, long_run: bool = False
+) -> BudgetCheck:
+    """From one variant's rows of the two tables, and whether the first `skips` windows.
+
+    `long_run` says that it has the warning `overspends_later`.
+    """
     budget, every = float(windows["budget"].iloc[0]), certificate.dropna(subset="start")
     computed = Checks.of(windows["budget_verdict"])
     measured = Checks.of(windows["measured_verdict"])
@@ -131,7 +137,7 @@ def check_budget(windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool) 
     if certified.violated > computed.violated:
         across, later = (Verdict.VIOLATED, later) if skips else (across, Verdict.VIOLATED)
 
-    if computed.violated or measured.violated or later is Verdict.VIOLATED:
+    if computed.violated or measured.violated or later is Verdict.VIOLATED or long_run:
         verdict = BudgetVerdict.OVERSPENT
     elif across is Verdict.VIOLATED:
         verdict = BudgetVerdict.OVERSPENT_ACROSS
@@ -141,6 +147,7 @@ def check_budget(windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool) 
         verdict = BudgetVerdict.KEPT
     # A finite run's certificate only judges its own windows again, among other verdicts.
     endless = later is Verdict.VIOLATED and every["start_up"].notna().any()
-    fails = bool(computed.violated or measured.violated or endless)
+    fails = bool(computed.violated or measured.violated or endless or long_run)
     excess = worst / budget - 1 if budget else nan
-    return BudgetCheck(verdict, fails, computed, measured, certified, excess, skips, across, later)
+    counts = computed, measured, certified
+    return BudgetCheck(verdict, fails, *counts, excess, skips, across, later, long_run)

@@ -61,6 +61,11 @@ def distinct(warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
     return list({found.text: found for found in warnings}.values())
 
 
+def warned(warnings: Iterable[WarningRecord], kind: str) -> set[VariantKey]:
+    """The variants that have a warning of this kind."""
+    return {key for found in warnings if found.kind == kind for key in found.variants}
+
+
 def with_warnings(entry: dict[str, Any], warnings: list[WarningRecord]) -> dict[str, Any]:
     """A scenario's entry in the manifest, with its warnings as records and as sentences."""
     variants = [
