@@ -23,7 +23,7 @@ _WIDE_COSTS = 30
 _MOST_LABELLED = 10
 _MOST_COLUMNS, _MOST_SECRETS, _MOST_INPUTS = 3, 2, 2
 _INPUT: dict[str, Any] = {"drawstyle": "steps-mid", "linewidth": 1.2}
-_CHOSEN = RING | {"marker": "s", "markersize": 15}  # A ring marks a loose certificate here.
+_CHOSEN: dict[str, Any] = RING | {"marker": "s", "markersize": 15}  # A ring means loose here.
 
 
 def control_charts(ranking: Ranking, chosen: Standing | None) -> list[Chart]:

@@ -103,8 +103,9 @@ def _row(ranking: Ranking, contest: Contest | None, link: str) -> dict[Cell, Cel
             **removed_cells(first),
             **cost_cells(first, ranking.bare),
         }
-    if lost := listed(dict.fromkeys(s.label for s in ranking.standings if s.diverges), most=3):
-        row[Cell("Diverges", "at some budget")] = Cell(lost, tone="broken")
+    if lost := list(dict.fromkeys(s.label for s in ranking.standings if s.diverges)):
+        which = lost[0] if len(lost) == 1 else f"{len(lost):,} mappings"
+        row[Cell("Diverges", "at some budget")] = Cell(which, tone="broken")
     if outcome.leakage_limit is not None:
         row[Cell("Leakage limit")] = limit_cell(ranking.standings)
     row[Cell("Budget verdict")] = budget_cell(ranking.standings)

@@ -62,7 +62,8 @@ def _raw(outcome: Outcome, bare: Standing | None) -> Finding:
             f"all windows is {ceiling(certificate)}. {particulars(certificate)}"
         )
     elif bare and (attack := bare.attack) is not None:
-        alone = bits(outcome.windows["raw_bits"][outcome.windows["start"] == attack.start].max())
+        rows = bare.windows if outcome.source.feedback else outcome.windows
+        alone = bits(rows["raw_bits"][rows["start"] == attack.start].max())
         place = outcome.source.raw_attack_place.format(start=attack.start, bits=alone)
         text += f" {place} the strongest attack learned {estimate(attack)}."
     return Finding(text)
@@ -129,7 +130,9 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
             text = f"{where}, {best.label} leaks least {measure}: {value}."
             text += f" Next is {second.label}, with {next_bits}." * (first is last)
     opening = "The" if first is last else f"At budget {budget_text(last.budget)} the"
-    sentences = [text, _cost(last.leaders, opening), *_caveats(contests)]
+    # In a loop, the error from the quantized readings differs from leader to leader too.
+    costed = last.leaders[:1] if outcome.source.feedback else last.leaders
+    sentences = [text, _cost(costed, opening), *_caveats(contests)]
     return Finding(" ".join(filter(None, sentences)))
 
 

@@ -41,7 +41,7 @@ def headline(ranking: Ranking) -> TextTable:
         f"mapping, {bits(outcome.mean_raw_bits)} bits leak."
     )
     if outcome.source.no_promises:
-        caption = f"Distortion is per window, {scope(outcome)}, in each mapping's own loop."
+        caption = f"Each mapping is in its own loop. Distortion is taken {scope(outcome)}."
     if len(outcome.certificates):
         caption += (
             " Floor and ceiling bound what the whole stream leaks, over all windows: the ceiling "

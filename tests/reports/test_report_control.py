@@ -148,6 +148,11 @@ def test_what_a_loop_lacks_is_left_out_with_a_word(tmp_path):
     assert not {"raw", "designed"} & set(conclusion(results).tables.splitlines()[0].split())
 
 
+def test_the_attacked_window_of_no_mapping_is_that_of_its_own_loop(tmp_path):
+    page = plan_pages(loop(tmp_path, STEADY | {"noise": (0.9, 3.0, 0, 1.0)}, certify=False))[0]
+    assert "In window 1, which alone leaks 0.400 bits" in said(page)
+
+
 def test_with_no_identity_a_loop_says_nothing_of_no_mapping(tmp_path):
     page = plan_pages(loop(tmp_path, {"noise": STEADY["noise"]}))[0]
     assert "no mapping" not in (said(page) + said(page.opening.advice)).lower()
