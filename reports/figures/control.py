@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.figures.canvas import RING, Chart, Key, Panel, Sheet
+from reports.figures.canvas import RING, Chart, Key, Sheet
 from reports.figures.certificates import bound_keys, paint_means, standing_point
 from reports.figures.lettering import legible
 from reports.figures.paper import EXACT, NAMELESS, QUANTIZED, Signal, signals
@@ -20,7 +20,6 @@ from testbed.arrays import Arrays
 
 _WIDE_COSTS = 30
 """The ratio of the greatest cost to the least beyond which their axis is logarithmic."""
-_MOST_LABELLED = 10
 _MOST_COLUMNS, _MOST_SECRETS, _MOST_INPUTS = 3, 2, 2
 _INPUT: dict[str, Any] = {"drawstyle": "steps-mid", "linewidth": 1.2}
 _CHOSEN: dict[str, Any] = RING | {"marker": "s", "markersize": 15}  # A ring means loose here.
@@ -57,7 +56,7 @@ def control_charts(ranking: Ranking, chosen: Standing | None) -> list[Chart]:
 
 def _point(standing: Standing, chosen: bool) -> dict[str, Any]:
     entropy = getattr(standing.control, "entropy_bits", nan)
-    return standing_point(standing, chosen=chosen, real=standing.protects, entropy_bits=entropy)
+    return standing_point(standing, chosen=chosen, entropy_bits=entropy)
 
 
 def _paint_curves(points: pd.DataFrame, leak: str, note: str, sheet: Sheet) -> None:
@@ -72,8 +71,6 @@ def _paint_curves(points: pd.DataFrame, leak: str, note: str, sheet: Sheet) -> N
         above.entitle(y="Strongest attack, a lower bound (bits)")
     for own, look in above.by_mapping(points):
         above.hlines(own[leak], own["cost_low"], own["cost_high"], color=look.colour, linewidth=1)
-        if points["real"].sum() <= _MOST_LABELLED:
-            _name_budgets(above, own[own["real"]], leak, look.colour)
     if len(marked := points[points["chosen"]]):
         above.plot(marked["cost"], marked[leak], **_CHOSEN)
         keys.append(("chosen", _CHOSEN | {"markersize": 9}))
@@ -87,12 +84,6 @@ def _paint_curves(points: pd.DataFrame, leak: str, note: str, sheet: Sheet) -> N
     if note:
         sheet.figure.supxlabel(legible(note, 110, 4), x=0.01, ha="left", fontsize=9)
     sheet.legend(keys, points["label"])
-
-
-def _name_budgets(axes: Panel, rows: pd.DataFrame, leak: str, colour: str) -> None:
-    for budget, cost, bits in zip(rows["budget"], rows["cost"], rows[leak], strict=True):
-        text = budget_text(budget)
-        axes.annotate(text, (cost, bits), (9, 8), textcoords="offset points", color=colour, size=8)
 
 
 def loop_charts(outcome: Outcome, details: Arrays, standings: list[Standing]) -> list[Chart]:

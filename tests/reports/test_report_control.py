@@ -7,6 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from reports.figures.control import loop_charts
+from reports.figures.stream import stream_charts
 from reports.recommendation import assess
 from reports.writing import plan_pages
 from scenarios.commands.printing import conclusion
@@ -183,6 +184,7 @@ def test_each_mapping_is_drawn_with_its_own_run(tmp_path):
         for row, name in enumerate(names)
         for place in range(4)
     }
+    assert not stream_charts(outcome, details)
     first, second = loop_charts(outcome, details, ranking.as_listed)
     secret, reading, valve = drawn(first).axes[1::3]
     assert secret.get_title() == "stream at 2"
