@@ -49,7 +49,7 @@ class Formulas:
     def numbers(self, first: Floats, second: Floats, k: int, overflow: bool = False) -> Floats:
         """The same, but what is no number is an error, unless an `overflow` is allowed."""
         values = self(first, second, k)
-        if not np.isfinite(values).all():
+        if not _finite(values.ravel()):
             runs = np.flatnonzero(~np.isfinite(values).all(axis=0))
             self.blame(first[:, runs], second[:, runs], k, overflow)
         return values
@@ -180,6 +180,14 @@ def _evaluate(
         for row, place in enumerate(results):
             _copy(registers[place, :count], values[row, start:])
     return values
+
+
+@compiled
+def _finite(values: Floats) -> bool:
+    faults = 0
+    for i in range(len(values)):
+        faults += not abs(values[i]) < np.inf
+    return faults == 0
 
 
 @compiled

@@ -72,9 +72,15 @@ class History(NamedTuple):
     private: Floats  # [row, trial, private output, particle]
 
     @classmethod
-    def empty(cls, rows: int, sensors: int, outputs: int, trials: int, particles: int) -> Self:
-        shape, private = (rows, sensors, trials, particles), (rows, trials, outputs, particles)
-        return cls(np.empty(shape, np.uint32), np.empty(shape), np.empty(private))
+    def empty(
+        cls, drawn: bool, rows: int, sensors: int, outputs: int, trials: int, particles: int
+    ) -> Self:
+        """Of paths that are `drawn` it keeps no innovations, and one private cell a step."""
+        shape = (rows, sensors, trials, particles)
+        innovations = np.empty((*shape[:-1], 0 if drawn else particles))
+        kind, outputs = (np.int32, 1) if drawn else (np.float64, outputs)
+        private: Floats = np.empty((rows, trials, outputs, particles), kind)
+        return cls(np.empty(shape, np.uint32), innovations, private)
 
 
 @compiled
@@ -84,8 +90,8 @@ def traced(history: History, chosen: Indices, last: int, steps: int) -> tuple[Fl
     Both are [trial, step, ·, path], for so many steps up to `last`.
     """
     (trials, count), (rows, sensors, _, _) = chosen.shape, history.parents.shape
-    innovations = np.empty((trials, steps, sensors, count))
-    private = np.empty((trials, steps, history.private.shape[2], count))
+    innovations = np.empty((trials, steps, sensors, count if history.innovations.size else 0))
+    private = np.empty((trials, steps, history.private.shape[2], count), history.private.dtype)
     for trial in range(trials):
         places = chosen[trial].copy()
         for lag in range(steps - 1, -1, -1):

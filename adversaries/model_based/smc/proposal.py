@@ -67,6 +67,12 @@ class Proposal(ABC):
     Gaussian, as that step's `updates` say, and from that follows its weight.
     """
 
+    draws: ClassVar[bool] = False
+    """Whether `predict` is random.
+
+    The pinned particle must then be put right after it, and a path is just its private cells.
+    """
+
     def __init__(
         self,
         system: System | ModelSystem,
@@ -106,9 +112,6 @@ class Proposal(ABC):
 
 class PathProposal(Proposal):
     """A proposal that reads the secrets off a particle's ancestors, and can follow a true path."""
-
-    draws: ClassVar[bool] = False
-    """Whether `predict` is random, so that the pinned particle must be put right after it."""
 
     @abstractmethod
     def private(self, states: Floats, k: int, out: Floats) -> None:

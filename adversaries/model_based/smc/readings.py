@@ -37,6 +37,7 @@ class Reading(NamedTuple):
     edges: Floats  # less the reading's offset
     likelihood: Floats  # [released, tag, cell]: this sensor's share of p(z | memory, ỹ)
     next_tag: Indices  # [released, tag, cell]
+    needed: bool = True  # whether anything later depends on y, so that it must be drawn
 
 
 class Likelihood(NamedTuple):
@@ -201,6 +202,18 @@ def propose(
             inherited[i] = values[parents[i]]
         for i in range(len(tags)):
             values[i] = inherited[i] + gain * innovations[i]
+
+
+@compiled
+def inherit(states: Floats, work: Workspace) -> None:
+    """In place of `propose`, where no reading is needed: each child is a copy of its parent."""
+    parents, inherited = work.parents, work.spare
+    for entry in range(len(states)):
+        values = states[entry]
+        for i in range(len(values)):
+            inherited[i] = values[parents[i]]
+        for i in range(len(values)):
+            values[i] = inherited[i]
 
 
 @compiled

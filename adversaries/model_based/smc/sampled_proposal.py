@@ -14,9 +14,11 @@ from adversaries.model_based.smc.proposal import PathProposal, Paths, Posteriors
 from testbed.arrays import Floats, Indices
 from testbed.mappings.mapping import Mapping
 from testbed.model.protocol import dense, sensor_root
-from testbed.model.quantizer import sequence_index
 from testbed.model.system import ModelSystem
+from testbed.numerics.compiled import compiled
 from testbed.simulation.engine import Runs
+
+_FEW_SECRETS = 8
 
 
 class SampledProposal(PathProposal):
@@ -36,6 +38,9 @@ class SampledProposal(PathProposal):
         self._updates: list[Update] = observe(root, np.zeros(sensors), np.eye(sensors))[0]
         updates = dict.fromkeys(range(1, seen.stop), self._updates)
         super().__init__(system, mapping, horizon, seen, updates)
+        # The last sensor's reading moves nothing but the mapping's memory, if it has one.
+        for readings in self.readings.values():
+            readings[-1] = readings[-1]._replace(needed=bool(readings[-1].next_tag.any()))
 
     def predict(
         self, states: Floats, k: int, released: Indices, random: np.random.Generator
@@ -74,18 +79,15 @@ class SampledProposal(PathProposal):
         return logs.reshape(trials, count), None
 
     def private(self, states: Floats, k: int, out: Floats) -> None:
-        out[:] = states[:, self.sensors :][:, : self.outputs]
+        for output, axis in enumerate(self._system.private_quantizer.axes):
+            _add_digit(states, self.sensors + output, axis.edges, output == 0, out)
 
     def posteriors(self, paths: int, random: np.random.Generator) -> Posteriors:
-        quantizer = self._system.private_quantizer
+        levels = self._system.private_quantizer.size
 
         def read(found: Paths, segment: Segment) -> Iterator[Floats]:
-            cells = quantizer.encode(found.private.transpose(0, 3, 1, 2))  # [trial, path, step]
-            bins = np.arange(len(cells))[:, None] * self.secrets
             for lag, start in enumerate(segment.starts):
-                secrets = sequence_index(cells[..., lag : lag + self.horizon], quantizer.size)
-                counts = np.bincount((bins + secrets).ravel(), minlength=bins.size * self.secrets)
-                shares = counts.reshape(-1, self.secrets) / paths
+                shares = _shares(found.private, lag, self.horizon, levels)
                 shares[found.died] = self._priors[start - 1]
                 yield shares
 
@@ -100,3 +102,38 @@ class SampledProposal(PathProposal):
         states = np.concatenate([runs.noiseless, trials.private_outputs, trials.states], axis=1)
         states = np.pad(states, ((1, 0), (0, 0), (0, 0)))
         return np.array(innovations), states, states[:, :0]
+
+
+@compiled
+def _add_digit(states: Floats, entry: int, edges: Floats, first: bool, out: Floats) -> None:
+    """One output's part of `Quantizer.encode`, in `out[trial, 0, particle]`."""
+    for trial in range(len(states)):
+        values, cells = states[trial, entry], out[trial, 0]
+        for i in range(len(cells)):
+            cells[i] = 0 if first else cells[i] * (len(edges) + 1)
+        for edge in edges:
+            for i in range(len(cells)):
+                cells[i] += edge < values[i]
+
+
+@compiled
+def _shares(cells: Floats, first: int, horizon: int, levels: int) -> Floats:
+    """[trial, secret]: of the paths `cells[trial, step, 0, path]`, in the window from `first`."""
+    trials, _, _, paths = cells.shape
+    shares, secrets = np.zeros((trials, levels**horizon)), np.empty(paths, np.uint32)
+    for trial in range(trials):
+        secrets[:] = 0
+        for step in range(first, first + horizon):
+            row = cells[trial, step, 0]
+            for i in range(paths):
+                secrets[i] = secrets[i] * levels + row[i]
+        if levels**horizon > _FEW_SECRETS:
+            for i in range(paths):
+                shares[trial, secrets[i]] += 1
+            continue
+        for secret in range(levels**horizon):  # This vectorises, and counting in place does not.
+            wanted, count = np.uint32(secret), 0
+            for i in range(paths):
+                count += secrets[i] == wanted
+            shares[trial, secret] = count
+    return shares / paths

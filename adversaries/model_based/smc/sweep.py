@@ -36,6 +36,7 @@ from adversaries.model_based.smc.readings import (
     LEAST_LIKELIHOOD,
     Reading,
     conditional_propose,
+    inherit,
     propose,
     weigh,
     workspace,
@@ -102,7 +103,8 @@ class Sweep(Generic[AnyProposal]):
         self._proposal, self._segments, self._count = proposal, segments, count
         self._random, self._threshold = random, threshold
         # Kept from chunk to chunk, since memory is slow when it is first touched.
-        self._history = lru_cache(1)(partial(History.empty, *_history_shape(proposal, segments)))
+        shape = _history_shape(proposal, segments)
+        self._history = lru_cache(1)(partial(History.empty, proposal.draws, *shape))
         self._posteriors = proposal.posteriors(proposal.paths(count), random)
         strata = np.tile(np.arange(count) / count, (_ORDERS, 1))
         self.deaths = 0  # trials, so far, in which at some step no free particle fitted
@@ -225,14 +227,20 @@ def _assimilate(
         else:
             for i in range(len(weights)):
                 work.parents[i] = i
-        if slot == FREE:
+        if not reading.needed:
+            tags[:] = 0
+            if size < threshold:
+                inherit(states, work)
+        elif slot == FREE:
             propose(states, tags, reading, released, strata, shift, work)
         else:
             truth = (released, observed.cells[trial], observed.innovations[trial])
             conditional_propose(states, tags, reading, slot, truth, strata, work)
         parents, innovations = records[0][trial], records[1][trial]
         for i in range(len(weights)):
-            parents[i], innovations[i] = work.parents[i], work.innovations[i]
+            parents[i] = work.parents[i]
+        for i in range(len(innovations)):
+            innovations[i] = work.innovations[i]
     return evidence
 
 

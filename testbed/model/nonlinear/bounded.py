@@ -39,7 +39,7 @@ class Bounded:
 
     def step(self, random: np.random.Generator, states: Floats, k: int, released: Floats) -> Floats:
         rows = np.ascontiguousarray(states.T)
-        if not rows[-1].any():
+        if rows[-1].max(initial=0) == 0:
             moved = np.ascontiguousarray(self.model.step(random, rows[:-1].T, k, released).T)
         else:
             moved, live = rows[:-1].copy(), rows[-1] == 0

@@ -12,6 +12,7 @@ import scenarios
 from adversaries import Bayes, Target, certify
 from adversaries.certificates.certifying import make_experiment
 from adversaries.certificates.estimates import CEILING, FLOOR, Effort, estimate
+from adversaries.model_based.smc.sweep import Sweep
 from adversaries.protocol import Examples
 from testbed import Channel, Mapping, Simulator
 from testbed.model.guides import split
@@ -126,3 +127,17 @@ def test_a_simulator_is_enclosed_whether_or_not_its_sensors_noise_is_told(told):
     system = scenarios.load(document).system
     table = certify(system, through(system.sensor_quantizer, IDENTITY), 4, 1, gap=0.03)
     assert_encloses(table, leakage(Wells().joint(cell_chances(EDGES), 4)), 0.04)
+
+
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_a_secret_of_two_outputs_that_the_release_gives_away_is_read_off_the_paths(horizon):
+    """Its 6 or 36 values are counted in different ways."""
+    keys = {"private": ["-x", "x"], "sensor_covariance": 0}
+    document = two_wells(keys, private_quantizer=[{"edges": [0.0]}, {"edges": [-1.5, 1.5]}])
+    system = scenarios.load(document).system
+    experiment = make_experiment(system, through(system.sensor_quantizer, IDENTITY), 3, horizon)
+    proposal, (runs,) = experiment.proposal(), experiment.runs(50, 0, "test")
+    sweep = Sweep(proposal, experiment.segments(None), 64, random_stream(0, "test"))
+    for first, posterior in enumerate(sweep.pinned(proposal.reference(runs))):
+        secrets = np.ravel_multi_index(runs.trials.private[first:][:horizon], [6] * horizon)
+        assert posterior.tolist() == np.eye(6**horizon)[secrets].tolist()

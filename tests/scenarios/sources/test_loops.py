@@ -144,6 +144,7 @@ def test_a_state_that_dies_away_has_settled():
 def test_a_settled_loop_says_what_it_covers_and_what_it_spends_later(tmp_path):
     """A constant release lets this plant creep to the far level, at a cost of 4.4² a step."""
     keys = {"budgets": [12], "certify": True, "certificate_trials": 100, "leakage_limit": 1}
+    keys["certificate_particles"] = 64
     document = settling("0.97 * x - 0.05 * z1", 1, **keys)
     document["equations"] |= {"process_covariance": 0.01, "sensor_covariance": 0.1}
     results = study(document | {"steps": 8}, tmp_path, np.eye(4)[[3] * 4])
@@ -162,6 +163,7 @@ def test_runs_that_diverge_are_counted_as_a_plain_simulation_counts_them(tmp_pat
     keys = {"next": ["x^3 * exp(x^2 - 1) - 0.1 * z1"], "process_covariance": 0.09}
     keys |= {"initial_covariance": 0}
     document = two_wells(keys, steps=12, trials=20_000, certify=True, certificate_trials=100)
+    document["certificate_particles"] = 64
     results = study(document | {"adversaries": ["bayes"], "attack_trials": 100}, tmp_path, RANDOM)
     control = results.control.iloc[-1]
     assert control["diverged"] == pytest.approx(np.mean(~(np.abs(x) < 1e4)), rel=0.15)
