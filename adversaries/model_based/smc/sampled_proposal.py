@@ -136,4 +136,5 @@ def _shares(cells: Floats, first: int, horizon: int, levels: int) -> Floats:
             for i in range(paths):
                 count += secrets[i] == wanted
             shares[trial, secret] = count
-    return shares / paths
+    shares /= paths
+    return shares

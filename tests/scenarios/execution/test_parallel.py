@@ -143,7 +143,13 @@ def test_a_cluster_that_loses_one_of_its_two_workers_gives_the_same_tables(
     assert tables(out) == one_job
 
 
-def test_a_simulator_gives_the_same_tables_on_two_jobs_and_on_a_cluster(tmp_path):
+def test_a_simulator_gives_the_same_tables_on_two_jobs_and_on_a_cluster(
+    tmp_path, monkeypatch, fewer_runs
+):
+    # The blank figures of these tests cannot be sent to a worker.
+    monkeypatch.setattr(
+        "scenarios.commands.publishing._draw_all", lambda jobs, _: [draw() for draw in jobs]
+    )
     drift = Simulator(
         lambda random, count: random.normal(size=(count, 1)),
         lambda random, x, k, released: random.normal(0.9 * x - 0.2 * released, 0.5),

@@ -47,7 +47,7 @@ def test_two_wells_has_its_exact_leakage_and_cost(gain, bits, costs, tmp_path):
     """The values are from exact smoothing on a grid over 100,000 runs, to 0.002 bits."""
     keys = {"steps": 30, "trials": 20_000, "certify": True, "certificate_trials": 400}
     document = two_wells({"parameters": {"gain": gain}}, certificate_gap=0.03, **keys)
-    results = study(document, tmp_path, NOISY)
+    results = study(document | {"certificate_particles": 1024}, tmp_path, NOISY)
     means = results.certificates[results.certificates["start"].isna()]
     assert (2 * means["floor_bits_low"] - means["floor_bits"] <= bits).all()
     assert (2 * means["ceiling_bits_high"] - means["ceiling_bits"] >= bits).all()
@@ -178,8 +178,9 @@ def test_a_blow_up_within_a_step_is_a_diverged_run_even_if_its_cost_overflows(tm
     """x′ = x² passes all bounds within a time of 1 / x."""
     keys = {"next": None, "rates": ["x^2"], "sample_time": 1, "process_covariance": 0}
     document = two_wells(keys, steps=3, trials=4000, controller={"cost": "exp(x)"})
+    document["equations"]["initial_covariance"] = 0.09
     control = study(document, tmp_path).control.iloc[0]
-    assert control["diverged"] == pytest.approx(norm.sf(0.5), abs=0.025)
+    assert control["diverged"] == pytest.approx(norm.sf(0.5 / 0.3), abs=0.012)
     assert control["cost"] == np.inf
 
 

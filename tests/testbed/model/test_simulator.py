@@ -221,7 +221,7 @@ def wrapped(system, **keys):
     ],
 )
 def test_a_control_system_moves_as_the_librarys_own_simulation(system, keys):
-    wrapper = loaded(wrapped(system, **keys))
+    wrapper = loaded(wrapped(system, **keys), steps=1)
     runs, interval = runs_of(wrapper, 2), keys.get("sample_time", float(system.dt))
     inputs = -0.3 * wrapper.sensor_quantizer.levels[runs.released, 0]
     precise = {"solve_ivp_kwargs": {"rtol": 1e-9, "atol": 1e-11}, "params": keys.get("params")}
