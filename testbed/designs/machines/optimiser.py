@@ -13,13 +13,13 @@ from testbed.designs.machines.leakage import leakage_gradient
 from testbed.designs.machines.long_run import LongRun
 from testbed.designs.machines.program import MachineProgram
 from testbed.designs.machines.starts import Start, muted_starts, starts
+from testbed.numerics.adam import SharedAdam
 from testbed.numerics.random_streams import random_stream
 from testbed.progress import report_progress
 
 _RUNS, _STEPS, _ESTIMATING_BATCHES = 8, 1024, 8
-_SHARED_RATE, _MOMENTUM, _MEMORY = 0.4, 0.8, 0.98
-_SHARED = ((0,), (1,), (2,), (3,), (0, 3), (1, 3), (1, 2))
-"""A step is a sum of steps, each of which is the same along some axes and so has less noise."""
+_SHARES = {(): 1.0} | dict.fromkeys([(0,), (1,), (2,), (3,), (0, 3), (1, 3), (1, 2)], 0.4)
+"""Of the rate, by the axes along which a step is the same."""
 _LEAST_LOGIT = -14.0
 _DRIFT, _SHIFT_STIFFNESS, _SHIFT_DRIFT = 0.08, 20.0, 0.05
 _CORRECTED_EVERY = 15
@@ -67,9 +67,7 @@ def _descent(
 ) -> Iterator[Floats]:
     """The table before each step and after the last. The runs correct the chain's costs."""
     logits, costs = np.log(start.table + 1e-300), program.costs / budget
-    moments = {
-        axes: np.zeros((2, *logits.sum(axes, keepdims=True).shape)) for axes in ((), *_SHARED)
-    }
+    adam = SharedAdam(logits, _SHARES)
     bits, price, shift_prices = raw, 0.5, np.zeros(len(program.shifts))
     for step in range(1, iterations + 1):
         yield (table := _normalised(logits, program))
@@ -94,12 +92,7 @@ def _descent(
         gradient = gradient / (max(bits, 0) + start.least_scale * raw) + long_run.gradient(priced)
         gradient = table * (gradient - (table * gradient).sum(axis=(2, 3), keepdims=True))
         rate = start.rate * min(step / 5, 1, 2 * (1 - step / iterations) + 0.02)
-        rate *= (1 - _MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
-        for axes, (mean, square) in moments.items():
-            slope = gradient.sum(axes, keepdims=True)
-            mean += (1 - _MOMENTUM) * (slope - mean)
-            square += (1 - _MEMORY) * (slope**2 - square)
-            logits -= rate * (_SHARED_RATE if axes else 1) * mean / np.sqrt(square + 1e-14)
+        adam.descend(gradient, rate)
     yield _normalised(logits, program)
 
 

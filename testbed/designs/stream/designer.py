@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from testbed.designs.baselines import Baseline, identity
 from testbed.designs.blackout import mean_spell
 from testbed.designs.kind import Kind, option
+from testbed.designs.loop.designer import loop_design
 from testbed.designs.machines.designer import MOST_STATES, check_machine, machine_design
 from testbed.designs.problem import Design, Problem, buys_nothing, unguided, validate_budget
 from testbed.designs.runs import Run
@@ -82,7 +83,9 @@ class Stream(Kind):
     def warnings(self, design: Design, problem: Problem) -> list[str]:
         if not problem.trials:
             return [_UNCALIBRATED]
-        unasked = self.states is None and self.memory is None and not self._hidden(problem)
+        unasked = (self.states, self.memory, problem.loop) == (None,) * 3 and not self._hidden(
+            problem
+        )
         return [_SHORT_MEMORY.format(mean_spell(problem))] if unasked and _slow(problem) else []
 
     def __call__(self, problem: Problem, budget: float) -> Design:
@@ -110,12 +113,15 @@ class Stream(Kind):
                 "memory asks for the released form, which keeps no mean_tolerance and no alarm. "
                 "Leave memory out."
             )
+        if buys_nothing(budget, problem.quantizer):
+            return _for(problem, exact_design(identity(plain).mapping, plain, nan))
+        if problem.loop:
+            most = 1 if self.memory == 0 else self.states if isinstance(self.states, int) else None
+            return loop_design(problem, problem.loop, budget, most, self.iterations)
         silent = exact_design(Baseline("dropout")(plain, inf).mapping, plain, 0.0)
         affordable = all(p.distortion <= budget for p in (silent.promises or {}).values())
         if budget > 0 and affordable and not bound:
             return _for(problem, silent)
-        if buys_nothing(budget, problem.quantizer):
-            return _for(problem, exact_design(identity(plain).mapping, plain, nan))
         if not self._hidden(problem):
             if problem.trials is None:
                 logger.warning("the stream mapping %s", _UNCALIBRATED)
