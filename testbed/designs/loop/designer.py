@@ -23,7 +23,7 @@ from testbed.numerics.intervals import Moments, margin
 _MEASURED_STEPS, _FEWEST_RUNS = 2**22, 2**11
 _LONG_RUN = 512
 _AIM, _USED_TOLERANCE = 0.98, 0.5
-_EXPLORED, _JUDGED_STEPS = 0.03, 2**17
+_EXPLORED, _JUDGED_STEPS = 0.01, 2**17
 _MOST_ROUNDS = 12
 
 
@@ -52,7 +52,6 @@ def loop_design(
     # Every release must have some chance, or no run would show what it does.
     tables = optimised(program, aims, noise + _EXPLORED * (1 / noise.shape[3] - noise), iterations)
     designs = [_within(program, each, limits, bare.diverged) for each in (noise, tables)]
-    print([_attacked(program, d.mapping) for d in designs], cost, bare.cost)
     return min(designs, key=lambda design: _attacked(program, design.mapping))
 
 
@@ -131,7 +130,6 @@ def _within(program: LoopProgram, tables: Floats, limits: Limits, diverged: floa
             1.1 * (found.diverged > 1.5 * diverged),
         )
         excess = np.maximum(found.distortions / limits.budget, overall)
-        print(
             "cal",
             attempt,
             excess.max().round(3),

@@ -21,8 +21,9 @@ _SHARES = {(0,): 1.0, (0, 1): 0.5, (0, 2): 0.5, (1,): 0.3}
 """Of the rate, by the axes along which a step is the same: the channel, memory and input."""
 _RATE, _LEAST_LOGIT = 0.06, -14.0
 _WARM_UP = 10
-_STIFFNESS, _DRIFT = 2.0, 0.05
-_MOST_COST = 100
+_STIFFNESS, _DRIFT, _SMOOTHING = 2.0, 0.05, 0.2
+_MOST_COST = 20
+"""In `cost_unit`s. A step is charged no more, or one run that diverges would drown the rest."""
 _HORIZONS = (6, 20)
 """A release answers for about the secret's mean spell on either side of it, within these."""
 
@@ -63,8 +64,8 @@ def optimised(program: LoopProgram, limits: Limits, start: Floats, iterations: i
 class _Prices:
     def __init__(self, program: LoopProgram, limits: Limits) -> None:
         self._program, self._limits = program, limits
-        self._windows = np.full(program.steps - program.problem.horizon + 1, 0.3)
-        self._cost, self._shifts = 0.0, np.zeros(len(limits.tolerances))
+        self._windows = np.full(program.steps - program.problem.horizon + 1, 0.1)
+        self._cost, self._dearer, self._shifts = 0.0, 0.0, np.zeros(len(limits.tolerances))
 
     def charged(self, batch: Batch) -> Floats:
         """[step, run]: what each step pays. The prices then move."""
@@ -76,9 +77,10 @@ class _Prices:
         priced = by_step[:, None] * batch.distortions / limits.budget
 
         costs = (batch.costs - limits.cost) / limits.cost_unit
-        dearer = min(costs.mean(), 1)
-        priced += max(self._cost + _STIFFNESS * dearer, 0) * np.minimum(costs, _MOST_COST)
-        self._cost = max(self._cost + _DRIFT * dearer, 0)
+        # A cost may be rare and huge, so its price follows a running mean.
+        self._dearer += _SMOOTHING * (min(costs.mean(), 1) - self._dearer)
+        priced += max(self._cost + _STIFFNESS * self._dearer, 0) * np.minimum(costs, _MOST_COST)
+        self._cost = max(self._cost + _DRIFT * self._dearer, 0)
 
         shifts, room = (
             batch.shifts / limits.spreads[:, None, None],
