@@ -52,7 +52,8 @@ def loop_design(
     # Every release must have some chance, or no run would show what it does.
     tables = optimised(program, aims, noise + _EXPLORED * (1 / noise.shape[3] - noise), iterations)
     designs = [_within(program, each, limits, bare.diverged) for each in (noise, tables)]
-    return min(designs, key=lambda design: _attacked(program, design.mapping))
+    kept = [d for d in designs if all(p.converged for p in (d.promises or {}).values())]
+    return min(kept or designs, key=lambda design: _attacked(program, design.mapping))
 
 
 def _cheapest_noise(program: LoopProgram, budget: float, bare: Measured) -> tuple[Floats, float]:
@@ -130,13 +131,6 @@ def _within(program: LoopProgram, tables: Floats, limits: Limits, diverged: floa
             1.1 * (found.diverged > 1.5 * diverged),
         )
         excess = np.maximum(found.distortions / limits.budget, overall)
-            "cal",
-            attempt,
-            excess.max().round(3),
-            round(overall, 3),
-            kept.mean().round(3),
-            found.diverged,
-        )
         if excess.max() <= 1:
             break
         cuts, excess = np.ones(len(kept)), np.where(excess > 1, excess + 0.003 * 2**attempt, 1)

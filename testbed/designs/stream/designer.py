@@ -38,7 +38,8 @@ class Stream(Kind):
 
     In its released form it remembers its last few readings and releases. In its hidden form it is a
     small machine whose memory moves at random. That suits a slow secret, and is the form that reads
-    guides and keeps a mean tolerance and alarms.
+    guides and keeps a mean tolerance and alarms. If the releases move the plant, it is optimised on
+    runs of that loop instead, and remembers at most its last reading and release.
 
     Attributes:
         memory: The number of past steps that a release may depend on, from 0 to 4. By default it is
@@ -113,15 +114,15 @@ class Stream(Kind):
                 "memory asks for the released form, which keeps no mean_tolerance and no alarm. "
                 "Leave memory out."
             )
-        if buys_nothing(budget, problem.quantizer):
-            return _for(problem, exact_design(identity(plain).mapping, plain, nan))
-        if problem.loop:
+        if problem.loop and not buys_nothing(budget, problem.quantizer):
             most = 1 if self.memory == 0 else self.states if isinstance(self.states, int) else None
             return loop_design(problem, problem.loop, budget, most, self.iterations)
         silent = exact_design(Baseline("dropout")(plain, inf).mapping, plain, 0.0)
         affordable = all(p.distortion <= budget for p in (silent.promises or {}).values())
         if budget > 0 and affordable and not bound:
             return _for(problem, silent)
+        if buys_nothing(budget, problem.quantizer):
+            return _for(problem, exact_design(identity(plain).mapping, plain, nan))
         if not self._hidden(problem):
             if problem.trials is None:
                 logger.warning("the stream mapping %s", _UNCALIBRATED)
