@@ -12,6 +12,8 @@ MOST_PARTICLES = 8192
 _FIRST_PARTICLES = 64
 _PILOT_STEPS = 8192
 """Trials × steps of a pilot's windows, after any start-up. It has from 24 to 256 trials."""
+_DRAWN_PILOT = 2**16
+"""Trials × particles."""
 _USUAL_WORK = 3 * 2**16
 """Particles × steps for a stream with no end, unless a gap is asked for."""
 _SETTLED_TIMES = 6
@@ -47,8 +49,10 @@ def choose_effort(
     particles = _FIRST_PARTICLES
     while True:
         efforts = [Effort(min(particles, most[reach]), reach) for reach in candidates]
+        # Drawn paths need many more particles, and the pilot must not cost more than the trials.
+        tried = reference[: max(_DRAWN_PILOT // particles, 48)] if proposal.draws else reference
         pilots = {
-            e: estimate(cut[e.reach], proposal, reference, e, random, cut[e.reach].start_up)
+            e: estimate(cut[e.reach], proposal, tried, e, random, cut[e.reach].start_up)
             for e in efforts
         }
         best = min(pilots, key=lambda effort: pilots[effort].gap.mean[0])

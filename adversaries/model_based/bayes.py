@@ -127,13 +127,11 @@ def _smoothed(
 ) -> Floats:
     """[stop, trial, secret]: the posteriors after each of the steps `stops`, by a free sweep."""
     segments = [Segment(target.window[:1], range(proposal.steps[0], stop + 1)) for stop in stops]
-    sampled = isinstance(proposal, SampledProposal)  # It needs its ancestors, and counts them.
+    sampled = isinstance(proposal, SampledProposal)  # It needs its ancestors.
     sweep = Sweep(proposal, segments, particles, random, threshold=0.5 if sampled else np.inf)
     released = np.pad(observations.T.astype(np.int32), ((target.seen.start - 1, 0), (0, 0)))
     chunks = np.split(released, range(sweep.chunk, len(observations), sweep.chunk), axis=1)
-    found = np.concatenate([list(sweep.free(chunk.copy(order="C"))) for chunk in chunks], axis=1)
-    hedged: Floats = found + sampled / particles * (target.law.prior - found)
-    return hedged
+    return np.concatenate([list(sweep.free(chunk.copy(order="C"))) for chunk in chunks], axis=1)
 
 
 def _last_useful_step(

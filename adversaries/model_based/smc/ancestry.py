@@ -108,6 +108,34 @@ def traced(history: History, chosen: Indices, last: int, steps: int) -> tuple[Fl
 
 
 @compiled
+def distinct_ancestors(history: History, chosen: Indices, last: int, steps: int) -> Floats:
+    """[trial, step]: the effective number of those ancestors, 1 / Σ share².
+
+    Resampling keeps the particles' order, so paths that share an ancestor lie side by side.
+    """
+    (trials, count), (rows, sensors, _, _) = chosen.shape, history.parents.shape
+    sizes = np.empty((trials, steps))
+    for trial in range(trials):
+        places, shares, distinct = chosen[trial].copy(), np.full(count, 1 / count), count
+        for lag in range(steps - 1, -1, -1):
+            merged, squares = 0, 0.0
+            for i in range(1, distinct):
+                new = places[i] != places[merged]
+                merged += new
+                shares[merged] = shares[i] + (0.0 if new else shares[merged])
+                places[merged] = places[i]
+            distinct = merged + 1
+            for i in range(distinct):
+                squares += shares[i] ** 2
+            sizes[trial, lag] = 1 / squares
+            for sensor in range(sensors - 1, -1, -1):
+                parents = history.parents[(last - steps + lag) % rows, sensor, trial]
+                for i in range(distinct):
+                    places[i] = parents[places[i]]
+    return sizes
+
+
+@compiled
 def _gather(values: Floats, places: Indices, found: Floats) -> None:
     for i in range(len(found)):
         found[i] = values[places[i]]

@@ -54,6 +54,7 @@ class Paths(NamedTuple):
     innovations: Floats  # [trial, step, sensor, path]
     private: Floats  # [trial, step, private output, path]: from `PathProposal.private`
     died: Indices  # the trials in which, at some step, no free particle could give the release
+    ancestors: Floats | None = None  # [trial, step]: their effective number, if free and drawn
 
 
 Posteriors: TypeAlias = Callable[[Paths, Segment], Iterator[Floats]]

@@ -27,6 +27,7 @@ from adversaries.model_based.smc.ancestry import (
     FREE,
     History,
     conditional_resample,
+    distinct_ancestors,
     gathered,
     thinned,
     traced,
@@ -185,11 +186,13 @@ class Sweep(Generic[AnyProposal]):
         steps = last - segment.starts[0] + 1 if isinstance(proposal, PathProposal) else 0
         offsets = self._random.random(len(particles.weights))
         chosen = thinned(particles.weights, proposal.paths(self._count), offsets)
+        guesses = proposal.draws and particles.slots[0] == FREE
         paths = Paths(
             gathered(particles.states, chosen),
             None if particles.adjoints is None else gathered(particles.adjoints, chosen),
             *traced(history, chosen, last, steps),
             np.flatnonzero(particles.died),
+            distinct_ancestors(history, chosen, last, steps) if guesses else None,
         )
         return self._posteriors(paths, segment)
 
