@@ -88,10 +88,9 @@ class SampledProposal(PathProposal):
         def read(found: Paths, segment: Segment) -> Iterator[Floats]:
             for lag, start in enumerate(segment.starts):
                 shares = _shares(found.private, lag, self.horizon, levels)
-                if (
-                    found.ancestors is not None
-                ):  # A few are too sure, so the prior counts as one more.
-                    shares += (self._priors[start - 1] - shares) / (found.ancestors[:, [lag]] + 1)
+                if found.ancestors is not None:  # A few are too sure, so the prior counts as half.
+                    doubt = 0.5 / (found.ancestors[:, [lag]] + 0.5)
+                    shares += doubt * (self._priors[start - 1] - shares)
                 shares[found.died] = self._priors[start - 1]
                 yield shares
 

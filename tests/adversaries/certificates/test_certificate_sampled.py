@@ -123,5 +123,6 @@ def test_a_run_whose_free_particles_all_die_answers_with_the_prior():
     sweep = Sweep(experiment.proposal(), experiment.segments(None), 3, np.random.default_rng(0))
     for q, secrets in zip(sweep.free(runs.trials.released), runs.trials.private, strict=True):
         right = q[np.arange(2000), secrets]
-        assert set(right) == {0.5, 1}
+        # From one to three ancestors have the secret, and the prior counts as half of one.
+        assert ((right == 0.5) | ((right > 1.249 / 1.5) & (right < 3.251 / 3.5))).all()
         assert np.mean(right == 0.5) == pytest.approx(1 / 8, abs=0.03)
