@@ -25,6 +25,8 @@ _LONG_RUN = 512
 _AIM, _USED_TOLERANCE = 0.98, 0.5
 _EXPLORED, _JUDGED_STEPS = 0.01, 2**17
 _MOST_ROUNDS = 12
+_CLEARLY = 0.95
+"""A smaller gain may be the attacks' luck, and a certificate would not show it."""
 
 
 class Measured(NamedTuple):
@@ -39,7 +41,7 @@ class Measured(NamedTuple):
 def loop_design(
     problem: Problem, system: ModelSystem, budget: float, memories: int | None, iterations: int
 ) -> Design:
-    """The optimised tables, or the noise that they began as if other attacks find that better."""
+    """The optimised tables, if other attacks find them clearly better than their starting noise."""
     program = LoopProgram(problem, system, memories)
     bare = _measured(program, program.identity)
     noise, cost = _cheapest_noise(program, budget, bare)
@@ -51,9 +53,15 @@ def loop_design(
     )
     # Every release must have some chance, or no run would show what it does.
     tables = optimised(program, aims, noise + _EXPLORED * (1 / noise.shape[3] - noise), iterations)
-    designs = [_within(program, each, limits, bare.diverged) for each in (noise, tables)]
-    kept = [d for d in designs if all(p.converged for p in (d.promises or {}).values())]
-    return min(kept or designs, key=lambda design: _attacked(program, design.mapping))
+    simple, found = (_within(program, each, limits, bare.diverged) for each in (noise, tables))
+    if not _kept(simple) or not _kept(found):
+        return found if _kept(found) else simple
+    bits, rival = (_attacked(program, design.mapping) for design in (found, simple))
+    return found if bits < _CLEARLY * rival else simple
+
+
+def _kept(design: Design) -> bool:
+    return all(promise.converged for promise in (design.promises or {}).values())
 
 
 def _cheapest_noise(program: LoopProgram, budget: float, bare: Measured) -> tuple[Floats, float]:
