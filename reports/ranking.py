@@ -250,7 +250,7 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
     # A spreadsheet that saved the table again may have rounded its budgets.
     variant = min(listed, key=lambda v: (v.budget != budget, abs(v.budget - budget)))
     control = next(iter(records(own(outcome.control))), None)
-    long_run = variant.key in warned(outcome.warnings, "overspends_later")
+    on_average = variant.key in warned(outcome.warnings, "overspends_on_average")
     return Standing(
         label=label,
         budget=budget,
@@ -276,7 +276,7 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
         control_cost=getattr(control, "cost", nan) if outcome.source.feedback else nan,
         mean_checks=Checks.of(needs["mean_verdict"]),
         alarm_checks=Checks.of(needs["alarm_verdict"]),
-        spending=check_budget(windows, certificates, outcome.skips_windows(label), long_run),
+        spending=check_budget(windows, certificates, outcome.skips_windows(label), on_average),
         bound=Checks.of(observers["verdict"]),
         limit=LimitVerdict(getattr(certificate, "verdict", "")),
         exposes=variant.key in warned(outcome.warnings, "leaks_more_than_none"),

@@ -78,9 +78,7 @@ def _overspent(source: SourceProfile, standing: Standing) -> str:
         return _overspent_anywhere(standing)
     violated, judged, _ = standing.spending.computed
     if not violated:
-        return (
-            f"at budget {budget_text(standing.budget)} in the long run" * standing.spending.long_run
-        )
+        return f"at budget {budget_text(standing.budget)} on average" * standing.spending.on_average
     over = standing.windows[standing.windows["budget_verdict"] == Verdict.VIOLATED]
     distortion, budget = beyond(over["peak_distortion"].fillna(spent(over)).max(), standing.budget)
     share = source.share_broken.format(violated=violated, windows=counted(judged, "window"))

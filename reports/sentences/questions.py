@@ -56,7 +56,7 @@ def budget_verdict(field: list[Standing]) -> list[Finding]:
 def _overspent(check: BudgetCheck) -> str:
     (violated, judged, _), by = check.certified, excess(check.excess)
     if not violated:
-        return "overspends" + " in the long run" * check.long_run
+        return "overspends" + " on average" * check.on_average
     text = f"overspends in {violated:,} of {judged:,} windows{by and f', {by}'}"
     across = check.verdict is BudgetVerdict.OVERSPENT_ACROSS
     return text + ". Those lie across two of its blocks" * across

@@ -72,7 +72,7 @@ def _limits(rankings: list[Ranking]) -> Iterator[Finding]:
 def _promises(rankings: list[Ranking]) -> Iterator[Finding]:
     lost = _counts((s.label for s in ranking.standings if s.diverges) for ranking in rankings)
     yield from about(lost, "Runs diverge under {}. Those cases are not ranked.", "broken")
-    later = _with(rankings, lambda s: s.spending.later is Verdict.VIOLATED or s.spending.long_run)
+    later = _with(rankings, lambda s: s.spending.later is Verdict.VIOLATED or s.spending.on_average)
     across = _with(rankings, lambda s: s.spending.across is Verdict.VIOLATED)
     unchecked = _with(
         rankings,

@@ -114,8 +114,8 @@ def budget_cell(standings: list[Standing]) -> Cell:
     checks = [standing.spending for standing in standings]
     own = Checks.together(check.computed for check in checks)
     cell, holds = verdict_cell(own), not (own.violated or own.unjudged)
-    if not own.violated and any(check.long_run for check in checks):
-        return Cell("violated", "in the long run", "broken")
+    if not own.violated and any(check.on_average for check in checks):
+        return Cell("violated", "on average", "broken")
     later, across = {check.later for check in checks}, {check.across for check in checks}
     if Verdict.VIOLATED in later | across:
         every = Checks.together(check.certified for check in checks)

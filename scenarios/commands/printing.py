@@ -47,7 +47,9 @@ def _summary(scenarios: list[Assessment]) -> str:
         "scenario": len(rankings) > 1,
         "measured": any(s.windows["measured_distortion"].notna().any() for s in standings),
         "of all windows": any(
-            s.spending.skips_windows or s.spending.later is Verdict.VIOLATED or s.spending.long_run
+            s.spending.skips_windows
+            or s.spending.later is Verdict.VIOLATED
+            or s.spending.on_average
             for s in standings
         ),
         "cost": any(outcome.control["cost"].notna().any() for outcome in outcomes),
@@ -278,8 +280,8 @@ def _span(low: float, high: float) -> str:
 
 
 def _all_windows(check: BudgetCheck) -> str:
-    if check.long_run and not check.certified.violated:
-        return "over in the long run"
+    if check.on_average and not check.certified.violated:
+        return "over on average"
     if check.certified.total:
         return f"{_count(check.certified)} {excess(check.excess)}".rstrip()
     return "not judged" if check.skips_windows else _count(check.computed)

@@ -29,7 +29,7 @@ from testbed.results.warning_records import WarningRecord, warning
 from testbed.simulation.control import Control, along
 from testbed.simulation.counted_laws import counted_laws, counted_priors, law_runs, no_mapping
 from testbed.simulation.engine import BATCH, Trials, no_states, run_model
-from testbed.simulation.measurement import Spending, measure_spending
+from testbed.simulation.measurement import Spending
 
 _RUNS_PER_TRIAL, _MOST_LAW_RUNS = 4, 2**24
 _SHARES_STEPS = 2**21
@@ -153,22 +153,29 @@ def _measure(
     if linear and gain is not None:
         batches = (_as_if_unforced(system, linear, gain, batch) for batch in batches)
     spending = measured(linear or system, gain, mapping, run, batches)
-    control, long_run = reduce(add, controls), None
+    control = reduce(add, controls)
+    # If every window keeps the budget, so does each of the blocks that cover the run.
+    average = _average(control, steps / len(run.judged.block_starts)) if system.feedback else None
     if run.endless and system.feedback:
-        long_run, later = _long_run(system, mapping, run, trials, seed)
+        later = _long_run(system, mapping, run, trials, seed)
+        average = _average(later, run.horizon)
         control = max(later, control, key=lambda found: found.diverged_share)
-    return replace(spending, control=control, long_run=long_run)
+    return replace(spending, control=control, average=average)
+
+
+def _average(control: Control, steps: float) -> Floats:
+    return steps * np.concatenate([control.spent.mean, control.spent.standard_error])
 
 
 def _long_run(
     system: ModelSystem, mapping: Mapping, run: Finite | Periodic, trials: int, seed: int
-) -> tuple[Floats, Control]:
-    """The distortion with its error, and the control, over the second half of long runs."""
-    cycle, controls = run.cycle(run.horizon), list[Control]()
+) -> Control:
+    """Over the second half of long runs."""
+    cycle = run.cycle(run.horizon)
     half = -(-_LONG_RUN // 2 // cycle) * cycle
     trials = max(trials * run.judged.steps // (2 * half), min(trials, BATCH))
-    batches = _controlled(system, mapping, 2 * half, trials, seed, controls, half)
-    return measure_spending(system, run.horizon, batches).with_mean(half)[-1], reduce(add, controls)
+    batches = run_model(system, mapping, 2 * half, trials, seed, "trials")
+    return reduce(add, (Control.of(system, batch.trials, half) for batch in batches))
 
 
 def _controlled(
@@ -178,11 +185,10 @@ def _controlled(
     trials: int,
     seed: int,
     controls: list[Control],
-    first: int = 0,
 ) -> Iterator[Trials]:
     """Batches of trials. Each one's `Control` is put in `controls` as it goes by."""
     for batch in run_model(system, mapping, steps, trials, seed, "trials"):
-        controls.append(Control.of(system, batch.trials, first))
+        controls.append(Control.of(system, batch.trials))
         yield batch.trials
 
 

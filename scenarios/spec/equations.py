@@ -39,6 +39,7 @@ class _Scope:
         """`states` counts the modes too. They are the first variables, and are named later."""
         self.tape, self._controller = Tape(), controller
         self.names = {"k": self.tape.k}
+        self._keys: dict[str, str] = {}  # where each name was defined
         self.barred: dict[str, str] = {}  # names that are not yet to be used, with the reason
         first = states + len(controller.states)
         self.names |= {f"z{n + 1}": self.tape.variable(first + n) for n in range(releases)}
@@ -49,8 +50,9 @@ class _Scope:
         if not name.isidentifier() or keyword.iskeyword(name):
             raise InputError(f"{key} has {name!r}, which cannot be a name in a formula.")
         if name in self.names or name in RESERVED or re.fullmatch(RELEASE, name):
-            raise InputError(f"{key} has {name!r}, a name that is taken. Choose another.")
-        self.names[name] = term
+            by = f" by {self._keys[name]}" if name in self._keys else ""
+            raise InputError(f"{key} has {name!r}, a name that is taken{by}. Choose another.")
+        self.names[name], self._keys[name] = term, key
 
     def variables(self, key: str, names: Iterable[str], first: int) -> None:
         for row, name in enumerate(names, first):
@@ -184,7 +186,7 @@ def _check_timing(table: EquationsTable) -> None:
     if (table.next is None) == (table.rates is None):
         raise InputError(
             "equations needs either next, with each state's next value, or rates, with its "
-            "derivative."
+            "derivative, and not both."
         )
     if table.rates is not None and table.sample_time is None:
         raise InputError("equations.sample_time is missing, and equations.rates needs it.")
@@ -223,8 +225,8 @@ def _mode(table: ModeTable) -> Mode:
         moves = moves.astype(float)
         if (wrong := (moves < 0).any(axis=1) | (np.abs(moves.sum(axis=1) - 1) > 1e-6)).any():
             raise InputError(
-                f"transitions has no chances in row {wrong.argmax() + 1}: each is 0 or more, and "
-                "a row sums to 1."
+                f"transitions must hold chances of 0 or more that sum to 1 in each row, but row "
+                f"{wrong.argmax() + 1} is {moves[wrong.argmax()].tolist()}."
             )
         moves /= moves.sum(axis=1, keepdims=True)
     return Mode(values, moves, long_run_law(np.full(size, 1 / size), moves))

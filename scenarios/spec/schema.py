@@ -56,6 +56,8 @@ def _poles(value: Any) -> Any:
 
 
 def _signal(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        raise ValueError(f"holds {shown(value)}, where a number or some text is needed")
     return value if isinstance(value, str) else _numbers(value, depth=2)
 
 

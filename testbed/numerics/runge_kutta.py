@@ -39,6 +39,10 @@ _FLEEING = 1e3
 """A run that is stuck has blown up if it moves outward, so many times as fast as it began."""
 
 
+class StiffError(InputError):
+    """The rates need more steps than can be afforded."""
+
+
 def integrated(
     rates: Rates,
     start: Floats,
@@ -91,8 +95,8 @@ def integrated(
     return ends
 
 
-def _too_stiff(step: float, duration: float) -> InputError:
-    return InputError(
+def _too_stiff(step: float, duration: float) -> StiffError:
+    return StiffError(
         f"the rates are too stiff to follow: they need steps of {step:.1g}, and sample_time is "
         f"{duration:g}. Replace the fastest state by its steady value, smooth any jump such as "
         "sign(), or shorten sample_time."

@@ -82,7 +82,7 @@ class Results:
         It is False if a budget or the observer's bound is `violated`, if an attack is `above` the
         promised leakage on a view that its scenario is held to, if a `stream` mapping breaks a
         `mean_tolerance` or an alarm or lets a run diverge, or if `limits_hold` is False. A loop
-        that overspends only in the long run violates its budget too.
+        that overspends only on average violates its budget too.
         """
         return self.limits_hold and not (
             any(check.fails_strict for check in self._budget_checks())
@@ -110,7 +110,7 @@ class Results:
         certificates, none = dict(iter(self.certificates.groupby(_VARIANT))), self.certificates[:0]
         for entry in self.manifest["scenarios"]:
             windows = self.windows[self.windows["scenario"] == entry["name"]]
-            later = warned(read_warnings(entry), "overspends_later")
+            later = warned(read_warnings(entry), "overspends_on_average")
             for key, own in windows.groupby(_VARIANT):
                 skips = skips_windows(own, windows, entry.get("settings", {}))
                 yield check_budget(own, certificates.get(key, none), skips, key[1:] in later)

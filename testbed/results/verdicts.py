@@ -115,15 +115,15 @@ class BudgetCheck:
     skips_windows: bool  # whether its own rows leave out the windows across two blocks
     across: Verdict  # on those windows
     later: Verdict  # on the windows after its own rows, which a stream with no end has
-    long_run: bool = False  # whether its loop overspends once it has settled again
+    on_average: bool = False  # whether its loop overspends in the mean over windows
 
 
 def check_budget(
-    windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool, long_run: bool = False
+    windows: pd.DataFrame, certificate: pd.DataFrame, skips: bool, on_average: bool = False
 ) -> BudgetCheck:
     """From one variant's rows of the two tables, and whether the first `skips` windows.
 
-    `long_run` says that it has the warning `overspends_later`.
+    `on_average` says that it has the warning `overspends_on_average`.
     """
     budget, every = float(windows["budget"].iloc[0]), certificate.dropna(subset="start")
     computed = Checks.of(windows["budget_verdict"])
@@ -137,7 +137,7 @@ def check_budget(
     if certified.violated > computed.violated:
         across, later = (Verdict.VIOLATED, later) if skips else (across, Verdict.VIOLATED)
 
-    if computed.violated or measured.violated or later is Verdict.VIOLATED or long_run:
+    if computed.violated or measured.violated or later is Verdict.VIOLATED or on_average:
         verdict = BudgetVerdict.OVERSPENT
     elif across is Verdict.VIOLATED:
         verdict = BudgetVerdict.OVERSPENT_ACROSS
@@ -147,7 +147,7 @@ def check_budget(
         verdict = BudgetVerdict.KEPT
     # A finite run's certificate only judges its own windows again, among other verdicts.
     endless = later is Verdict.VIOLATED and every["start_up"].notna().any()
-    fails = bool(computed.violated or measured.violated or endless or long_run)
+    fails = bool(computed.violated or measured.violated or endless or on_average)
     excess = worst / budget - 1 if budget else nan
     counts = computed, measured, certified
-    return BudgetCheck(verdict, fails, *counts, excess, skips, across, later, long_run)
+    return BudgetCheck(verdict, fails, *counts, excess, skips, across, later, on_average)

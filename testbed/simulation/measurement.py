@@ -29,8 +29,8 @@ class Spending:
     distortion_error: Floats
     reception: Reception | None = field(default=None, kw_only=True)
     control: Control | None = field(default=None, kw_only=True)
-    # In a settled loop: the distortion and its error, long after the mapping was put in.
-    long_run: Floats | None = field(default=None, kw_only=True)
+    # In a loop: the mean distortion of a window, and its error. With no end, once it has settled.
+    average: Floats | None = field(default=None, kw_only=True)
 
     def with_mean(self, start_up: int = 0) -> Floats:
         """[window, ·]: each distortion and its error, then their mean and a bound on its error.

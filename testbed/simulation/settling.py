@@ -9,7 +9,7 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.errors import InputError
-from testbed.model.nonlinear.bounded import NEAR_OVERFLOW, Bounded, diverged
+from testbed.model.nonlinear.bounded import NEAR_OVERFLOW, Bounded
 from testbed.model.protocol import sensor_root
 from testbed.numerics.draws import normals
 from testbed.numerics.random_streams import random_stream
@@ -22,7 +22,7 @@ _FIRST_SETTLING, _MOST_SETTLING = 128, 8192
 _WATCHED_RUNS = 2**12
 _SAME_LAW = 0.06
 """Two samples of one law, of so many runs, differ by more with a chance of about 1e-6."""
-_BEYOND = 1000
+_BEYOND = 1e10
 
 
 class Step(NamedTuple):
@@ -86,14 +86,6 @@ def _distance(first: Floats, second: Floats, sizes: Floats) -> float:
 
 
 def divergence_bound(steps: list[Step], levels: Floats) -> float:
-    """A thousand times the size of the states in these steps, or of the levels if that is more.
-
-    A loop that diverges with no mapping must not set the standard, so its size counts for at most a
-    thousand times what it was in the first tenth of the run.
-    """
-    sizes = np.maximum.accumulate(
-        [np.where(diverged(s.states), np.inf, np.abs(s.states).max(axis=1)) for s in steps]
-    )
-    early, whole = np.quantile(sizes[[len(steps) // 10, -1]], 0.99, axis=1, method="lower")
-    least = float(np.abs(levels).max())
-    return float(min(_BEYOND * max(min(whole, _BEYOND * max(early, least)), least), NEAR_OVERFLOW))
+    """So far past the levels and the run's first states that no choice of units reaches it."""
+    early = np.median([np.abs(step.states).max(axis=1) for step in steps[:2]], axis=1).max()
+    return float(min(_BEYOND * (max(early, np.abs(levels).max()) or 1), NEAR_OVERFLOW))

@@ -117,14 +117,18 @@ def test_nothing_is_recommended_if_every_mapping_diverges(tmp_path):
 
 def test_a_loop_that_overspends_only_in_the_long_run_does_not_keep_its_budget(tmp_path):
     key = {"mapping": "stream", "schedule": "", "budget": 2.0}
-    record = {"kind": "overspends_later", "text": "", "gist": "", "values": {}, "variants": [key]}
+    record = {
+        "kind": "overspends_on_average",
+        "text": "",
+        "gist": "",
+        "values": {},
+        "variants": [key],
+    }
     results = loop(tmp_path, STEADY, known=LOOP | {"warning_records": [record]})
     page = plan_pages(results)[0]
     assert page.opening.advice.verdict.startswith("Use noise")
-    assert "stream overspends its budget: at budget 2 in the long run." in said(page, "broken")
-    assert ("violated", "in the long run") in [
-        c[:2] for c in column(page.headline, "Budget verdict")
-    ]
+    assert "stream overspends its budget: at budget 2 on average." in said(page, "broken")
+    assert ("violated", "on average") in [c[:2] for c in column(page.headline, "Budget verdict")]
     assert not results.promises_hold
 
 

@@ -76,7 +76,7 @@ def _shortfall(label: str, design: Design) -> Iterator[WarningRecord]:
 
 
 def loop_warnings(measured: dict[Variant, Spending]) -> Iterator[WarningRecord]:
-    """Runs that diverge, and settled loops that overspend only after the judged steps."""
+    """Runs that diverge, and loops that overspend by little in each window, or only later."""
     for variant, spending in measured.items():
         if spending.control and (lost := spending.control.diverged):
             runs = spending.control.cost.count
@@ -87,12 +87,14 @@ def loop_warnings(measured: dict[Variant, Spending]) -> Iterator[WarningRecord]:
                 "figure. Do not deploy it.",
                 share=lost / runs,
             ).about(variant.key)
-        if spending.long_run is not None:
-            spent, error = spending.long_run
-            if spent - margin(len(measured)) * error > variant.budget:
-                gist = f"{variant.label} overspends in the long run"
-                rest = f": once its loop has settled again, a window spends {spent:.3g}."
-                yield warning("overspends_later", gist, rest, spent=spent).about(variant.key)
+        if spending.average is not None:
+            spent, error = spending.average
+            single = spending.distortion - margin(10**6) * spending.distortion_error
+            # What single windows show clearly needs no word more.
+            if spent - margin(len(measured)) * error > variant.budget >= single.max():
+                gist = f"{variant.label} overspends on average"
+                rest = f": in its own loop, a window spends {apart(spent, variant.budget, 3)[0]}."
+                yield warning("overspends_on_average", gist, rest, spent=spent).about(variant.key)
 
 
 def mean_warnings(scenario: Scenario, measured: dict[Variant, Spending]) -> Iterator[WarningRecord]:
@@ -186,13 +188,23 @@ def certificate_warnings(
     scenario: Scenario, certified: dict[Variant, Certificate]
 ) -> Iterator[WarningRecord]:
     """Certificates that may not hold for ever, or whose floor and ceiling are too far apart."""
+    for doubt in dict.fromkeys(found.doubt for found in certified.values() if found.doubt):
+        doubted = [variant for variant, found in certified.items() if found.doubt == doubt]
+        if len(doubted) == len(certified) > 1:
+            yield general_warning(f"every certificate {doubt}", "unsettled").about(
+                *(v.key for v in doubted)
+            )
+            continue
+        for variant in doubted:
+            subject = f"the certificate of {variant.label}"
+            yield general_warning(f"{subject} {doubt}", "unsettled").about(variant.key)
     for variant, certificate in certified.items():
-        subject, key = f"the certificate of {variant.label}", variant.key
-        if certificate.doubt:
-            yield general_warning(f"{subject} {certificate.doubt}", "unsettled").about(key)
         if not certificate.tight:
-            most = scenario.settings.certificate_particles
-            yield _looseness(subject, certificate, most).about(key)
+            subject, most = (
+                f"the certificate of {variant.label}",
+                scenario.settings.certificate_particles,
+            )
+            yield _looseness(subject, certificate, most).about(variant.key)
 
 
 def _looseness(subject: str, certificate: Certificate, most_particles: int) -> WarningRecord:

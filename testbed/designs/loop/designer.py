@@ -19,6 +19,7 @@ from testbed.mappings.mapping import Mapping
 from testbed.model.receiver import mean_tolerances, shift_rounding
 from testbed.model.system import ModelSystem
 from testbed.numerics.intervals import Moments, margin
+from testbed.simulation.control import lost_runs
 
 _MEASURED_STEPS, _FEWEST_RUNS = 2**22, 2**11
 _LONG_RUN = 512
@@ -112,7 +113,8 @@ def _measured(program: LoopProgram, tables: Floats) -> Measured:
     runs, parts, lost = max(_MEASURED_STEPS // steps, _FEWEST_RUNS), [], 0
     for batch in program.batches(program.mapping(tables), steps, runs, "calibration"):
         costs = batch.costs.mean(axis=0)
-        lost += int((gone := np.isinf(costs)).sum())
+        gone = ~np.isfinite(costs) | lost_runs(program.system, batch.runs.trials)
+        lost += int(gone.sum())
         costs[gone] = 0 if gone.all() else costs[~gone].mean()
         windows = program.by_window(batch.distortions)
         parts.append(Moments.of(np.vstack([windows, costs, batch.shifts.mean(axis=1)])))

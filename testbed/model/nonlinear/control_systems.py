@@ -57,7 +57,10 @@ class ControlSystem:
 
     def step(self, random: np.random.Generator, states: Floats, k: int, released: Floats) -> Floats:
         time, shape = (k - 1) * self.interval, (len(states), self.system.ninputs or 0)
-        given = np.asarray(self.inputs(k, released) if self.inputs else 0.0, float)
+        wanted = self.inputs(k, released) if self.inputs else 0.0
+        if isinstance(wanted, list | tuple) and len(wanted) == shape[1]:  # One entry for each input.
+            wanted = _stacked([np.ravel(entry) for entry in wanted], len(states)).T
+        given = np.asarray(wanted, float)
         given = given[:, None] if (given.shape, shape[1]) == (shape[:1], 1) else given
         if given.shape not in {(), shape[1:], (1, shape[1]), shape}:
             raise InputError(f"got inputs of shape {given.shape}, but the system needs {shape}.")
@@ -113,7 +116,8 @@ class ControlSystem:
                 batch, cause = np.zeros(0), described(error)
             near = 1e-9 * np.abs(np.nan_to_num(singly)).max(axis=1, keepdims=True)
             if batch.shape != singly.shape or not np.allclose(batch, singly, 0, near, True):
-                remedy = "Write it in NumPy, with np.where and np.clip for if, min and max."
+                remedy = "Write it in NumPy, with np.where and np.clip for if, min and max, "
+                    "and return a list."
                 if hasattr(system, "syslist"):
                     remedy = "No interconnected system can, so write its parts as one nlsys."
                 raise InputError(

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import located
+from testbed.errors import InputError
 from testbed.model.nonlinear.noise import Noise
 from testbed.numerics.compiled import compiled
 from testbed.numerics.formulas import Formulas
-from testbed.numerics.runge_kutta import integrated
+from testbed.numerics.runge_kutta import StiffError, integrated
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +87,10 @@ class Equations:
         size = len(self.noise.initial_mean)
         rates, blame = partial(self.dynamics, k=k), partial(self.dynamics.blame, k=k)
         start, held = rows[:size], np.vstack([rows[size:], sent])
-        with located(f"equations.rates, from step {k}: "):
+        try:
             return integrated(rates, start, held, self.sample_time, self.noise.deviations, blame)
+        except StiffError as error:
+            raise InputError(f"equations.rates, from step {k}: {error}") from None
 
 
 @compiled

@@ -149,7 +149,7 @@ def test_a_settled_loop_says_what_it_covers_and_what_it_spends_later(tmp_path):
     document["equations"] |= {"process_covariance": 0.01, "sensor_covariance": 0.1}
     results = study(document | {"steps": 8}, tmp_path, np.eye(4)[[3] * 4])
     assert (results.windows["measured_distortion"] < 12).all()
-    assert "a window spends 19.4" in warned(results, "overspends_later")
+    assert "a window spends 19.4" in warned(results, "overspends_on_average")
     assert "covers only the 8 windows of a run of 8 steps" in warned(results)
     assert results.certificates[results.certificates["start"].isna()]["verdict"].iloc[0] == "open"
 
@@ -166,7 +166,8 @@ def test_runs_that_diverge_are_counted_as_a_plain_simulation_counts_them(tmp_pat
     document["certificate_particles"] = 64
     results = study(document | {"adversaries": ["bayes"], "attack_trials": 100}, tmp_path, RANDOM)
     control = results.control.iloc[-1]
-    assert control["diverged"] == pytest.approx(np.mean(~(np.abs(x) < 1e4)), rel=0.15)
+    # Runs that are past saving at the end count too. Beyond 1.2 nearly all are, and within 1 few.
+    assert np.mean(~(np.abs(x) < 1.2)) < control["diverged"] < np.mean(~(np.abs(x) < 0.9))
     assert control["cost"] == np.inf
     assert "of 20,000 runs diverged" in warned(results, "diverges")
     assert set(results.certificates["trials"]) == {100}
@@ -202,3 +203,17 @@ def test_a_changed_simulator_is_never_answered_from_the_cache(tmp_path):
     for table in ("windows", "certificates", "control"):
         assert getattr(again, table).equals(getattr(fresh, table))
         assert not getattr(again, table).equals(getattr(before, table))
+
+
+def test_a_run_that_has_escaped_its_controller_has_diverged_though_it_ends_small(tmp_path):
+    """Past |x| = 0.3 × 2.2 / (1.3 − 1), and a little more for the noise, there is no way back."""
+    keys = {"next": ["1.3 * x - 0.3 * z1"], "process_covariance": 1e-6, "initial_covariance": 4}
+    document = two_wells(keys | {"sensor_covariance": 0}, steps=3, trials=8000)
+    control = study(document, tmp_path).control.iloc[0]
+    assert control["diverged"] == pytest.approx(2 * norm.sf(2.2 / 2), abs=0.02)
+
+
+def test_a_stable_state_in_a_small_unit_has_not_diverged(tmp_path):
+    keys = {"states": ["x", "w"], "next": ["0.9 * x - 0.5 * z1", "0.5 * w + 1e6 * max(x - 2.5, 0)"]}
+    control = study(two_wells(keys, steps=8, trials=4000), tmp_path).control.iloc[0]
+    assert control["diverged"] == 0

@@ -56,7 +56,7 @@ def refusal(document):
         (mode(stay=0.9, values=[1, 1]), "equations.modes.m.values has one value twice"),
         (mode(stay=0.9, values=[1]), "equations.modes.m.values"),
         (mode(transitions=[[1, 0]]), "equations.modes.m.transitions must be 2 × 2"),
-        (mode(transitions=[[1, 0], [0.5, 0.4]]), "transitions has no chances in row 2"),
+        (mode(transitions=[[1, 0], [0.5, 0.4]]), "but row 2 is [0.5, 0.4]"),
         ({"next": ["sqrt(x)"]}, "equations.next[1] gives no number at step 1: it takes sqrt(-"),
         ({"sensors": ["x / (k - 3)"]}, "equations.sensors[1] gives no number at step 3"),
         ({"inputs": {"u": "log(4 - k)"}}, "equations.inputs.u gives no number at step 4"),
