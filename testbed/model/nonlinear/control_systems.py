@@ -58,7 +58,7 @@ class ControlSystem:
     def step(self, random: np.random.Generator, states: Floats, k: int, released: Floats) -> Floats:
         time, shape = (k - 1) * self.interval, (len(states), self.system.ninputs or 0)
         wanted = self.inputs(k, released) if self.inputs else 0.0
-        if isinstance(wanted, list | tuple) and len(wanted) == shape[1]:  # One entry for each input.
+        if isinstance(wanted, list | tuple) and len(wanted) == shape[1]:  # An entry for each input.
             wanted = _stacked([np.ravel(entry) for entry in wanted], len(states)).T
         given = np.asarray(wanted, float)
         given = given[:, None] if (given.shape, shape[1]) == (shape[:1], 1) else given
@@ -116,8 +116,8 @@ class ControlSystem:
                 batch, cause = np.zeros(0), described(error)
             near = 1e-9 * np.abs(np.nan_to_num(singly)).max(axis=1, keepdims=True)
             if batch.shape != singly.shape or not np.allclose(batch, singly, 0, near, True):
-                remedy = "Write it in NumPy, with np.where and np.clip for if, min and max, "
-                    "and return a list."
+                remedy = "Write it in NumPy, with np.where and np.clip for if, min and max."
+                remedy += " Return a list, with an entry for each state or output."
                 if hasattr(system, "syslist"):
                     remedy = "No interconnected system can, so write its parts as one nlsys."
                 raise InputError(

@@ -80,8 +80,8 @@ class Simulator:
             sensor_covariance: That of the noise in a reading.
             initial_mean: The mean of the state at step 1.
             initial_covariance: Its covariance.
-            inputs: `inputs(k, released)` gives the system's inputs, as `[run, input]` or a list with
-                an entry for each. It is required if the system has any.
+            inputs: `inputs(k, released)` gives the system's inputs, as `[run, input]` or a list
+                with an entry for each. It is required if the system has any.
             sample_time: The time between readings, for a system in continuous time.
             params: Values that replace the system's own parameters.
 
