@@ -51,7 +51,8 @@ def check(source: Runnable) -> list[Checked]:
 
     Args:
         source: The path of a scenario or a suite, a name in the catalogue, a dictionary of a file's
-            keys, or a `Scenario`.
+            keys, or a `Scenario`. A list of single scenarios is a suite, in which those that share
+            a name are a sweep over the keys in which they differ.
 
     Returns:
         A list with a `Checked` record for each scenario.

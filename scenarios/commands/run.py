@@ -35,7 +35,8 @@ def run(
 
     Args:
         source: The path of a scenario or a suite, a name in the catalogue, a dictionary of a file's
-            keys, or a `Scenario`.
+            keys, or a `Scenario`. A list of single scenarios is a suite, in which those that share
+            a name are a sweep over the keys in which they differ.
         out: The result folder, by default `results/NAME`. Work already done there is reused, and
             the results of an earlier run are replaced.
         changes: Keys to set by their dotted names, as in `scenarios.load`.
@@ -69,7 +70,8 @@ def design(
 
     Args:
         source: The path of a scenario or a suite, a name in the catalogue, a dictionary of a file's
-            keys, or a `Scenario`.
+            keys, or a `Scenario`. A list of single scenarios is a suite, in which those that share
+            a name are a sweep over the keys in which they differ.
         out: The result folder, by default `results/NAME`. Work already done there is reused, and
             the results of an earlier run are replaced.
         changes: Keys to set by their dotted names, as in `scenarios.load`.

@@ -286,6 +286,7 @@ class ScenarioFile(Document):
 
 class SuiteFile(Document):
     scenarios: Annotated[Several[PathText], Field(min_length=1)]
+    settings: dict[str, Any] = {}
     sweep: dict[str, Any] = {}
 
 

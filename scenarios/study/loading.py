@@ -91,7 +91,9 @@ def build(document: dict[str, Any], path: Path | None, changes: dict[str, Any]) 
         for position, choice in enumerate(mappings, start=1):
             with located(f"mapping[{position}]."), users_code(f"kind {choice.kind!r} failed: "):
                 choice.designer.check_run(*sizes, source.run)
-        scenario = Scenario(origin, settings, source, tuple(mappings), adversaries)
+        scenario = Scenario(
+            origin, settings, source, tuple(mappings), adversaries, {}, dict(changes)
+        )
         _check_run(scenario)
         _check_certifiable(scenario)
     return scenario

@@ -28,6 +28,7 @@ class Scenario:
         mappings: The mappings to design, each with its name.
         adversaries: The adversaries that attack them, each with its name.
         swept: The values that a suite's sweep gave this scenario, by key.
+        changes: The changes with which it was loaded.
 
     Raises:
         InputError: Two adversaries share a name, or two mappings share a name and a schedule.
@@ -39,6 +40,7 @@ class Scenario:
     mappings: tuple[MappingChoice, ...]
     adversaries: tuple[AdversaryChoice, ...]
     swept: dict[str, Any] = field(default_factory=dict)  # the columns that a suite's sweep adds
+    changes: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _refuse_repeats("mapping", [(each.name, each.schedule) for each in self.mappings])
