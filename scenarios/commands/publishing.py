@@ -11,6 +11,7 @@ from scenarios.execution.driver import Driver
 from scenarios.execution.tasks import Task, required
 from scenarios.execution.versions import code_version, versions
 from scenarios.study.output.contribution import Contribution
+from scenarios.study.output.leaderboard_rows import leaderboard_rows
 from scenarios.study.output.verdicts import judged_table
 from testbed.errors import InputError, counted, logger
 from testbed.results.columns import TABLES
@@ -23,7 +24,7 @@ from testbed.results.table_file import table_bytes
 
 def claim(folder: ResultFolder, command: str) -> None:
     """Before any work, refuse a folder whose files `command` has no business replacing."""
-    pages = ["report.html", "headline.md", "headline.tex", SUMMARY]
+    pages = ["report.html", "headline.md", "headline.tex", "leaderboard.tex", SUMMARY]
     report = [*(f"{name}.csv" for name in TABLES), *pages]
     folder.prepare(["windows.csv"] if command == "design" else report)
     earlier = folder.manifest().get("command") if (folder.path / MANIFEST).exists() else command
@@ -65,16 +66,24 @@ def publish(
     rows = {
         name: [row for each in contributions for row in each.rows.get(name, [])] for name in made
     }
+    entries = [each.entry for each in contributions]
+    swept = list(dict.fromkeys(key for entry in entries for key in entry["swept"]))
+    tables = {name: judged_table(name, rows[name], swept) for name in made}
+    if heading["command"] == "run":
+        pooled, unpooled = (
+            list(leaderboard_rows(entries, tables)),
+            [k for k in swept if k != "seed"],
+        )
+        tables["leaderboard"] = judged_table("leaderboard", pooled, unpooled)
     manifest = heading | {
-        "scenarios": [each.entry for each in contributions],
+        "scenarios": entries,
         "versions": versions(),
         "code": code_version(),
-        "rows": {name: len(rows.get(name, [])) for name in TABLES},
-        "columns": {name: TABLES[name].names for name in made},
+        "rows": {name: len(tables.get(name, [])) for name in TABLES},
+        "columns": {name: TABLES[name].names for name in tables},
     }
-    swept = list(dict.fromkeys(key for each in contributions for key in each.entry["swept"]))
     files = {name: content for each in contributions for name, content in each.files.items()}
-    files |= {f"{name}.csv": table_bytes(judged_table(name, rows[name], swept)) for name in made}
+    files |= {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
 
     with folder.locked():
         if not folder.holds(manifest, files):

@@ -228,4 +228,22 @@ TABLES = {
             "entropy_bits": NUMBER,
         },
     ),
+    "leaderboard": Columns(
+        added={
+            "seeds": COUNT,
+            "attack_bits": NUMBER,
+            "attack_bits_low": NUMBER,
+            "attack_bits_high": NUMBER,
+            "floor_bits": NUMBER,
+            "floor_bits_low": NUMBER,
+            "floor_bits_high": NUMBER,
+            "ceiling_bits": NUMBER,
+            "ceiling_bits_low": NUMBER,
+            "ceiling_bits_high": NUMBER,
+            "distortion": NUMBER,
+            "distortion_low": NUMBER,
+            "distortion_high": NUMBER,
+            "budget_verdict": TEXT,
+        },
+    ),
 }

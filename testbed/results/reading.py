@@ -1,6 +1,5 @@
 """A result folder, read whole: its manifest, and its tables as DataFrames."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -15,17 +14,16 @@ from testbed.io.files import read_arrays
 from testbed.results.columns import TABLES
 from testbed.results.folder import ResultFolder
 from testbed.results.notebook import notebook_html
-from testbed.results.shared_windows import skips_windows
+from testbed.results.seed_pools import seed_pools
 from testbed.results.table_file import empty_table, read_table_file
 from testbed.results.verdicts import (
     AttackVerdict,
-    BudgetCheck,
     Checks,
     LimitVerdict,
     Verdict,
-    check_budget,
+    budget_checks,
 )
-from testbed.results.warning_records import VariantKey, read_warnings, warned
+from testbed.results.warning_records import VariantKey
 
 _VARIANT = ["scenario", *VariantKey._fields]
 
@@ -53,6 +51,7 @@ class Results:
         needs: Whether each mapping keeps a sensor's `mean_tolerance` and its alarms.
         control: For a nonlinear model or a loop, each mapping's cost of control, the share of runs
             that diverge, and the secret's entropy.
+        leaderboard: Each mapping's leakage and distortion at each budget, pooled over seeds.
     """
 
     folder: Path
@@ -69,6 +68,7 @@ class Results:
     receiver: pd.DataFrame = field(default_factory=partial(empty_table, "receiver"))
     needs: pd.DataFrame = field(default_factory=partial(empty_table, "needs"))
     control: pd.DataFrame = field(default_factory=partial(empty_table, "control"))
+    leaderboard: pd.DataFrame = field(default_factory=partial(empty_table, "leaderboard"))
 
     @property
     def failures(self) -> list[str]:
@@ -84,8 +84,9 @@ class Results:
         `mean_tolerance` or an alarm or lets a run diverge, or if `limits_hold` is False. A loop
         that overspends only on average violates its budget too.
         """
+        budgets = budget_checks(self.manifest["scenarios"], self.windows, self.certificates)
         return self.limits_hold and not (
-            any(check.fails_strict for check in self._budget_checks())
+            any(check.fails_strict for check in budgets.values())
             or Checks.of(self.observers["verdict"]).violated
             or ((self.attacks["verdict"] == AttackVerdict.ABOVE) & self.attacks["held"]).any()
             or self._stream_fails()
@@ -105,15 +106,6 @@ class Results:
             if variant["kind"] == "stream"
         }
         return not streams.isdisjoint(zip(broken["scenario"], broken["mapping"], strict=True))
-
-    def _budget_checks(self) -> Iterator[BudgetCheck]:
-        certificates, none = dict(iter(self.certificates.groupby(_VARIANT))), self.certificates[:0]
-        for entry in self.manifest["scenarios"]:
-            windows = self.windows[self.windows["scenario"] == entry["name"]]
-            later = warned(read_warnings(entry), "overspends_on_average")
-            for key, own in windows.groupby(_VARIANT):
-                skips = skips_windows(own, windows, entry.get("settings", {}))
-                yield check_budget(own, certificates.get(key, none), skips, key[1:] in later)
 
     @property
     def limits_hold(self) -> bool:
@@ -200,6 +192,9 @@ def _check_edited(path: Path, table: pd.DataFrame, manifest: dict[str, Any]) -> 
         for scenario in manifest["scenarios"]
         for variant in scenario["variants"] or [{"mapping": "", "schedule": ""}]
     }
+    if path.stem == "leaderboard":
+        pools = seed_pools(manifest["scenarios"])
+        known = {(pool.name, own.mapping, own.schedule) for pool in pools for own in pool.entrants}
     keys = zip(table["scenario"], table["mapping"], table["schedule"], strict=True)
     for row, key in enumerate(keys, start=2):
         if key not in known:

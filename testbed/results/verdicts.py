@@ -8,9 +8,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from math import inf, nan
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
+
+from testbed.results.shared_windows import skips_windows
+from testbed.results.warning_records import VariantKey, read_warnings, warned
 
 
 class Verdict(StrEnum):
@@ -151,3 +154,18 @@ def check_budget(
     excess = worst / budget - 1 if budget else nan
     counts = computed, measured, certified
     return BudgetCheck(verdict, fails, *counts, excess, skips, across, later, on_average)
+
+
+def budget_checks(
+    entries: Iterable[dict[str, Any]], windows: pd.DataFrame, certificates: pd.DataFrame
+) -> dict[tuple[Any, ...], BudgetCheck]:
+    """The check of a manifest's every variant, by scenario, mapping, schedule and budget."""
+    variant, checks = ["scenario", *VariantKey._fields], {}
+    certified, none = dict(iter(certificates.groupby(variant))), certificates[:0]
+    for entry in filter(lambda entry: entry["variants"], entries):
+        every = windows[windows["scenario"] == entry["name"]]
+        later = warned(read_warnings(entry), "overspends_on_average")
+        for key, own in every.groupby(variant):
+            skips = skips_windows(own, every, entry.get("settings", {}))
+            checks[key] = check_budget(own, certified.get(key, none), skips, key[1:] in later)
+    return checks
