@@ -16,7 +16,7 @@ from testbed.inference.features import Sight
 from testbed.inference.latent_chain import LatentChain
 from testbed.laws.counting import Recording
 from testbed.model.quantizer import Quantizer
-from testbed.numerics.holdout import EVERY, PARTS, set_aside
+from testbed.numerics.holdout import EVERY, PARTS, recordings_aside, set_aside
 from testbed.simulation.replay import Release
 
 Reader: TypeAlias = Callable[["LogTarget", Release, Indices], Floats]
@@ -27,7 +27,15 @@ _WINDOWS_PER_PART = 8
 
 
 def tuning_rows(train: Recording, horizon: int) -> NDArray[np.bool_]:
-    """[row]: whether it is set aside for tuning. They are the same rows for every attack."""
+    """[row]: whether it is set aside for tuning. They are the same rows for every attack.
+
+    They are whole recordings, if there are several.
+    """
+    if train.tuning is not None:
+        return train.tuning
+    if np.ptp(groups := train.row_groups):
+        secrets = np.unique(train.private_outputs, axis=0, return_inverse=True)[1]
+        return recordings_aside(groups, secrets.reshape(-1, 1), train.useful)
     parts = np.clip(len(train) // (_WINDOWS_PER_PART * horizon), EVERY, PARTS)
     return set_aside(len(train), int(parts))
 

@@ -12,13 +12,17 @@ def log_details(accounts: dict[str, dict[str, Any]]) -> str:
     for role, account in accounts.items():
         shared = role == "test" and account["file"] == accounts["train"]["file"]
         size = f"{counted(account['rows'], 'row')}, {counted(account['windows'], 'window')}"
-        lines.append((role, f"{'its last third' if shared else account['file']}: {size}"))
+        part = "its last third"
+        if "recordings" in account:
+            part, size = "held back", f"{counted(account['recordings'], 'recording')}, {size}"
+        lines.append((role, f"{part if shared else account['file']}: {size}"))
         if shared:
             continue
         lines.append(("  time", time_text(account)))
+        lines += [("  group", account["group"])] if "group" in account else []
         lines += [
             (f"  {key}", ", ".join(account[key]))
-            for key in ("sensors", "counters", "private")
+            for key in ("sensors", "counters", "private", "useful")
             if key in account
         ]
         left_out = account["left_out"] | {"not kept by where": account.get("not_selected")}

@@ -1,7 +1,7 @@
 """From a scenario's `[log]` and quantizers to a training and a held-back recording."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from scenarios.recordings.guide_gaps import guide_gap_warnings
 from scenarios.recordings.labels import MOST_LABELS, holds_numbers, label_codes, strangers_advice
 from scenarios.recordings.row_accounts import check_apart, left_out_warning, usable_rows
+from scenarios.recordings.useful import useful_column
 from scenarios.spec.schema import LogTable, QuantizerTable, ScenarioFile
-from testbed.arrays import Floats
+from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, located
 from testbed.io.log_keys import LogKeys
 from testbed.io.logs.advice import time_text
@@ -28,6 +29,7 @@ from testbed.laws.counting import Recording, count_window_law, stretches
 from testbed.laws.window_law import WindowLaw
 from testbed.model.fitting import sample_centroids, sample_edges
 from testbed.model.quantizer import Axis, Quantizer, increasing, make_axis
+from testbed.numerics.holdout import recordings_aside
 from testbed.results.warning_records import WarningRecord, general_warning, warning
 
 FEWEST_WINDOWS = 10
@@ -49,6 +51,8 @@ class Logs:
     files: Sequence[dict[str, Any]]  # the account of each file's rows
     labels: dict[str, list[str]]  # for a private column of text, the label of each cell
     warnings: list[WarningRecord]  # about how the files were understood, and what they hold
+    useful_names: list[str] = field(default_factory=list)
+    useful_classes: list[int] = field(default_factory=list)  # how many each column has
 
     @cached_property
     def law(self) -> WindowLaw:
@@ -60,7 +64,9 @@ class Logs:
         """The rows and windows of each recording, and what was left out of its file."""
         train, test, *_ = *self.files, self.files[0] | {"left_out": {}}
         return {
-            name: file | {"rows": len(each), "windows": len(each.window_starts(self.horizon))}
+            name: file
+            | {"rows": len(each), "windows": len(each.window_starts(self.horizon))}
+            | ({} if each.groups is None else {"recordings": len(each.parts)})
             for name, each, file in (("train", self.train, train), ("test", self.test, test))
         }
 
@@ -84,19 +90,24 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
         ]
         tables = [each.table for each in logs]
         codes, labels = zip(*(_private_column(tables, each) for each in keys.private), strict=True)
+        useful = [useful_column(tables, column, keys) for column in keys.useful]
         parts = [
-            _recording(each, keys, own, released) for each, *own in zip(logs, *codes, strict=True)
+            _recording(each, keys, own, [numbers[i] for numbers, _ in useful], released)
+            for i, (each, *own) in enumerate(zip(logs, *codes, strict=True))
         ]
         recordings, times, files = zip(*parts, strict=True)
         train, test = recordings[0], recordings[-1]
-        if log.test is None:
+        if keys.group is not None:
+            _check_group(tables[0], keys)
+            train, test = _whole_recordings(file, recordings, labels, logs[0])
+        elif log.test is None:
             split = len(train) - len(train) // 3
             train, test = train[:split], train[split:]
         _check_windows("training", train, logs[0], keys, file.horizon)
         _check_windows("held-back", test, logs[-1], keys, file.horizon)
         if log.test is not None:
             values = [np.hstack([each.readings, each.private_outputs]) for each in recordings]
-            check_apart(values[0], values[1], times if all(t is not None for t in times) else None)
+            check_apart(values[0], values[1], _comparable(times, logs))
 
     def quantizer(
         key: str, columns: Sequence[Column], trained: Floats, tested: Floats, labels: _Labels
@@ -134,7 +145,61 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
         files,
         {name: own for name, own in zip(names, labels, strict=True) if own},
         warnings,
+        list(map(tables[0].name, keys.useful)),
+        [classes for _, classes in useful],
     )
+
+
+def _check_group(table: Table, keys: LogKeys) -> None:
+    if keys.names is None and table.index(keys.group or 0) in map(table.index, keys.sensors):
+        raise InputError(f"group is {keys.group!r}, which is also a sensor. Name another column.")
+
+
+def _whole_recordings(
+    file: ScenarioFile, recordings: Sequence[Recording], labels: _Labels, log: Log
+) -> tuple[Recording, Recording]:
+    """The training recordings, with those to tune on marked, and the held-back ones."""
+    train, test = recordings[0], recordings[-1]
+    if not (len(train) and len(test)):
+        return train, test  # The lack of windows is reported, with its cause.
+    tables = file.private_quantizer or [QuantizerTable()] * len(labels)
+    columns = zip(tables, train.private_outputs.T, labels, strict=True)
+    secrets = np.column_stack([_strata(*column) for column in columns])
+    kept, tested = np.ones(len(train), bool), np.ones(len(test), bool)
+    if len(recordings) == 1:
+        if not np.ptp(train.row_groups):
+            raise InputError(
+                f"{log.table.path}: group finds only one recording with usable rows, and whole "
+                "ones are held back. Give a test table, or leave group out."
+            )
+        tested = recordings_aside(train.row_groups, secrets, train.useful, every=3)
+        kept = ~tested
+    train, test = train.of_recordings(kept), test.of_recordings(tested)
+    if np.ptp(train.row_groups):
+        tuning = recordings_aside(train.row_groups, secrets[kept], train.useful)
+        train = replace(train, tuning=tuning)
+    return train, test
+
+
+def _strata(table: QuantizerTable, values: Floats, labels: list[str]) -> Indices:
+    """[row]: about the cell of a private column, before any rows are there to fit its edges on."""
+    if table.edges is not None and not labels:
+        return np.searchsorted(np.sort(np.ravel(table.edges)), values)
+    distinct, numbers = np.unique(values, return_inverse=True)
+    count = table.count or MOST_OWN_CELLS
+    if labels or len(distinct) <= count:
+        return numbers
+    return np.searchsorted(np.quantile(values, np.arange(1, count) / count), values)
+
+
+def _comparable(times: Sequence[Floats | None], logs: list[Log]) -> list[Floats] | None:
+    """Both tables' times, unless their recordings are other ones that ran at the same time."""
+    first, last = times
+    if first is None or last is None:
+        return None
+    others = logs[0].recordings and set(logs[0].recordings).isdisjoint(logs[1].recordings)
+    overlap = first.max() >= last.min() and last.max() >= first.min()
+    return None if others and overlap else [first, last]
 
 
 def _private_column(tables: list[Table], column: Column) -> tuple[list[Floats], list[str]]:
@@ -145,26 +210,30 @@ def _private_column(tables: list[Table], column: Column) -> tuple[list[Floats], 
 
 
 def _recording(
-    log: Log, keys: LogKeys, private: list[Floats], released: list[bool]
+    log: Log, keys: LogKeys, private: list[Floats], useful: list[Floats], released: list[bool]
 ) -> tuple[Recording, Floats | None, dict[str, Any]]:
     """The log's usable rows, their times if it has any, and the account of its rows."""
     table, times = log.table, log.times
     readings = np.column_stack([table.numbers(column) for column in keys.sensors])
     secrets = np.column_stack(private)
     usable, account = usable_rows(
-        table, np.column_stack([readings, secrets, *([] if times is None else [times])])
+        table, np.column_stack([readings, secrets, *useful, *([] if times is None else [times])])
     )
     recording = Recording(
         readings[usable].compress(released, axis=1),
         secrets[usable],
-        stretches(usable, times),
+        stretches(usable, times, log.groups),
         readings,
         usable,
+        groups=log.groups,
+        useful=np.column_stack(useful)[usable].astype(int) if useful else None,
     )
     account |= log.account | {
         "sensors": list(map(table.name, keys.sensors)),
         "private": list(map(table.name, keys.private)),
     }
+    if useful:
+        account["useful"] = list(map(table.name, keys.useful))
     return recording, None if times is None else times[usable], account
 
 
@@ -172,7 +241,7 @@ def _check_windows(name: str, recording: Recording, log: Log, keys: LogKeys, hor
     if (windows := len(recording.window_starts(horizon))) < FEWEST_WINDOWS:
         cause = (
             log.uneven
-            or _mostly_missing(log.table, (*keys.sensors, *keys.private))
+            or _mostly_missing(log.table, (*keys.sensors, *keys.private, *keys.useful))
             or f"The time of {log.table.path}: {time_text(log.account)}."
         )
         raise InputError(

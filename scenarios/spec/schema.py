@@ -191,6 +191,8 @@ class LogTable(Keys):
     test: TableSource | None = None
     sensors: Annotated[Signals[Column], Field(min_length=1)]
     private: Annotated[Signals[Column], Field(min_length=1)]
+    useful: Any = None
+    group: Any = None
     time: Any = None
     missing: Any = None
     where: Any = None

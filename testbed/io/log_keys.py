@@ -45,6 +45,8 @@ class LogKeys:
 
     sensors: tuple[Column, ...] = ()
     private: tuple[Column, ...] = ()
+    useful: tuple[Column, ...] = ()
+    group: Column | None = None  # the column that names each row's recording
     time: tuple[Column, ...] | None = None  # None to find it, and empty if there is none
     missing: tuple[Entry, ...] = ()
     missing_in: dict[Column, tuple[Entry, ...]] = field(default_factory=dict)
@@ -72,7 +74,8 @@ class LogKeys:
         if ("names" in keys) != ("values" in keys):
             raise InputError("log.names and log.values describe a long table together. Give both.")
         if "names" in keys:  # A number is then an entry, and not a position.
-            keys |= {key: tuple(map(str, keys.get(key, ()))) for key in ("sensors", "private")}
+            quantities = ("sensors", "private", "useful")
+            keys |= {key: tuple(map(str, keys.get(key, ()))) for key in quantities}
         for counter in keys.get("counters", ()) if keys.get("sensors") else ():
             if not is_among(counter, keys["sensors"]):
                 raise InputError(
@@ -212,6 +215,8 @@ def duration_seconds(value: Any) -> float:
 _READERS: dict[str, Callable[[Any], Any]] = {
     "sensors": _columns,
     "private": _columns,
+    "useful": _columns,
+    "group": _column,
     "time": lambda value: _columns([] if value == "" else value),
     "missing": _missing,
     "where": _where,

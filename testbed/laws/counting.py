@@ -1,9 +1,11 @@
 """A recorded log as windows of quantized rows, and the window law that is counted from them."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.io.tables.times import GAP
@@ -13,7 +15,10 @@ from testbed.model.quantizer import Quantizer, sequence_index
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The usable rows of a log, in order. No window reaches from one stretch into another."""
+    """The usable rows of a log, in order. No window reaches from one stretch into another.
+
+    With `groups` it holds many recordings. Each begins a stretch, and a mapping starts afresh.
+    """
 
     readings: Floats  # [row, released sensor]
     private_outputs: Floats  # [row, private output]
@@ -22,6 +27,9 @@ class Recording:
     steps: Indices  # [row]: its place in `stream`, which rises
     # The steps up to the first row that follow a gap in time.
     earlier_gaps: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
+    groups: Indices | None = None  # [step]: the number of its recording, which never falls
+    useful: Indices | None = None  # [row, useful column]: its class
+    tuning: NDArray[np.bool_] | None = None  # [row]: whether its recording is set aside to tune on
 
     def __len__(self) -> int:
         return len(self.stretch)
@@ -31,7 +39,39 @@ class Recording:
         steps, gaps = self.steps[rows], self.gaps
         first, last = (steps[0], steps[-1]) if len(steps) else (0, -1)
         parts = (self.readings[rows], self.private_outputs[rows], self.stretch[rows])
-        return type(self)(*parts, self.stream[: last + 1], steps, gaps[gaps <= first])
+        groups = None if self.groups is None else self.groups[: last + 1]
+        useful = None if self.useful is None else self.useful[rows]
+        return type(self)(
+            *parts, self.stream[: last + 1], steps, gaps[gaps <= first], groups, useful
+        )
+
+    def of_recordings(self, rows: NDArray[np.bool_]) -> Self:
+        """The whole recordings whose `rows` are marked, and no other step. They count from 0."""
+        groups = np.zeros(len(self.stream), int) if self.groups is None else self.groups
+        kept = np.isin(groups, self.row_groups[rows])
+        return type(self)(
+            self.readings[rows],
+            self.private_outputs[rows],
+            self.stretch[rows],
+            self.stream[kept],
+            (np.cumsum(kept) - 1)[self.steps[rows]],
+            groups=np.unique(groups[kept], return_inverse=True)[1],
+            useful=None if self.useful is None else self.useful[rows],
+        )
+
+    @property
+    def row_groups(self) -> Indices:
+        """[row]: the number of its recording, which is 0 throughout with no `groups`."""
+        return np.zeros(len(self), int) if self.groups is None else self.groups[self.steps]
+
+    @property
+    def parts(self) -> list[slice]:
+        """The steps of each recording in `stream`."""
+        return group_slices(self.groups, len(self.stream))
+
+    def ages(self, steps: Indices) -> Indices:
+        """The steps that a mapping has taken before each of these, since its recording began."""
+        return steps - group_ends(self.groups, len(self.stream), steps)[0]
 
     @property
     def gaps(self) -> Indices:
@@ -41,7 +81,7 @@ class Recording:
 
     def in_place_of(self, other: Self) -> Self:
         """These rows, released after all that comes before the first row of `other`."""
-        if not (lead := int(other.steps[0])):
+        if self.groups is not None or not (lead := int(other.steps[0])):
             return self
         return replace(
             self,
@@ -72,12 +112,29 @@ class Recording:
         return sequence_index(cells[self.around(starts, 0, horizon)], quantizer.size)
 
 
-def stretches(usable: Indices, times: Floats | None) -> Indices:
+def group_slices(groups: Indices | None, length: int) -> list[slice]:
+    """The steps of each recording, among so many in all."""
+    cuts = [] if groups is None else (np.flatnonzero(np.diff(groups)) + 1).tolist()
+    return [slice(first, stop) for first, stop in pairwise([0, *cuts, length])]
+
+
+def group_ends(groups: Indices | None, length: int, steps: Indices) -> tuple[Indices, Indices]:
+    """For each of `steps`, the first and the last step of its recording."""
+    if groups is None:
+        return np.zeros_like(steps), np.full_like(steps, length - 1)
+    own = groups[steps]
+    return np.searchsorted(groups, own), np.searchsorted(groups, own, side="right") - 1
+
+
+def stretches(usable: Indices, times: Floats | None, groups: Indices | None = None) -> Indices:
     """Number the unbroken stretches among the `usable` rows of a log whose rows have `times`.
 
-    A stretch ends at a row that was left out, at a gap in time, and where time runs backwards.
+    A stretch ends with its recording, at a row that was left out, at a gap in time, and where time
+    runs backwards.
     """
     breaks = np.diff(usable) > 1
+    if groups is not None:
+        breaks |= np.diff(groups[usable]) > 0
     if times is not None:
         intervals = np.diff(times[usable])
         forward = intervals[(intervals > 0) & ~breaks]

@@ -4,6 +4,7 @@ The rows are fixed, so the memory is a Markov chain, and a sum over the rows has
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.laws.counting import Recording
@@ -33,8 +34,9 @@ def expected_release(
     shown.release_cells(recording.stream)
     quantized = np.full(len(recording.stream), _NO_ROW)
     quantized[recording.steps] = quantizer.encode(recording.readings)
+    fresh = recording.ages(np.arange(len(recording.stream))) == 0
     costs, counts, total, variance = _forward(
-        flat, shown.inputs, quantized, quantizer.levels, quantizer.squared_distances
+        flat, shown.inputs, quantized, fresh, quantizer.levels, quantizer.squared_distances
     )
     shift = Moments.of(total[:, None] / len(recording))
     deviation = np.sqrt(np.maximum(variance, 0)) / len(recording)
@@ -50,12 +52,17 @@ class _Shown(LiveMapping):
 
 @compiled
 def _forward(
-    flat: FlatMapping, inputs: Indices, quantized: Indices, levels: Floats, distances: Floats
+    flat: FlatMapping,
+    inputs: Indices,
+    quantized: Indices,
+    fresh: NDArray[np.bool_],
+    levels: Floats,
+    distances: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The expected costs [step] and counts, and the mean and variance [sensor] of S = Σ (z − y).
 
     Beside the memory's law it carries E[(S − E S) 1{m}], which gives a step's covariance with
-    all the steps before it.
+    all the steps before it. At a `fresh` step the mapping starts again.
     """
     chance, _, next_memory, branches = flat.outcomes
     (cells, sensors), memories = levels.shape, flat.memories.max()
@@ -64,8 +71,11 @@ def _forward(
     law, next_law = np.zeros(memories), np.zeros(memories)
     excess, next_excess = np.zeros((sensors, memories)), np.zeros((sensors, memories))
     sent, moves = np.zeros(cells), np.zeros(cells)
-    law[0], channel = 1.0, 0
+    channel = 0
     for step in range(len(inputs)):
+        if fresh[step]:
+            law[:], excess[:] = 0.0, 0.0
+            law[0], channel = 1.0, 0
         shown, read, first = inputs[step], quantized[step], flat.first_rows[channel]
         next_law[:], next_excess[:], sent[:] = 0.0, 0.0, 0.0
         for memory in range(flat.memories[channel]):

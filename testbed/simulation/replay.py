@@ -2,7 +2,8 @@
 
 Every row is one step, and the mapping runs on across gaps and missing rows, though `apply` would
 skip the steps of a gap. Only a window must lie within a stretch.
-Rows that are held back from a log are released in one run with the rows before them.
+Rows that are held back from a log are released in one run with the rows before them. In a log of
+many recordings, the mapping starts afresh in each.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
-from testbed.laws.counting import Recording
+from testbed.laws.counting import Recording, group_ends, group_slices
 from testbed.mappings.balancing import draw_together
 from testbed.mappings.live import MISSING, LiveMapping
 from testbed.mappings.mapping import Mapping, all_sensors, flat_form
@@ -41,17 +42,39 @@ class Release:
 
     cells: Indices  # [step]: the released cell, or `MISSING`
     after_gap: NDArray[np.bool_]  # [step]: whether a gap in time comes just before it
+    groups: Indices | None = None  # [step]: the number of its recording, which never falls
+
+    def __getitem__(self, steps: slice) -> "Release":
+        groups = None if self.groups is None else self.groups[steps]
+        return Release(self.cells[steps], self.after_gap[steps], groups)
+
+    @property
+    def parts(self) -> list[slice]:
+        """The steps of each recording."""
+        return group_slices(self.groups, len(self.cells))
+
+    def ends(self, steps: Indices) -> tuple[Indices, Indices]:
+        """For each of `steps`, the first and the last step of its recording."""
+        return group_ends(self.groups, len(self.cells), steps)
+
+    def ages(self, steps: Indices) -> Indices:
+        """The steps that the mapping has taken before each of these, since its recording began."""
+        return steps - self.ends(steps)[0]
 
     @cached_property
     def held(self) -> Indices:
-        """[step]: the latest cell that was sent, or the first one if none has been yet."""
-        sent = self.cells != MISSING
-        latest = np.maximum.accumulate(np.where(sent, np.arange(len(sent)), sent.argmax()))
-        return self.cells[latest].astype(np.int16)
+        """[step]: the latest cell sent in its recording, or the first if none has been yet."""
+        held = np.empty(len(self.cells), np.int16)
+        for part in self.parts:
+            sent = self.cells[part] != MISSING
+            latest = np.maximum.accumulate(np.where(sent, np.arange(len(sent)), sent.argmax()))
+            held[part] = self.cells[part][latest]
+        return held
 
     def around(self, steps: Indices, offsets: range) -> Indices:
-        """[window, offset]: the `held` cells so far from each step, repeated at the log's ends."""
-        return np.column_stack([self.held.take(steps + each, mode="clip") for each in offsets])
+        """[window, offset]: the `held` cells so far from each step, within its recording."""
+        first, last = self.ends(steps)
+        return np.column_stack([self.held[np.clip(steps + by, first, last)] for by in offsets])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +91,7 @@ class ReplayedSpending(Spending):
 
 def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) -> Release:
     """Release the whole log once."""
-    return _release(recording, LiveMapping.drawing_from(mapping, random))
+    return _release(recording, [LiveMapping.drawing_from(mapping, random) for _ in recording.parts])
 
 
 def replay_often(
@@ -78,7 +101,7 @@ def replay_often(
     flat = flat_form(mapping)
     if count == 1 or flat.outcomes.branches == 1 or flat.memories.max() > _MOST_BALANCED:
         return (replay(recording, mapping, random) for _ in range(count))
-    together = _Balanced(mapping, random, count)
+    together = [_Balanced(mapping, random, count) for _ in recording.parts]
     return (_release(recording, together) for _ in range(count))
 
 
@@ -95,11 +118,13 @@ class _Balanced(LiveMapping):
         cells[:] = self._drawn.pop()
 
 
-def _release(recording: Recording, live: LiveMapping) -> Release:
-    cells = live.release_cells(recording.stream)
+def _release(recording: Recording, lives: Iterable[LiveMapping]) -> Release:
+    """Each recording goes through one of the `lives`."""
+    pairs = zip(lives, recording.parts, strict=True)
+    cells = np.concatenate([live.release_cells(recording.stream[part]) for live, part in pairs])
     after_gap = np.zeros(len(cells), dtype=bool)
     after_gap[recording.gaps] = True
-    return Release(cells, after_gap)
+    return Release(cells, after_gap, recording.groups)
 
 
 def enough_replays(recording: Recording, mapping: Mapping, usual: int) -> int:
@@ -113,7 +138,8 @@ def enough_replays(recording: Recording, mapping: Mapping, usual: int) -> int:
 def windows_at(recording: Recording, mapping: Mapping, horizon: int, start: int) -> Indices:
     """The first row of each window that `start` stands for: those at that phase of a block."""
     rows = recording.window_starts(horizon)
-    chosen: Indices = rows[recording.steps[rows] % phases(mapping, horizon) == start - 1]
+    ages = recording.ages(recording.steps[rows])
+    chosen: Indices = rows[ages % phases(mapping, horizon) == start - 1]
     return chosen
 
 

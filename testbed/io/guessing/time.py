@@ -70,6 +70,7 @@ def possible_times(table: Table, keys: LogKeys, doubtful: bool = False) -> Itera
             yield with_order(table, _named(table, list(map(table.position, keys.time))))
         return
     quantities = (*keys.sensors, *keys.private) if keys.names is None else (keys.values or 0,)
+    quantities += (*keys.useful, *(() if keys.group is None else (keys.group,)))
     free = table.others({table.position(column) for column in quantities if table.has(column)})
     head, merits = _head(table), {}
     for time in _candidates(table, head, free):

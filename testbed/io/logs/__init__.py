@@ -4,6 +4,6 @@
 `joining` makes one table of several files, and `log` says what a whole table means, as the record
 in `steps`. `wide_tables` and `long_tables` put the rows in order with `timeline` and
 `clock_changes`, and bring them onto a grid with `reshaping` and `holding`. `counters` gives rises.
-`series`, `sentinels` and `advice` name what is doubtful, and the key that settles it. `parts` gives
-a log in pieces, for a release.
+`series`, `sentinels` and `advice` name what is doubtful, and the key that settles it. `groups`
+parts a table into its recordings. `parts` gives a log in pieces, for a release.
 """

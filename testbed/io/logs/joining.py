@@ -148,6 +148,8 @@ def _in_time_order(table: Table, keys: LogKeys) -> Table:
 
     long = keys.names is not None and table.has(keys.names)
     series = codes(table, keys.names or 0) if long else np.zeros(len(table), dtype=int)
+    if keys.group is not None and table.has(keys.group):
+        series = series * len(table) + codes(table, keys.group)
     named = [keys.values or 0] if long else [*keys.sensors, *keys.private] * bool(keys.sensors)
     compared = [*map(table.position, filter(table.has, named))] or table.others(time.positions)
     timed = [rows[np.argsort(times[rows], kind="stable")] for rows in files]

@@ -23,6 +23,8 @@ class Log:
     uneven: str | None = None  # the warning, if any, that explains why windows are lost
     totals: Table | None = None  # `table` before its counters became rises, unless on a grid
     interval: float | None = None  # the seconds in a step, if the time has a unit
+    groups: Indices | None = None  # [step]: the number of its recording, which never falls
+    recordings: tuple[str, ...] = ()  # their names
 
     @classmethod
     def untimed(cls, table: Table, warnings: list[str]) -> Self:
