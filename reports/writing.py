@@ -3,17 +3,20 @@
 import json
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from reports.figures.canvas import render
-from reports.pages.page import FRONT_PAGE, Opening, Page, html
+from reports.pages.page import FRONT_PAGE, Opening, Page, Section, html
 from reports.pages.scenario import scenario_page
 from reports.pages.suite import suite_pages
 from reports.recommendation import assess
-from reports.tables.table import latex, markdown
+from reports.tables.leaderboard import leaderboard
+from reports.tables.table import markdown
+from reports.tables.typesetting import fitted_latex, latex
 from testbed.results.folder import ResultFolder
 from testbed.results.mapping_files import with_mapping_warnings
 from testbed.results.notebook import SUMMARY
@@ -22,7 +25,10 @@ from testbed.results.reading import Results, read_results
 DrawAll: TypeAlias = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 """Calls each drawing, perhaps in other processes, and returns their results in order."""
 
-_REPORT_FILE = re.compile(r"report\.html|headline\.(md|tex)|summary\.json|(figures|scenarios)/.*")
+_LEADERBOARD = "leaderboard.tex"
+_REPORT_FILE = re.compile(
+    r"report\.html|headline\.(md|tex)|leaderboard\.tex|summary\.json|(figures|scenarios)/.*"
+)
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
@@ -63,6 +69,8 @@ def publish_report(folder: ResultFolder, draw_all: DrawAll) -> None:
         if page.headline:
             texts[f"{page.exports}.md"] = markdown(page.headline)
             texts[f"{page.exports}.tex"] = latex(page.headline)
+        if page.leaderboard:
+            texts[_LEADERBOARD] = fitted_latex(page.leaderboard)
         if page.opening and page.path == FRONT_PAGE:
             texts[SUMMARY] = _summary(page.opening)
         # A path from the command line may hold bytes that are not text.
@@ -88,6 +96,9 @@ def _summary(opening: Opening) -> str:
 def plan_pages(results: Results) -> list[Page]:
     """The front page and any others, with all their words and none of their figures drawn."""
     scenarios = assess(results)
+    board = leaderboard(results, [scenario.ranking for scenario in scenarios])
     if len(scenarios) == 1:
-        return [scenario_page(results, scenarios[0])]
-    return suite_pages(results, scenarios)
+        return [replace(scenario_page(results, scenarios[0]), leaderboard=board)]
+    front, *others = suite_pages(results, scenarios)
+    shown = [Section("leaderboard", "Every mapping on every scenario", [board])] if board else []
+    return [replace(front, leaderboard=board, questions=[*shown, *front.questions]), *others]

@@ -67,6 +67,7 @@ class Page:
     path: str = FRONT_PAGE
     figures: str = "figures"  # the folder of its figures
     exports: str = "headline"  # the headline table's files, without their endings
+    leaderboard: TextTable | None = None  # to be saved for a paper
 
     def charts(self) -> Iterator[Chart]:
         if self.opening:

@@ -1,26 +1,10 @@
-"""A table of text, and its spelling in Markdown and LaTeX."""
+"""A table of text, and its spelling in Markdown."""
 
 import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|$&~#]")
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "∞": r"$\infty$",
-        "−": "$-$",
-        "±": r"$\pm$",
-        "–": "--",
-    }
-)
 
 
 class Cell(NamedTuple):
@@ -65,25 +49,3 @@ def markdown(table: TextTable) -> str:
     rule = [Cell("---")] * len(table.header)
     lines = [f"| {' | '.join(map(spelled, row))} |" for row in (table.header, rule, *table.rows)]
     return "\n".join([*lines, "", escaped(table.caption), ""])
-
-
-def latex(table: TextTable) -> str:
-    """A `tabular` that needs no package, under its caption as a comment."""
-
-    def escaped(text: str) -> str:
-        return " ".join(text.split()).translate(_LATEX)
-
-    def spelled(cell: Cell) -> str:
-        text = rf"\textbf{{{escaped(cell.text)}}}" if cell.tone == "best" else escaped(cell.text)
-        if not cell.note:
-            return text
-        return rf"\shortstack[l]{{{text}\\{{\scriptsize {escaped(cell.note)}}}}}"
-
-    header, *rows = (rf"{' & '.join(map(spelled, row))} \\" for row in (table.header, *table.rows))
-    lines = [
-        f"% {escaped(table.caption)}",
-        rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
-        *(r"\hline", header, r"\hline", *rows, r"\hline"),
-        r"\end{tabular}",
-    ]
-    return "\n".join([*lines, ""])

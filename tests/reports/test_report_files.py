@@ -13,6 +13,7 @@ from urllib.request import url2pathname
 
 import matplotlib
 import pytest
+from compilers import tex_faults
 from matplotlib.figure import Figure
 from report_folders import (
     AWKWARD,
@@ -107,6 +108,10 @@ def test_a_run_saves_every_figure_twice_and_the_table_twice(run):
         assert b"CreationDate" not in files[f"figures/{name}.pdf"]
     assert files["headline.md"].startswith(b"| Budget | Mapping |")
     assert files["headline.tex"].endswith(b"\\end{tabular}\n")
+
+
+def test_tex_sets_a_runs_tables_in_one_column_of_two(run, tmp_path):
+    assert tex_faults(run.folder, "twocolumn", tmp_path) == []
 
 
 def test_pickled_drawings_give_the_same_bytes_whatever_the_users_style(run, tmp_path):

@@ -19,7 +19,8 @@ from report_folders import (
     window,
 )
 
-from reports.tables.table import latex, markdown
+from reports.tables.table import markdown
+from reports.tables.typesetting import latex
 
 PAIR = [window("a", 0.2), window("b", 0.3)]
 
@@ -251,6 +252,8 @@ def test_names_stay_text_in_markdown_and_latex(tmp_path):
         r"| ∞ | \_\<b\>Réacteur 反应器 \$x\_1\$ 50% ../x\|\&\\ | 0.250 | 0.250 | 5 | holds |"
     )
     assert latex(table).splitlines()[5] == (
-        r"$\infty$ & \_\textless{}b\textgreater{}Réacteur 反应器 \$x\_1\$ 50\% "
+        r"$\infty$ & \_\textless{}b\textgreater{}Réacteur "
+        r"\ifdefined\Umathcode{}反\else{}U+53CD\fi{}\ifdefined\Umathcode{}应\else{}U+5E94\fi{}"
+        r"\ifdefined\Umathcode{}器\else{}U+5668\fi{} \$x\_1\$ 50\% "
         r"../x\textbar{}\&\textbackslash{} & 0.250 & 0.250 & 5 & holds \\"
     )
