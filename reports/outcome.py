@@ -1,11 +1,13 @@
 """One scenario's share of a result folder."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from math import inf
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -20,7 +22,7 @@ from testbed.simulation.views import VIEWS
 
 SCORES = ["bits", "bits_low", "bits_high"]
 _MOST_PICTURED_BUDGETS = 4
-_REPORTED_TABLES = (
+REPORTED_TABLES = (
     *("windows", "observers", "attacks", "curves", "certificates", "comparisons"),
     *("protection", "spells", "costs", "receiver", "needs", "control"),
 )
@@ -86,10 +88,27 @@ class Outcome:
     control: pd.DataFrame
     origin: str = "SCENARIO.toml"  # its file, if the run was of that file alone
     focus: float | None = None  # the one budget to picture, if not several
+    varying: frozenset[str] = frozenset()  # the swept keys that have several values in its suite
+    seeds: tuple["Outcome", ...] = ()  # those that it pools, if it stands for several
 
     @property
     def name(self) -> str:
         return str(self.entry["name"])
+
+    @property
+    def swept(self) -> dict[str, Any]:
+        """Its values of the keys that vary."""
+        return {key: value for key, value in self.entry["swept"].items() if key in self.varying}
+
+    @property
+    def title(self) -> str:
+        """Its name as it is shown: without the swept keys that are the same in all the suite."""
+        keys = "|".join(map(re.escape, self.entry["swept"]))
+        base, *values = re.split(rf" \((?:{keys})=", self.name, maxsplit=1)
+        if not (keys and values):
+            return self.name
+        shown = ", ".join(f"{key}={value}" for key, value in self.swept.items())
+        return f"{base} ({shown})" if shown else base
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -197,12 +216,16 @@ class Outcome:
     @cached_property
     def silence(self) -> float:
         """The silence distortion of the mean window."""
+        if self.seeds:
+            return fmean(seed.silence for seed in self.seeds)
         own = self.shared(self.windows).drop_duplicates("start")["silence_distortion"].mean()
         return float(self.entry.get("resolved", {}).get("silence_distortion", own))
 
     @cached_property
     def mean_raw_bits(self) -> float:
         """With no mapping. In a loop only the identity's rows say that, so it may be NaN."""
+        if self.seeds:
+            return fmean(seed.mean_raw_bits for seed in self.seeds)
         rows = self.shared(self.windows)
         if self.source.feedback:
             rows = rows[rows["label"].isin(self.identities)]
@@ -281,7 +304,10 @@ def outcomes(results: Results) -> list[Outcome]:
     places = count()
     looks = {label: look(next(places) if real else None) for label, real in protects.items()}
 
-    tables = {name: _labelled(getattr(results, name), labels) for name in _REPORTED_TABLES}
+    tables = {name: _labelled(getattr(results, name), labels) for name in REPORTED_TABLES}
+    swept = {(key, str(value)) for entry in entries for key, value in entry["swept"].items()}
+    uses = Counter(key for key, _ in swept if key != "base_scenario")
+    varying = frozenset(key for key in uses if uses[key] > 1)
     found = []
     for entry, own in zip(entries, variants, strict=True):
         # A scenario that could not be loaded may bear the name of one that ran.
@@ -290,7 +316,9 @@ def outcomes(results: Results) -> list[Outcome]:
         alone = results.manifest.get("name") == entry["name"] and len(entries) == 1
         origin = (results.manifest.get("source") if alone else None) or Outcome.origin
         own_looks = {variant.label: looks[variant.label] for variant in own}
-        outcome = Outcome(entry, own, own_looks, **rows, origin=origin, focus=None)
+        outcome = Outcome(
+            entry, own, own_looks, **rows, origin=origin, focus=None, varying=varying, seeds=()
+        )
         found.append(replace(outcome, attacks=_judged_attacks(outcome)))
     return found
 

@@ -117,7 +117,7 @@ class Standing:
     def spell_counts(self) -> dict[str, int]:
         """Each count of `spells`, summed over the secret's rare values."""
         counts = self.spells.loc[:, "spells":"unprotected_false_alarms"]
-        return {str(name): int(total) for name, total in counts.sum().items()}
+        return {str(name): round(total) for name, total in counts.sum().items()}
 
     @property
     def loose(self) -> bool:
@@ -215,7 +215,7 @@ def rank(outcome: Outcome) -> Ranking:
     groups = outcome.windows.groupby(["label", "budget"], sort=False)
     standings = [_standing(outcome, windows) for _, windows in groups]
     standings.sort(key=lambda standing: (standing.budget, standing.protects))
-    contests = [_contest(outcome, budget, standings) for budget in outcome.budgets]
+    contests = [contest_at(outcome, budget, standings) for budget in outcome.budgets]
     return Ranking(outcome, standings, contests)
 
 
@@ -292,7 +292,7 @@ def _mean(values: "pd.Series[float]") -> float:
     return float(values.to_numpy().mean()) if len(values) else nan
 
 
-def _contest(outcome: Outcome, budget: float, standings: list[Standing]) -> Contest:
+def contest_at(outcome: Outcome, budget: float, standings: list[Standing]) -> Contest:
     basis: Basis
     real = [standing for standing in standings if standing.protects and standing.budget == budget]
     diverging = [standing for standing in real if standing.diverges]

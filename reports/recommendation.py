@@ -149,10 +149,10 @@ class Assessment(NamedTuple):
 
 def assess(results: Results) -> list[Assessment]:
     rankings = map(rank, outcomes(results))
-    return [Assessment(ranking.outcome, ranking, _choose(ranking)) for ranking in rankings]
+    return [Assessment(ranking.outcome, ranking, choose(ranking)) for ranking in rankings]
 
 
-def _choose(ranking: Ranking) -> Recommendation | None:
+def choose(ranking: Ranking) -> Recommendation | None:
     """The rule's choice. If that is barred, the rule is put to those that are not."""
     best = _recommend(ranking)
     if best is None or not best.standing.barred:

@@ -32,8 +32,8 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
     )
     if points.empty:
         return []
-    lost = listed(f"{s.label} in {o.name}" for o, c in contests.items() for s in c.diverging)
-    names, charts = [outcome.name for outcome in contests], []
+    lost = listed(f"{s.label} in {o.title}" for o, c in contests.items() for s in c.diverging)
+    names, charts = [outcome.title for outcome in contests], []
     for first in range(0, len(names), _SCENARIOS_PER_FIGURE):
         rows = points[points["scenario"].isin(names[first : first + _SCENARIOS_PER_FIGURE])]
         part = first // _SCENARIOS_PER_FIGURE + 1
@@ -56,21 +56,23 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
         alt = "Each mapping's leakage in bits, a row for each scenario."
         paint = partial(_paint_comparison, rows)
         charts.append(Chart(f"comparison-{part}", title, caption, alt, paint, looks))
-    keys = dict.fromkeys(key for outcome in contests for key in outcome.entry["swept"])
-    keys.pop("base_scenario", None)
+    keys = dict.fromkeys(key for outcome in contests for key in outcome.swept)
+    keys.pop("seed", None)  # It is still there if only one of a scenario's seeds finished.
     for index, key in enumerate(keys, 1):
-        rows, numeric = _along(key, points)
+        rows, numeric = _along(key, points[[key in swept for swept in points["swept"]]])
         if numeric and (costs := cost_chart(index, key, rows, looks)):
             charts.append(costs)
-        if points["deployed_bits"].notna().any():
+        if rows["deployed_bits"].notna().any():
             charts.append(_sweep(index, key, rows, numeric, looks))
-    note = f" Not drawn, since runs diverge: {lost}." * bool(lost)
+    note = " Values are means over seeds." * any(outcome.seeds for outcome in contests)
+    note += f" Not drawn, since runs diverge: {lost}." * bool(lost)
     return [replace(chart, caption=chart.caption + note) for chart in charts]
 
 
 def _point(outcome: Outcome, standing: Standing) -> dict[str, Any]:
     spent = standing.windows["measured_distortion"]
-    point = standing_point(standing, scenario=outcome.name, swept=outcome.entry["swept"])
+    point = standing_point(standing, scenario=outcome.title, swept=outcome.swept)
+    point["base"] = outcome.entry["swept"].get("base_scenario")
     point |= {"spent": spent.mean(), "least_spent": spent.min(), "most_spent": spent.max()}
     return point | {"raw_bits": outcome.mean_raw_bits, "in_loop": outcome.source.feedback}
 
@@ -78,17 +80,15 @@ def _point(outcome: Outcome, standing: Standing) -> dict[str, Any]:
 def _along(key: str, points: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
     """The points with one swept key's `value`, and whether the values are numbers.
 
-    `base` is each one's plant, and `row` and `rest` both stand for all its other settings.
+    `row` names each one's plant and its other settings.
     """
     cells = list(points["swept"])
-    values, bases = [cell[key] for cell in cells], [cell["base_scenario"] for cell in cells]
+    values, bases = [cell[key] for cell in cells], points["base"]
     numeric = all(isinstance(value, int | float) for value in values)
-    others = ([f"{k}={v}" for k, v in c.items() if k not in {key, "base_scenario"}] for c in cells)
+    others = ([f"{k}={v}" for k, v in c.items() if k not in {key, "seed"}] for c in cells)
     rows = points.assign(
         value=values if numeric else [str(value) for value in values],
-        base=bases,
         row=[", ".join([base, *own]) for base, own in zip(bases, others, strict=True)],
-        rest=[repr([value for other, value in cell.items() if other != key]) for cell in cells],
     )
     return rows, numeric
 
@@ -149,7 +149,7 @@ def _paint_sweep(key: str, points: pd.DataFrame, numeric: bool, sheet: Sheet) ->
         x = rows["value"] if numeric else rows["value"].map(values.index)
         known = rows.assign(x=x).dropna(subset="deployed_bits")
         for own, look in axes.by_mapping(known):
-            lines = {"units": "rest", "estimator": None} | look.line
+            lines = {"units": "row", "estimator": None} | look.line
             sns.lineplot(own, x="x", y="deployed_bits", ax=axes, **lines)
         if not numeric:
             axes.set_xticks(range(len(values)), [legible(value, 12, 3) for value in values])

@@ -49,13 +49,14 @@ def suite_summary_chart(choices: list[Recommendation]) -> Chart:
         for standing in chosen.ranking.standings:
             if standing is chosen.ranking.bare or standing.label == chosen.standing.label:
                 point = _point(chosen, standing)
-                point["label"] = chosen.outcome.name
+                point["label"] = chosen.outcome.title
                 point["distortion"] /= chosen.outcome.silence or nan
                 rows.append(point)
     bases = list(dict.fromkeys(chosen.contest.basis for chosen in shown))
     caption = _caption(shown[0]) if len(bases) == 1 else "Not every scenario has a ceiling."
+    caption += " Values are means over seeds." * any(chosen.outcome.seeds for chosen in shown)
     caption += f" The first {len(shown)} scenarios are drawn." * (len(choices) > len(shown))
-    looks = {chosen.outcome.name: look(place) for place, chosen in enumerate(shown)}
+    looks = {chosen.outcome.title: look(place) for place, chosen in enumerate(shown)}
     axes = ("Distortion (share of silence)", _AXES[bases[0] if len(bases) == 1 else "ceiling"])
     alt = "Leakage against distortion, with a curve for each scenario's chosen mapping."
     paint = partial(_paint, pd.DataFrame(rows), 1.0, axes)

@@ -68,7 +68,7 @@ def scenario_page(results: Results, scenario: Assessment) -> Page:
     origin: list[Part] = [*reproduction(results.manifest, outcome), *data_findings(outcome)]
     sections.append(Section("reproduce", "How to reproduce", origin, bool(ranking.standings)))
     return Page(
-        title=outcome.name,
+        title=outcome.title,
         description=outcome.entry["description"],
         findings=findings,
         headline=table,

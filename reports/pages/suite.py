@@ -1,12 +1,14 @@
 """A suite's front page: the comparison, then each scenario's findings and a link to its page."""
 
 from dataclasses import replace
+from math import inf
 
 from reports.figures.suite import suite_charts
 from reports.figures.summary import suite_summary_chart
 from reports.pages.page import Link, Opening, Page, Part, Section
 from reports.pages.scenario import scenario_page
-from reports.ranking import Contest, Ranking
+from reports.pooling import pool_seeds
+from reports.ranking import Contest, Ranking, Standing
 from reports.recommendation import Assessment
 from reports.sentences.certificates import MEANING
 from reports.sentences.protection import true_rows_notice
@@ -17,7 +19,9 @@ from reports.tables.cells import (
     bound_cells,
     budget_cell,
     limit_cell,
+    named_verdicts,
     removed_cells,
+    scenario_cell,
     score_cell,
     verdict_cell,
 )
@@ -32,10 +36,11 @@ from testbed.results.verdicts import BudgetVerdict, Checks
 
 def suite_pages(results: Results, scenarios: list[Assessment]) -> list[Page]:
     """The front page, then a page for each scenario that finished."""
-    pages, sections, rows, links, opening = [], [], [], {}, None
+    pages, sections, anchors, links, opening = [], [], {}, {}, None
+    pooled = pool_seeds(scenarios, results.leaderboard)
     tightest = {
         outcome: min(ranking.contests, key=lambda contest: contest.budget == 0)
-        for outcome, ranking, _ in scenarios
+        for outcome, ranking, _ in pooled
         if ranking.contests
     }
     for place, scenario in enumerate(scenarios, 1):
@@ -47,25 +52,33 @@ def suite_pages(results: Results, scenarios: list[Assessment]) -> list[Page]:
             links[outcome] = f"{own}.html"
             pages.append(replace(page, path=f"{own}.html", figures=f"figures/{stem}", exports=own))
             parts += [page.headline, Link("All figures and attacks", f"{own}.html")]
-        sections.append(Section(f"scenario-{place}", outcome.name, parts, bool(ranking.standings)))
-        rows.append(_row(ranking, tightest.get(outcome), f"#scenario-{place}"))
-    if choices := [scenario.chosen for scenario in scenarios if scenario.chosen]:
+        sections.append(Section(f"scenario-{place}", outcome.title, parts, bool(ranking.standings)))
+        anchors[outcome] = f"#scenario-{place}"
+    for outcome in (scenario.outcome for scenario in pooled if scenario.outcome.seeds):
+        anchors[outcome], links[outcome] = anchors[outcome.seeds[0]], links[outcome.seeds[0]]
+    rows = [_row(ranking, tightest.get(own), anchors[own]) for own, ranking, _ in pooled]
+    if choices := [scenario.chosen for scenario in pooled if scenario.chosen]:
         table = suite_summary_table(choices, links)
-        opening = Opening(suite_advice(scenarios), suite_summary_chart(choices), table)
+        opening = Opening(suite_advice(pooled), suite_summary_chart(choices), table)
     caption = (
         "Leakage is in bits per window, at each scenario's smallest positive budget. Raw and "
         "deployed values are means over the windows that all mappings have; an attack belongs to "
-        "one window. Verdicts count every mapping, budget and window."
+        "one window. Verdicts count every mapping, budget and window, and name those at fault."
     )
     if any(len(scenario.outcome.certificates) for scenario in scenarios):
         caption += f" Floors and ceilings are over all windows. {MEANING}"
+    if any(scenario.outcome.seeds for scenario in pooled):
+        caption += (
+            " Values are means over seeds, and a verdict or a worst window is the worst seed's. A "
+            "mapping is tied if at some seed no other clearly beat it."
+        )
     if charts := suite_charts(tightest):
         sections.insert(0, Section("comparison", "Across scenarios", charts))
     origin = Section("reproduce", "How to reproduce", reproduction(results.manifest, None))
     front = Page(
         title=results.manifest["name"],
         description=results.manifest["description"],
-        findings=suite_findings([scenario.ranking for scenario in scenarios]),
+        findings=suite_findings([scenario.ranking for scenario in pooled]),
         headline=tabulate("The scenarios compared", caption, rows),
         sections=[*sections, origin],
         opening=opening,
@@ -77,21 +90,22 @@ def suite_pages(results: Results, scenarios: list[Assessment]) -> list[Page]:
 def _row(ranking: Ranking, contest: Contest | None, link: str) -> dict[Cell, Cell]:
     outcome = ranking.outcome
     if not ranking.standings:
-        return {Cell("Scenario"): Cell(outcome.name, "failed", "broken", link=link)}
+        return {Cell("Scenario"): Cell(outcome.title, "failed", "broken", link=link)}
     row = {
-        Cell("Scenario"): Cell(outcome.name, link=link),
+        Cell("Scenario"): scenario_cell(outcome, link),
         Cell("Raw", "bits, mean"): Cell(bits(outcome.mean_raw_bits)),
     }
     if contest and contest.leaders:
         first, *tied = contest.leaders
+        spending = first.spending.verdict
         notes = {
             f"tied with {listed(each.label for each in tied)}": tied,
             "by deployed leakage": contest.basis == "deployed",
             "by the ceiling": contest.basis == "ceiling",
-            "does not clearly protect": first.unproven,
+            f"{first.label} does not clearly protect": first.unproven,
             "uneven attacks": not contest.even,
-            "overspends": first.spending.verdict is BudgetVerdict.OVERSPENT,
-            "overspends across blocks": first.spending.verdict is BudgetVerdict.OVERSPENT_ACROSS,
+            f"{first.label} overspends": spending is BudgetVerdict.OVERSPENT,
+            f"{first.label} overspends across blocks": spending is BudgetVerdict.OVERSPENT_ACROSS,
         }
         note = "; ".join(text for text, applies in notes.items() if applies)
         row |= {
@@ -104,13 +118,19 @@ def _row(ranking: Ranking, contest: Contest | None, link: str) -> dict[Cell, Cel
             **cost_cells(first, ranking.bare),
         }
     if lost := list(dict.fromkeys(s.label for s in ranking.standings if s.diverges)):
-        which = lost[0] if len(lost) == 1 else f"{len(lost):,} mappings"
-        row[Cell("Diverges", "at some budget")] = Cell(which, tone="broken")
+        row[Cell("Diverges", "at some budget")] = Cell(listed(lost, 3), tone="broken")
     if outcome.leakage_limit is not None:
-        row[Cell("Leakage limit")] = limit_cell(ranking.standings)
-    row[Cell("Budget verdict")] = budget_cell(ranking.standings)
+        row[Cell("Leakage limit")] = named_verdicts(ranking.real, limit_cell)
+    row[Cell("Budget verdict")] = named_verdicts(ranking.standings, budget_cell)
     measured = Checks.together(standing.spending.measured for standing in ranking.standings)
     if (held_back := outcome.source.held_back) and measured.judged:
-        row[Cell(capitalised(held_back.name))] = verdict_cell(measured)
-    bound = Checks.of(outcome.bounded_observers["verdict"])
-    return row | {Cell("Observer bound"): verdict_cell(bound)}
+        row[Cell(capitalised(held_back.name))] = named_verdicts(ranking.standings, _held_back)
+    return row | {Cell("Observer bound"): named_verdicts(ranking.standings, _bound)}
+
+
+def _held_back(standings: list[Standing]) -> Cell:
+    return verdict_cell(Checks.together(standing.spending.measured for standing in standings))
+
+
+def _bound(standings: list[Standing]) -> Cell:
+    return verdict_cell(Checks.together(s.bound for s in standings if s.budget < inf))

@@ -20,8 +20,11 @@ _MEASURES: dict[Basis, str] = {
 
 def suite_findings(rankings: list[Ranking]) -> list[Finding]:
     done = [ranking.outcome for ranking in rankings if ranking.outcome.finished]
-    text = f"{len(done):,} of {counted(len(rankings), 'scenario')} finished."
-    failed = [ranking.outcome.name for ranking in rankings if not ranking.outcome.finished]
+    finished = sum(len(outcome.seeds) or 1 for outcome in done)
+    text = f"{finished:,} of {counted(finished + len(rankings) - len(done), 'scenario')} finished."
+    if finished > len(done):
+        text += f" With their seeds pooled, they count as {len(done):,} below."
+    failed = [ranking.outcome.title for ranking in rankings if not ranking.outcome.finished]
     found = about(failed, f"{text} Failed: {{}}.", "broken") or [Finding(text)]
     contests = [c for ranking in rankings for c in ranking.contests if len(c.ranked) > 1]
     for basis in _MEASURES:
@@ -29,7 +32,7 @@ def suite_findings(rankings: list[Ranking]) -> list[Finding]:
             found.append(_wins(chosen, basis))
     ranked = [ranking for ranking in rankings if ranking.standings]
     found += [*_limits(ranked), *_promises(ranked), *_beaten(ranked)]
-    if wary := [outcome.name for outcome in done if outcome.warnings or outcome.entry["failures"]]:
+    if wary := [outcome.title for outcome in done if outcome.warnings or outcome.entry["failures"]]:
         where = f"{counted(len(wary), 'scenario')}: {listed(wary, 4)}"
         found.append(Finding(f"There are warnings or errors in {where}.", "caution"))
     return found
@@ -64,7 +67,7 @@ def _limits(rankings: list[Ranking]) -> Iterator[Finding]:
     yield from about(unsettled, "The leakage limit is open for {}.", "caution")
     if not (violated or unsettled) and any(ranking.contests for ranking in limited):
         text = "The leakage limit is certified, at 95% under the model, for every mapping of {}."
-        yield from about((ranking.outcome.name for ranking in limited), text, "held")
+        yield from about((ranking.outcome.title for ranking in limited), text, "held")
     loose = _with(rankings, lambda s: s.loose)
     yield from about(loose, "The certificate is loose for {}.", "caution")
 

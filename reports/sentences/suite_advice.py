@@ -3,6 +3,7 @@
 from collections import Counter
 from math import isnan
 
+from reports.ranking import Standing
 from reports.recommendation import Assessment, Recommendation
 from reports.sentences.advice import PAIRED_RULE, Advice, learned, lost_file, next_step
 from reports.wording import Finding, listed
@@ -29,17 +30,18 @@ def suite_advice(scenarios: list[Assessment], folder: str = "") -> Advice:
     found = [chosen for chosen in choices if not chosen.standing.unproven or chosen.standing.attack]
     found = [chosen for chosen in found if not chosen.standing.diverges]
     leakiest = max(found or choices, key=lambda chosen: chosen.standing.bits(chosen.contest.basis))
-    text = f"The most bits are in {leakiest.outcome.name}. {learned(leakiest)} {_costs(choices)}"
+    where = f"{leakiest.outcome.title}, with {leakiest.standing.label}"
+    text = f"The most bits are in {where}. {learned(leakiest)} {_costs(choices)}"
     if not found:
         text = "No attack clearly found a leak. That is no evidence of privacy."
     if leakiest.standing.diverges:
-        text = f"See {leakiest.outcome.name}. {learned(leakiest)}"
+        text = f"See {leakiest.outcome.title}. {learned(leakiest)}"
     purpose, command = next_step(leakiest, folder)
     rules = {_RULES[c.rule] if c.standing.protection is None else PAIRED_RULE for c in choices}
     return Advice(
         verdict,
         [Finding(text.strip()), *_wrong(choices, scenarios)],
-        f"{purpose} ({leakiest.outcome.name})",
+        f"{purpose} ({leakiest.outcome.title})",
         command,
         rules.pop() if len(rules) == 1 else _MIXED,
     )
@@ -51,23 +53,26 @@ def _costs(choices: list[Recommendation]) -> str:
     return f"Observers' errors grow by up to {max(*known, 0):.1%}." if known else ""
 
 
+def _named(scenarios: list[list[Standing]]) -> str:
+    return listed(dict.fromkeys(standing.label for own in scenarios for standing in own), 3)
+
+
 def _wrong(choices: list[Recommendation], scenarios: list[Assessment]) -> list[Finding]:
     tones = {chosen: {fault.tone for fault in chosen.faults} for chosen in choices}
+    lost = [[s for s in own.ranking.standings if s.diverges] for own in scenarios]
+    breaking = [[c.standing] for c in choices if c.met and "broken" in tones[c]]
+    disguised = [[s for s in c.ranking.real if s.disguised] for c in choices]
     counts = {
         ("Something failed", "broken"): sum(bool(s.outcome.entry["failures"]) for s in scenarios),
-        ("Runs diverge under some mapping", "broken"): sum(
-            any(standing.diverges for standing in s.ranking.standings) for s in scenarios
-        ),
-        ("The choice breaks a promise", "broken"): sum(
-            chosen.met and "broken" in tones[chosen] for chosen in choices
-        ),
+        (f"Runs diverge under {_named(lost)}", "broken"): sum(map(bool, lost)),
+        (f"The choice ({_named(breaking)}) breaks a promise", "broken"): len(breaking),
         ("No mapping clearly protects", "caution"): sum(c.standing.unproven for c in choices),
         ("No mapping qualifies", "caution"): sum(
             outcome.finished and not (chosen and (chosen.met or chosen.standing.unproven))
             for outcome, _, chosen in scenarios
         ),
-        ("A design is a blackout in all but name", "caution"): sum(
-            any(standing.disguised for standing in c.ranking.real) for c in choices
+        (f"A design ({_named(disguised)}) is a blackout in all but name", "caution"): sum(
+            map(bool, disguised)
         ),
         ("A blackout scores lower than the choice", "caution"): sum(
             bool(c.met and c.contest.below(c.standing)) for c in choices

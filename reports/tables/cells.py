@@ -1,5 +1,6 @@
 """The cells that several tables have: scores, bounds and verdicts."""
 
+from collections.abc import Callable
 from math import nan
 from typing import Any
 
@@ -9,11 +10,15 @@ from reports.outcome import Outcome
 from reports.ranking import Standing
 from reports.sentences.protection import removed_interval
 from reports.tables.table import Cell
-from reports.wording import MISSING, bits, excess, interval, number, whole_percent
+from reports.wording import MISSING, bits, excess, interval, listed, number, whole_percent
 from testbed.errors import counted
 from testbed.results.verdicts import Checks, LimitVerdict, Verdict
 
 _LIMIT_TONES = {LimitVerdict.CERTIFIED: "", LimitVerdict.VIOLATED: "broken"}
+
+
+def scenario_cell(outcome: Outcome, link: str) -> Cell:
+    return Cell(outcome.title, f"{len(outcome.seeds):,} seeds" * bool(outcome.seeds), link=link)
 
 
 def score_cell(attack: Any) -> Cell:
@@ -98,6 +103,24 @@ def limit_cell(standings: list[Standing]) -> Cell:
             share = f"{count:,} of {len(verdicts):,}" * (len(verdicts) > 1)
             return Cell(verdict or "not judged", share, _LIMIT_TONES.get(verdict, "caution"))
     return Cell(MISSING)
+
+
+def named_verdicts(standings: list[Standing], verdict: Callable[[list[Standing]], Cell]) -> Cell:
+    """For a row with several mappings: who has the gravest verdict, and beneath it any others."""
+    mappings: dict[str, list[Standing]] = {}
+    for standing in standings:
+        mappings.setdefault(standing.label, []).append(standing)
+    cells = {label: verdict(own) for label, own in mappings.items()}
+    faulty: dict[str, list[str]] = {}
+    for label in sorted(cells, key=lambda label: cells[label].tone != "broken"):
+        if cells[label].tone:
+            faulty.setdefault(cells[label].text, []).append(label)
+    if not faulty:
+        text = verdict(standings).text
+        return Cell(text if text == MISSING else f"{text} for all")
+    first, *others = (f"{listed(labels, 3)}: {text}" for text, labels in faulty.items())
+    gravest = verdict([own for label in next(iter(faulty.values())) for own in mappings[label]])
+    return Cell(first, "; ".join(filter(None, [gravest.note, *others])), gravest.tone)
 
 
 def verdict_cell(checks: Checks) -> Cell:

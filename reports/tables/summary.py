@@ -10,6 +10,7 @@ from reports.tables.cells import (
     error_cells,
     limit_cell,
     removed_cells,
+    scenario_cell,
     worst_tenth_cells,
     yardstick_note,
 )
@@ -58,7 +59,7 @@ def suite_summary_table(choices: list[Recommendation], links: dict[Outcome, str]
         guess, leaked = _plain(standing, chosen.contest.basis)
         rows.append(
             {
-                Cell("Scenario"): Cell(outcome.name, link=links[outcome]),
+                Cell("Scenario"): scenario_cell(outcome, links[outcome]),
                 Cell("Use"): use if chosen.met else none,
                 Cell("Budget"): Cell(budget_text(standing.budget)),
                 Cell("Guessed/blind"): guess if standing.spells.empty else Cell(MISSING),
@@ -75,16 +76,17 @@ def suite_summary_table(choices: list[Recommendation], links: dict[Outcome, str]
 
 
 def _problem(chosen: Recommendation) -> Cell:
+    label = chosen.standing.label
     if why := chosen.standing.barred:
-        return Cell(why, tone="broken")
+        return Cell(f"{label} {why}", tone="broken")
     if chosen.rule == "limit" and not chosen.met:
-        return Cell("limit not met", tone="broken")
+        return Cell(f"{label} does not meet the limit", tone="broken")
     if chosen.standing.yardstick:
-        return Cell("only a blackout", tone="caution")
+        return Cell(f"{label} is only a blackout", tone="caution")
     if chosen.standing.unproven:
-        return Cell("does not clearly protect", tone="caution")
+        return Cell(f"{label} does not clearly protect", tone="caution")
     if faults := chosen.faults:
-        return Cell(faults[0].gist, tone=faults[0].tone)
+        return Cell(f"{label} {faults[0].gist}", tone=faults[0].tone)
     warned = chosen.warnings or chosen.outcome.entry["failures"]
     return Cell("warning" * bool(warned), tone="caution")
 

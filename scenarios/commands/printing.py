@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from reports.outcome import Outcome
+from reports.pooling import pool_seeds
 from reports.ranking import VISIBLE_EXCESS, Ranking, Standing
 from reports.recommendation import Assessment, assess
 from reports.sentences.advice import advice
@@ -33,7 +34,7 @@ def conclusion(results: Results) -> Conclusion:
     scenarios = assess(results)
     notice = fill(true_rows_notice(scenario.outcome for scenario in scenarios), 100)
     tables = "\n\n".join(filter(None, [_summary(scenarios), notice]))
-    return Conclusion(tables, _recommendation(scenarios, str(results.folder)))
+    return Conclusion(tables, _recommendation(scenarios, results))
 
 
 def _summary(scenarios: list[Assessment]) -> str:
@@ -124,10 +125,11 @@ def _control_notes(rankings: list[Ranking]) -> str:
     return "".join(f"\n{fill(note, 100)}" for note in notes)
 
 
-def _recommendation(scenarios: list[Assessment], folder: str) -> str:
-    if not (choices := [scenario.chosen for scenario in scenarios if scenario.chosen]):
+def _recommendation(scenarios: list[Assessment], results: Results) -> str:
+    pooled, folder = pool_seeds(scenarios, results.leaderboard), str(results.folder)
+    if not (choices := [scenario.chosen for scenario in pooled if scenario.chosen]):
         return ""
-    said = suite_advice(scenarios, folder) if len(scenarios) > 1 else advice(choices[0], folder)
+    said = suite_advice(pooled, folder) if len(scenarios) > 1 else advice(choices[0], folder)
     lines = [said.verdict, " ".join(finding.text for finding in said.findings), said.rule]
     command = [f"{said.purpose}:", indent(said.command, "  ")] * bool(said.command)
     return "\n".join([*(fill(line, 100) for line in lines), *command])

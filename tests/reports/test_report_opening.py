@@ -215,7 +215,7 @@ def test_a_suite_counts_its_choices_and_describes_the_leakiest(tmp_path):
     entries = [entry(name, windows) for name in leaks] + [entry("lost", failures=["no file."])]
     page = front_page(tmp_path, windows, entries=entries)
     assert words(page).startswith("Use a in 2 and b in 1 of 4 scenarios.")
-    assert "The most bits are in three." in words(page)
+    assert "The most bits are in three, with b." in words(page)
     assert words(page).endswith("Something failed in 1 scenario.")
     assert [cell.text for cell in column(page.opening.table, "Use")] == ["a", "a", "b"]
 
