@@ -21,7 +21,7 @@ from testbed.inference.alarms import Catch, rare_values
 from testbed.inference.spells import spell_numbers, worst_tenth
 from testbed.interrupts import interruptible
 from testbed.laws.counting import Recording
-from testbed.mappings.mapping import flat_form
+from testbed.mappings.mapping import flat_form, has_tables
 from testbed.numerics.holdout import EVERY, set_aside
 from testbed.numerics.intervals import block_means
 from testbed.numerics.random_streams import random_stream
@@ -80,7 +80,7 @@ class _Replays:
         In a single replay, the few spells of a rare secret might all fall in blackouts.
         """
         target, random = self.target, random_stream(self.seed, purpose)
-        hidden = flat_form(target.mapping).outcomes.branches > 1
+        hidden = not has_tables(target.mapping) or flat_form(target.mapping).outcomes.branches > 1
         count = min(enough_replays(log, target.mapping, 1), _MOST_DEALT, len(rows)) if hidden else 1
         hands, seen = [np.arange(first, len(rows), count) for first in range(count)], []
         for hand, release in zip(

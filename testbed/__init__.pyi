@@ -1,5 +1,6 @@
 from . import invariants, strategies
 from .designs.additive.designer import Additive
+from .designs.at_budget import at_budget
 from .designs.baselines import Baseline, identity
 from .designs.blackout import Blackout
 from .designs.causal.designer import Causal
@@ -14,6 +15,7 @@ from .mappings.deployment import Deployment, deploy
 from .mappings.live import LiveMapping
 from .mappings.mapping import Channel, Mapping
 from .mappings.mapping_file import load_mapping, save_mapping
+from .mappings.mechanisms.mechanism import Mechanism
 from .model.nonlinear.simulator import Simulator
 from .model.observer import kalman_gain, observer_sensitivity
 from .model.plant import Plant, make_plant
@@ -38,6 +40,7 @@ __all__ = [
     "Kind",
     "LiveMapping",
     "Mapping",
+    "Mechanism",
     "Plant",
     "Problem",
     "Promise",
@@ -49,6 +52,7 @@ __all__ = [
     "System",
     "Trials",
     "WindowLaw",
+    "at_budget",
     "deploy",
     "export_mapping",
     "identity",

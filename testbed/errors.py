@@ -19,13 +19,27 @@ class InputError(ValueError):
     """
 
 
+class MechanismError(InputError):
+    """A fault of a user's mechanism, which costs a study only that mechanism's results."""
+
+
+class NoTablesError(InputError):
+    """A mechanism was asked for what only a mapping's tables can give."""
+
+    def __init__(
+        self, message: str = "it needs a mapping's tables, and a mechanism has none"
+    ) -> None:
+        super().__init__(message)
+
+
 @contextmanager
 def located(prefix: str) -> Iterator[None]:
     """Put `prefix`, such as a file's name or a key, before any `InputError` raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix}{error}") from None
+        kind = MechanismError if isinstance(error, MechanismError) else InputError
+        raise kind(f"{prefix}{error}") from None
 
 
 @contextmanager

@@ -13,15 +13,17 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from testbed.arrays import Floats, Indices
-from testbed.designs.problem import Design, Designer, shown_to
-from testbed.errors import InputError, apart
+from testbed.designs.problem import Design, Designer, as_designed, reads_guides, shown_to
+from testbed.errors import InputError, apart, logger
 from testbed.mappings.deployment import Deployment, deploy
 from testbed.mappings.guided import narrowed, widened
-from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.mapping import Mapping, flat_form, has_tables
 from testbed.mappings.mapping_file import load_mapping, save_mapping
+from testbed.mappings.mechanisms.mechanism import Mechanised, Mechanism, as_mapping
 from testbed.model.quantizer import sequence_index
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
+from testbed.simulation.mechanism_runs import probed_on_model
 from testbed.strategies import Case
 
 __all__ = [
@@ -43,12 +45,18 @@ _LOG_ODDS = 25.0
 """−log of the chance that one comparison fails by luck."""
 
 
-def check_all(designer: Designer, case: Case) -> None:
-    """Design a mapping for a test case, and run every check of this module on it.
+def check_all(designer: Designer, case: Case) -> list[str]:
+    """Design a mapping for a test case, and run every check of this module that applies to it.
+
+    A `Mechanism` has no tables. Its shapes, values, draws and state are checked, and its budget.
 
     Args:
-        designer: A `Kind`, or any function from a problem and a budget to a `Design` or `Mapping`.
+        designer: A `Kind`, or any function from a problem and a budget to a `Design`, a `Mapping`
+            or a `Mechanism`.
         case: The `Case` to design for, such as `testbed.strategies.cases` draws.
+
+    Returns:
+        The names of the checks that do not apply, which a warning also gives.
 
     Raises:
         AssertionError: The designer refuses the case, or a check fails. The message says why.
@@ -66,13 +74,22 @@ def check_all(designer: Designer, case: Case) -> None:
         design = designer(shown_to(designer, case.problem), case.budget)
     except InputError as error:
         raise AssertionError(f"the design failed: {error}") from None
-    check_channel(design, case)
-    check_alphabet(design, case)
-    check_data_processing(design, case)
-    check_budget(design, case)
-    check_promises(design, case)
-    check_simulation(design, case)
-    check_save_and_load(design, case)
+    design = (
+        as_designed(design, case.problem, reads_guides(designer)) if _is_code(design) else design
+    )
+    assert not isinstance(design, Mechanism)
+    every = [check_channel, check_alphabet, check_data_processing, check_budget, check_promises]
+    every += [check_simulation, check_save_and_load]
+    applying = [check_channel, check_budget] if _is_code(design) else every
+    for check in applying:
+        check(design, case)
+    if skipped := [check.__name__ for check in every if check not in applying]:
+        logger.warning("a mechanism has no tables, so these do not apply: %s.", ", ".join(skipped))
+    return skipped
+
+
+def _is_code(design: object) -> bool:
+    return not has_tables(getattr(design, "mapping", design))
 
 
 def check_channel(design: Design | Mapping, case: Case) -> None:
@@ -86,7 +103,13 @@ def check_channel(design: Design | Mapping, case: Case) -> None:
         AssertionError: A row is not a probability distribution, a memory does not exist, or a step
             has no channel.
     """
-    mapping = _whole(design).mapping
+    mapping = as_mapping(_whole(design).mapping, case.system.sensor_quantizer)
+    if isinstance(mapping, Mechanised):
+        try:
+            fault = probed_on_model(case.system, mapping, case.steps)
+        except InputError as error:
+            fault = str(error)
+        return _require(not fault, f"not a valid mechanism: {fault}")
     try:
         Mapping(mapping.quantizer, mapping.channels, mapping.repeat_from, mapping.guides).channel(
             case.steps
@@ -244,7 +267,8 @@ def _deployments(
     whole = _whole(design)
     for start in case.problem.starts:
         if not promised_only or whole.promises is None or start in whole.promises:
-            yield start, deploy(whole.mapping, case.problem.laws[start], start)
+            law = case.problem.laws[start]
+            yield start, None if _is_code(whole) else deploy(whole.mapping, law, start)
 
 
 def _releases(mapping: Mapping, case: Case) -> Indices:
@@ -256,10 +280,18 @@ def _releases(mapping: Mapping, case: Case) -> Indices:
 def _trials(design: Design | Mapping, case: Case, trials: int = _TRIALS) -> list[Indices]:
     """[step, trial]: the released sensors' quantized cells, the private and the released ones."""
     mapping, random = _whole(design).mapping, random_stream(case.seed, "checked release")
+    mapping = as_mapping(mapping, case.system.sensor_quantizer)
     mapping, cells = widened(mapping, case.problem.guides), case.problem.released_cells
     batches = simulate(case.system, mapping, case.steps, trials, case.seed)
     # The engine reads the tables, and it is the mapping's own `release` that is on trial here.
-    parts = [(cells[b.quantized], b.private, mapping.release(b.quantized, random)) for b in batches]
+    parts = [
+        (
+            cells[b.quantized],
+            b.private,
+            mapping.release(b.quantized, random) if has_tables(mapping) else b.released,
+        )
+        for b in batches
+    ]
     return [np.hstack(each) for each in zip(*parts, strict=True)]
 
 

@@ -61,7 +61,7 @@ class Certificate:
             return (
                 f"covers only the {len(self.experiment.priors):,} windows of a run of "
                 f"{self.experiment.steps:,} steps, and a longer stream may leak more. Raise steps "
-                "to cover more: only a linear plant in an open loop is certified for ever."
+                "to cover more: only tables on a linear plant with no loop are certified for ever."
             )
         if not endless or not endless.doubt or self.experiment.silent:
             return ""

@@ -1,5 +1,6 @@
 """Certificates from Python: of any mapping on any system, and as a check for property tests."""
 
+from dataclasses import replace
 from functools import reduce
 from operator import add, index
 
@@ -7,14 +8,20 @@ import pandas as pd
 
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.estimates import CEILING, FLOOR, USUAL_TRIALS, Effort, estimate_batch
-from adversaries.certificates.experiment import Experiment, certified_windows, private_priors
+from adversaries.certificates.experiment import (
+    Experiment,
+    as_swept,
+    certified_windows,
+    private_priors,
+)
 from adversaries.certificates.tightening import MOST_PARTICLES, choose_effort
 from testbed.designs.problem import Design, Designer, run_designer
 from testbed.errors import InputError, check_count, logger
 from testbed.laws.window_law import check_size
 from testbed.mappings.deployment import deploy
 from testbed.mappings.guided import as_read
-from testbed.mappings.mapping import Mapping, all_sensors
+from testbed.mappings.mapping import Mapping, all_sensors, has_tables
+from testbed.mappings.mechanisms.mechanism import Mechanised, Mechanism, as_mapping
 from testbed.model.quantizer import same_cells
 from testbed.model.system import ModelSystem, System, as_model
 from testbed.numerics.intervals import interval_columns, margin
@@ -22,6 +29,7 @@ from testbed.results.columns import KEYS, TABLES
 from testbed.simulation.counted_laws import counted_priors, law_runs
 from testbed.simulation.engine import no_states, run_model
 from testbed.simulation.measurement import Spending, measure_spending
+from testbed.simulation.mechanism_runs import probed_on_model
 from testbed.strategies import Case
 
 _CHECKS_PER_FALSE_ALARM = 10**6
@@ -29,7 +37,7 @@ _CHECKS_PER_FALSE_ALARM = 10**6
 
 def certify(
     system: System | ModelSystem,
-    mapping: Mapping,
+    mapping: Mapping | Mechanism,
     steps: int,
     horizon: int,
     *,
@@ -50,7 +58,7 @@ def certify(
 
     Args:
         system: The `System`, which is the plant with its quantizers, or any scenario's `system`.
-        mapping: The `Mapping` to certify. Of a `Design`, pass its `mapping`.
+        mapping: The `Mapping` or the `Mechanism` to certify. Of a `Design`, pass its `mapping`.
         steps: The length of the run.
         horizon: The number of steps in a window.
         trials: The number of simulated runs. More of them narrow the intervals.
@@ -69,7 +77,8 @@ def certify(
 
     Raises:
         InputError: The mapping has other levels than the system or ends before `steps`, `horizon`
-            is not from 1 to `steps`, or another number is out of range.
+            is not from 1 to `steps`, another number is out of range, or a mechanism keeps state
+            outside its memory.
 
     Example:
         >>> import adversaries, scenarios, testbed
@@ -92,13 +101,18 @@ def certify(
     steps, horizon, trials, most_particles = map(index, (steps, horizon, trials, most_particles))
     _check_effort(trials, most_particles, gap)
     _check_limit(leakage_limit)
+    mapping = as_mapping(mapping, system.sensor_quantizer)
     experiment = make_experiment(system, mapping, steps, horizon)
     effort = choose_effort(experiment, gap, most_particles, seed)
     experiment = experiment.cut_at(effort.reach)
     certificate = certificate_at(experiment, effort, trials, seed, gap)
     if certificate.doubt:
         logger.warning("the certificate %s", certificate.doubt)
-    rows, spent = list(certificate.rows(leakage_limit)), spending(experiment, trials, seed)
+    # Inside the swept model a mechanism's values are the readings, and would seem to cost nothing.
+    spender = (
+        experiment if has_tables(mapping) else replace(experiment, system=system, mapping=mapping)
+    )
+    rows, spent = list(certificate.rows(leakage_limit)), spending(spender, trials, seed)
     for row, (distortion, error) in zip(rows, spent.with_mean(experiment.start_up), strict=True):
         row |= interval_columns("distortion", distortion, error, least=0)
     types = {name: kind.value for name, kind in TABLES["certificates"].types.items()}
@@ -125,7 +139,9 @@ def check_certificate(
     """
     _check_limit(leakage_limit)
     made = run_designer(design, case.problem, case.budget) if callable(design) else design
-    mapping = made.mapping if isinstance(made, Design) else made
+    mapping = as_mapping(
+        made.mapping if isinstance(made, Design) else made, case.system.sensor_quantizer
+    )
     experiment = make_experiment(case.system, mapping, case.steps, case.problem.horizon)
     certificate = certificate_at(experiment, Effort(32), USUAL_TRIALS, case.seed)
     bounds = certificate.bounds(margin(_CHECKS_PER_FALSE_ALARM))
@@ -133,7 +149,7 @@ def check_certificate(
         place = experiment.place(start)
         floor, ceiling = bounds.low[FLOOR, place], bounds.high[CEILING, place]
         law = case.problem.laws[start]
-        deployed = deploy(mapping, law, start)
+        deployed = deploy(mapping, law, start) if has_tables(mapping) else None
         alone = deployed.bits - law.bits_error - law.error if deployed else 0.0
         faults = {
             f"the stream leaks at least {floor:.4g} bits, past the limit of {leakage_limit}": (
@@ -156,6 +172,12 @@ def make_experiment(
         raise InputError(f"a Mapping is needed, not a {type(mapping).__name__}.")
     if not 1 <= horizon <= steps:
         raise InputError(f"horizon is {horizon}, but it must be from 1 to steps = {steps}.")
+    if isinstance(mapping, Mechanised):
+        if reason := probed_on_model(system, mapping, steps):
+            raise InputError(f"the mechanism gets no ceiling: {reason}.")
+        windows = steps - horizon + 1
+        priors = counted_priors(as_model(system, steps), mapping, windows, horizon, law_runs(steps))
+        return Experiment(*as_swept(system, mapping, steps), horizon, priors)
     system, mapping = as_read(system, mapping)
     if not same_cells(system.sensor_quantizer, all_sensors(mapping)):
         raise InputError("the mapping's edges or levels are not those of the system's sensors.")

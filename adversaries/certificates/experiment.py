@@ -16,12 +16,15 @@ from adversaries.model_based.smc.proposal import PathProposal, Segment
 from adversaries.model_based.smc.sampled_proposal import SampledProposal
 from testbed.arrays import Floats
 from testbed.laws.window_law import integrate_outputs
+from testbed.mappings.guided import as_read
 from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.mechanisms.embedded import embedded
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.model.gaussian import Gaussian, lifted_outputs
 from testbed.model.protocol import dense
 from testbed.model.quantizer import Quantizer, make_axis
 from testbed.model.system import ModelSystem, System, as_model, in_loop
-from testbed.simulation.counted_laws import law_runs
+from testbed.simulation.counted_laws import law_runs, no_mapping
 from testbed.simulation.engine import Runs, no_states, run_model
 
 _BATCH = 500
@@ -151,6 +154,15 @@ class Experiment:
             Segment(group, run[max(group[0] - 1 - reach, 0) : group[-1] - 1 + self.horizon + reach])
             for group in groups
         ]
+
+
+def as_swept(
+    system: System | ModelSystem, mapping: Mapping, steps: int
+) -> tuple[System | ModelSystem, Mapping]:
+    """A mechanism becomes part of the model, and guides that a mapping ignores are left out."""
+    if isinstance(mapping, Mechanised):
+        return (system := embedded(system, mapping, steps)), no_mapping(system)
+    return as_read(system, mapping)
 
 
 def certified_windows(

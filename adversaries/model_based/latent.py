@@ -12,7 +12,7 @@ from adversaries.protocol import Examples, Knowledge, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
 from testbed.inference.latent_smoother import latent_smoother
 from testbed.inference.spells import mean_spells
-from testbed.mappings.mapping import flat_form
+from testbed.mappings.mapping import flat_form, has_tables, unchanged
 from testbed.simulation.replay import Release
 
 _SPELLS_READ, _FEWEST_READ = 4, 1024
@@ -48,7 +48,8 @@ def _mean_posterior(log: LogTarget, release: Release, steps: Indices) -> Floats:
     every = np.arange(min(len(release.cells), steps[-1] + log.law.horizon + int(reach)))
     far = np.searchsorted(steps, every - reach) == np.searchsorted(steps, every + reach)
     read = Release(release.cells[every], release.after_gap[every] | far)
-    flat = flat_form(log.mapping)
+    # A mechanism's chains were fitted to its release, which they then see as it is.
+    flat = flat_form(log.mapping if has_tables(log.mapping) else unchanged(log.mapping.quantizer))
     smoothers = (latent_smoother(chain, flat, log.law.horizon) for chain in log.chains)
     mean: Floats = np.mean([one.posteriors(read, steps, log.view) for one in smoothers], axis=0)
     return mean

@@ -11,7 +11,7 @@ from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.estimates import Estimates
 from scenarios.commands.budget_search import narrowed, rounded_up, steps_up
 from scenarios.commands.side_effects import side_effects
-from scenarios.execution.tasks import Rounds, done
+from scenarios.execution.tasks import Rounds, done, succeeded
 from scenarios.study.certifying import certificates
 from scenarios.study.choices import MappingChoice
 from scenarios.study.designing import Designed, Variant, designs
@@ -51,7 +51,9 @@ class _Judge:
             self.designed[budget] = made[variant]
         if budget not in self.certified:
             found = yield from certificates(self.scenario, {variant: self.designed[budget]})
-            self.certified[budget] = found[variant]
+            if reason := self.designed[budget].no_ceiling:
+                raise InputError(f"{variant.label} gets no ceiling: {reason}.")
+            self.certified[budget] = succeeded(found[variant])
         certificate = self.certified[budget]
         if certificate.doubt:
             raise InputError(f"the certificate of {variant.label} {certificate.doubt}")

@@ -8,7 +8,7 @@ from typing import Any, Generic, ParamSpec, Self, TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from testbed.errors import InputError, described
+from testbed.errors import InputError, MechanismError, described
 from testbed.interrupts import interruptible
 from testbed.progress import listening
 
@@ -51,12 +51,13 @@ class Failure:
     """What a task returns in place of raising, so that the other tasks go on."""
 
     message: str
+    of_mechanism: bool = False
 
 
 def succeeded(result: Result | Failure) -> Result:
     """The result itself. A failure is raised."""
     if isinstance(result, Failure):
-        raise InputError(result.message)
+        raise (MechanismError if result.of_mechanism else InputError)(result.message)
     return result
 
 
@@ -77,7 +78,7 @@ def perform(task: Task[Result]) -> Result | Failure:
             with threadpool_limits(1), interruptible(), _noting(task):
                 return task.function(*task.arguments, **task.keywords)
         except (Exception, SystemExit) as error:
-            return Failure(f"{task.label}: {described(error)}")
+            return Failure(f"{task.label}: {described(error)}", isinstance(error, MechanismError))
 
 
 @contextmanager
@@ -117,6 +118,14 @@ def required(tasks: Mapping[Key, Task[Result]]) -> Rounds[dict[Key, Result]]:
 def done(task: Task[Result]) -> Rounds[Result]:
     """A round of one task, which must succeed."""
     return (yield from required({0: task}))[0]
+
+
+def surviving(study: Rounds[Result]) -> Rounds[Result | Failure]:
+    """A study that the fault of a user's mechanism ends without harm to any other."""
+    try:
+        return (yield from study)
+    except MechanismError as error:
+        return Failure(str(error), of_mechanism=True)
 
 
 def side_by_side(studies: Mapping[Key, Rounds[Result]]) -> Rounds[dict[Key, Result]]:

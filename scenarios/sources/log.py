@@ -20,10 +20,10 @@ from scenarios.sources.protocol import AttackRequest, Declined, SamplePath, Show
 from scenarios.sources.slow_secret import SLOW_WINDOWS, slow_secret
 from scenarios.spec.schema import LogTable, ScenarioFile
 from testbed.arrays import Floats, Indices
-from testbed.designs.log_trials import LogLaws, LogTrials
+from testbed.designs.log_trials import LogLaws, LogSpending, LogTrials
 from testbed.designs.problem import Problem
 from testbed.designs.runs import Recorded
-from testbed.errors import InputError, counted
+from testbed.errors import InputError, NoTablesError, counted
 from testbed.inference.baum_welch import fit_latent_chains
 from testbed.inference.chain_smoother import TooLargeError
 from testbed.inference.darkness import replays_like_a_blackout
@@ -32,11 +32,13 @@ from testbed.inference.spells import mean_spells
 from testbed.io.log_keys import UNITS
 from testbed.laws.counting import Recording
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.model.guides import split
 from testbed.model.quantizer import Axis
 from testbed.numerics.random_streams import random_stream
 from testbed.results.warning_records import WarningRecord, warning
 from testbed.simulation.measurement import Spending
+from testbed.simulation.mechanism_runs import as_released, probed_on_log
 from testbed.simulation.replay import (
     FEWEST_WINDOWS,
     replay,
@@ -86,19 +88,30 @@ class LogSource(Source):
         longer = LogLaws(self.logs.train, self.sensor_quantizer, self.private_quantizer)
         laws = dict.fromkeys(self.run.choices, self.logs.law)
         trials = LogTrials(longer, self.guides)
-        return Problem(self.sensor_quantizer, laws, None, longer, trials, guides=self.guides)
+        spending = LogSpending(self.logs.train, self.all_sensors, self.settings.horizon)
+        return Problem(
+            self.sensor_quantizer, laws, None, longer, trials, guides=self.guides, spending=spending
+        )
 
     def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
         logs, seed = self.logs, self.settings.seed
         return Task.of(label, replayed_spending, logs.train, logs.test, mapping, logs.horizon, seed)
 
+    def probing(self, label: str, mapping: Mechanised) -> Task[str]:
+        return Task.of(label, probed_on_log, self.logs.train, mapping)
+
     def screening(self, label: str, mapping: Mapping) -> Task[bool]:
         rows = (self.logs.test, self.private_quantizer)
         return Task.of(label, replays_like_a_blackout, *rows, mapping, self.settings.seed)
 
-    def with_latent_chains(self) -> Rounds[Self]:
+    def with_latent_chains(self, mechanism: Mechanised | None = None) -> Rounds[Self]:
         train, quantizers = self.logs.train, (self.all_sensors, self.private_quantizer)
         aside, seed = tuning_rows(train, self.settings.horizon), self.settings.seed
+        if mechanism:
+            train = yield from done(
+                Task.of("a mechanism's release", as_released, train, mechanism, seed)
+            )
+            quantizers = (self.sensor_quantizer, self.private_quantizer)
         fitting = Task.of("the latent chains", fit_latent_chains, train, *quantizers, aside, seed)
         ready = copy(self)
         ready.chains = yield from done(fitting)
@@ -236,7 +249,7 @@ def _attack(
 ) -> Score | Declined:
     try:
         return attack_log(adversary, target, test, most, seed, shown)
-    except TooLargeError as limit:
+    except (TooLargeError, NoTablesError) as limit:
         return Declined(str(limit))
 
 

@@ -13,8 +13,10 @@ from scenarios.execution.tasks import Rounds, Task, at_once
 from testbed.arrays import Floats, Indices
 from testbed.designs.problem import Problem
 from testbed.designs.runs import Run
+from testbed.errors import InputError
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.model.guides import joined, released_places
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import ModelSystem, System
@@ -104,12 +106,19 @@ class Source(ABC):
     def measuring(self, label: str, mapping: Mapping) -> Task[Spending]:
         """The task that measures a mapping. With an observer it gives a `Measurement`."""
 
+    def probing(self, label: str, mapping: Mechanised) -> Task[str]:
+        """The task that checks a mechanism, and says why it can have no ceiling, if so."""
+        raise InputError("this source cannot run a mechanism.")
+
     def screening(self, label: str, mapping: Mapping) -> Task[bool] | None:
         """The task that says whether a mapping is a blackout in all but name, if it can tell."""
         return None
 
-    def with_latent_chains(self) -> Rounds[Self]:
-        """The source, ready for the adversaries that need them. Only a log has any to fit."""
+    def with_latent_chains(self, mechanism: Mechanised | None = None) -> Rounds[Self]:
+        """The source, ready for the adversaries that need them. Only a log has any to fit.
+
+        They are of its readings, or of what a `mechanism` releases.
+        """
         return at_once(self)
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from adversaries.protocol import Target
 from adversaries.scoring import Score
@@ -12,9 +13,10 @@ from scenarios.spec.schema import MOST_STEPS, ScenarioFile
 from scenarios.spec.systems import build_gain
 from testbed.arrays import Floats, Indices
 from testbed.designs.runs import Finite, Periodic
-from testbed.errors import InputError
+from testbed.errors import InputError, NoTablesError
 from testbed.inference.darkness import SHORTEST_RUN, runs_like_a_blackout
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.mappings.settling import cycle
 from testbed.model.guides import split
 from testbed.model.observer import NoObserverError, observer_sensitivity
@@ -22,6 +24,7 @@ from testbed.model.system import ModelSystem, System, released_system
 from testbed.results.warning_records import WarningRecord, general_warning, warning
 from testbed.simulation.engine import BATCH, Trials, released_trials, simulate
 from testbed.simulation.measurement import Spending, measure, measure_spending
+from testbed.simulation.mechanism_runs import probed_on_model
 from testbed.simulation.reception import Reception
 
 _FEW_TRIALS = 1000
@@ -65,6 +68,9 @@ class SimulatedSource(Source):
         plant, weights = released_system(self.linear).plant, self.sensor_quantizer.weights
         return observer_sensitivity(plant, self.gain, self.settings.horizon, weights)
 
+    def probing(self, label: str, mapping: Mechanised) -> Task[str]:
+        return Task.of(label, probed_on_model, self.model, mapping, self.steps)
+
     def screening(self, label: str, mapping: Mapping) -> Task[bool] | None:
         endless = self.run.endless and mapping.covers(_SCREENED_STEPS)
         steps = max(self.steps, _SCREENED_STEPS * endless)
@@ -77,7 +83,7 @@ class SimulatedSource(Source):
             self.model, request.mapping, request.law, request.start, self.steps, request.view
         )
         sampling = (self.attack_trials, self.settings.seed)
-        return Task.of(request.label, attack_stream, request.adversary, target, *sampling)
+        return Task.of(request.label, _attack, request.adversary, target, *sampling)
 
     def sample_path(self, mapping: Mapping) -> SamplePath:
         (run,) = simulate(self.model, mapping, self.steps, 1, self.settings.seed, "path")
@@ -98,6 +104,13 @@ class SimulatedSource(Source):
         if (trials := min(self.settings.trials, self.attack_trials)) < _FEW_TRIALS:
             rest = f": below {_FEW_TRIALS:,}, intervals and verdicts are only rough."
             yield warning("few_trials", f"{trials} trials are few", rest, trials=trials)
+
+
+def _attack(adversary: Any, target: Target, trials: int, seed: int) -> Score | Declined:
+    try:
+        return attack_stream(adversary, target, trials, seed)
+    except NoTablesError as lack:
+        return Declined(str(lack))
 
 
 def _run(settings: ScenarioFile) -> Finite | Periodic:

@@ -7,14 +7,23 @@ from typing import NamedTuple
 from adversaries.certificates.certificate import Certificate
 from adversaries.certificates.certifying import spending
 from adversaries.certificates.estimates import estimate_batch
-from adversaries.certificates.experiment import Experiment, certified_windows
+from adversaries.certificates.experiment import Experiment, as_swept, certified_windows
 from adversaries.certificates.tightening import choose_effort
-from scenarios.execution.tasks import Rounds, Task, both, done, required, side_by_side
+from scenarios.execution.tasks import (
+    Failure,
+    Rounds,
+    Task,
+    both,
+    done,
+    required,
+    side_by_side,
+    surviving,
+)
 from scenarios.study.designing import Designed, Variant
 from scenarios.study.scenario import Scenario
 from testbed.designs.runs import Finite
 from testbed.mappings.deployed_values import deployed_values
-from testbed.mappings.guided import as_read
+from testbed.mappings.mapping import has_tables
 from testbed.simulation.measurement import Spending
 
 
@@ -25,15 +34,18 @@ class Distortions(NamedTuple):
 
 def certificates(
     scenario: Scenario, designed: dict[Variant, Designed]
-) -> Rounds[dict[Variant, Certificate]]:
-    """Certify every variant on the same trajectories."""
+) -> Rounds[dict[Variant, Certificate | Failure]]:
+    """Certify every variant that can be, and all tables on the same trajectories."""
     settings = scenario.settings
     tightening = (settings.certificate_gap, settings.certificate_particles, settings.seed)
+    steps = scenario.starts[-1] + settings.horizon - 1
 
     def certificate(variant: Variant) -> Rounds[Certificate]:
         label, mapping = f"the certificate of {variant.label}", designed[variant].design.mapping
         priors = yield from scenario.source.priors_under(mapping)
-        system, mapping = as_read(scenario.system, mapping)
+        if not has_tables(mapping):  # Its run ends, whatever the plant's period.
+            priors = priors[: len(scenario.starts)]
+        system, mapping = as_swept(scenario.system, mapping, steps)
         windows = yield from done(Task.of(label, certified_windows, system, mapping, priors))
         experiment = Experiment(system, mapping, settings.horizon, *windows)
         effort = yield from done(Task.of(label, choose_effort, experiment, *tightening))
@@ -46,7 +58,8 @@ def certificates(
         estimates = reduce(add, (batches[batch] for batch in tasks))
         return Certificate(experiment, effort, estimates, settings.certificate_gap)
 
-    return (yield from side_by_side({variant: certificate(variant) for variant in designed}))
+    able = (variant for variant, made in designed.items() if not made.no_ceiling)
+    return (yield from side_by_side({v: surviving(certificate(v)) for v in able}))
 
 
 def certified_distortions(

@@ -3,14 +3,16 @@
 from dataclasses import dataclass, replace
 from math import nan
 
-from scenarios.execution.tasks import Rounds, Task, done, side_by_side
+from scenarios.execution.tasks import Failure, Rounds, Task, done, side_by_side, surviving
 from scenarios.study.choices import MappingChoice
 from scenarios.study.scenario import Scenario
 from testbed.designs.problem import Design, Problem, Promise, run_designer
 from testbed.designs.runs import deployed_on
-from testbed.errors import located
+from testbed.errors import InputError, located
 from testbed.laws.window_law import WindowLaw
 from testbed.mappings.deployed_values import Deployed, DeployedValues
+from testbed.mappings.mapping import has_tables
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.results.warning_records import VariantKey
 
 
@@ -44,7 +46,9 @@ class Designed:
     fitted: range  # of those, the ones that it was designed for: none, if it was brought
     reported: range  # the windows that have rows
     cycle: int  # the steps after which its promises repeat
-    in_loop: bool = False  # Its laws then say nothing of what it deploys, or of what it promised.
+    # In a loop, or for a mechanism: its laws then say nothing of what it deploys or promised.
+    unpromised: bool = False
+    no_ceiling: str = ""  # why a mechanism can have none
 
     def exact(self, start: int) -> Deployed:
         """Its exact values in a window. They are NaN if the laws do not settle them."""
@@ -52,7 +56,7 @@ class Designed:
 
     def promise(self, start: int) -> Promise:
         """What is promised for a window. Between blocks that is nothing."""
-        if start not in self.starts or self.in_loop:
+        if start not in self.starts or self.unpromised:
             return Promise(nan, nan)
         if (promises := self.design.promises) is None:
             return Promise(self.exact(start).bits, self.exact(start).distortion)
@@ -83,6 +87,19 @@ def designs(
     return side_by_side({variant: _design(scenario, problem, variant, also) for variant in wanted})
 
 
+def surviving_designs(
+    scenario: Scenario, problem: Problem, also: list[int]
+) -> Rounds[tuple[dict[Variant, Designed], list[str]]]:
+    """The `designs` of all variants, but for mechanisms that fail, and how those failed."""
+    found = yield from side_by_side(
+        {v: surviving(_design(scenario, problem, v, also)) for v in variants(scenario)}
+    )
+    failures = [made.message for made in found.values() if isinstance(made, Failure)]
+    if len(failures) == len(found):
+        raise InputError(failures[0])
+    return {v: made for v, made in found.items() if isinstance(made, Designed)}, failures
+
+
 def _design(
     scenario: Scenario, problem: Problem, variant: Variant, also: list[int]
 ) -> Rounds[Designed]:
@@ -91,23 +108,29 @@ def _design(
     own = replace(problem, laws={k: problem.laws[k] for k in _needed(scenario, choice)})
     designing = Task.of(variant.label, run_designer, choice.designer, own, variant.budget)
     design = yield from done(designing.cached_if(choice.built_in))
+    no_ceiling, unpromised = "", source.feedback or not has_tables(design.mapping)
+    if isinstance(design.mapping, Mechanised):
+        no_ceiling = yield from done(source.probing(variant.label, design.mapping))
+        # A fault that only the whole trials show must also come before any other work rests on it.
+        yield from done(source.measuring(variant.label, design.mapping))
 
     with located(f"{variant.label}: "):
         laws = yield from source.laws_under(design.mapping, problem)
     held = judged.held(design.mapping, choice.in_blocks)
     wanted = {start: laws[start] for start in sorted({*held, *also})}
     deploying = Task.of(variant.label, deployed_on, judged, design.mapping, wanted)
-    deployed = DeployedValues({}, {}) if source.feedback else (yield from done(deploying))
+    deployed = DeployedValues({}, {}) if unpromised else (yield from done(deploying))
     return Designed(
         design,
         laws,
         deployed.windows,
         deployed.distortions,
         starts=held,
-        fitted=range(0) if choice.designer.brought or source.feedback else held,
+        fitted=range(0) if choice.designer.brought or unpromised else held,
         reported=judged.reported(design.mapping, choice.in_blocks),
         cycle=source.run.cycle(judged.horizon if choice.in_blocks else 1),
-        in_loop=source.feedback,
+        unpromised=unpromised,
+        no_ceiling=no_ceiling,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from scenarios.execution.tasks import Failure, Rounds
 from scenarios.study.certifying import certificates, certified_distortions
-from scenarios.study.designing import Variant, design_problem, designs, variants
+from scenarios.study.designing import Variant, design_problem, surviving_designs
 from scenarios.study.output import rows
 from scenarios.study.output.certificate_rows import certificate_rows, comparison_rows
 from scenarios.study.output.contribution import Contribution, manifest_entry
@@ -21,12 +21,14 @@ from scenarios.study.warnings.afterwards import (
     law_warnings,
     loop_warnings,
     mean_warnings,
+    uncertified_warnings,
 )
 from scenarios.study.warnings.beforehand import scenario_warnings
 from scenarios.study.warnings.exposure import exposure_warnings
 from testbed.errors import located, logger
 from testbed.io.files import pack_arrays
 from testbed.io.text import file_stem
+from testbed.mappings.mapping import has_tables
 from testbed.mappings.mapping_file import mapping_bytes
 from testbed.results.warning_records import WarningRecord
 
@@ -43,13 +45,16 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     attacked = scenario.attack_windows if simulate and scenario.adversaries else []
     with located(f"{scenario.origin}: "):
         problem = yield from design_problem(scenario, attacked)
-        designed = yield from designs(scenario, problem, variants(scenario), attacked)
+        designed, failures = yield from surviving_designs(scenario, problem, attacked)
         warnings += _announced(scenario, law_warnings(scenario, problem))
         warnings += _announced(scenario, design_warnings(problem, designed))
         simulated = (yield from simulations(scenario, problem, designed)) if simulate else None
         warnings += _announced(scenario, simulated.warnings if simulated else [])
         wanted = simulate and scenario.certifies
-        certified = (yield from certificates(scenario, designed)) if wanted else {}
+        tried = (yield from certificates(scenario, designed)) if wanted else {}
+        certified = {v: found for v, found in tried.items() if not isinstance(found, Failure)}
+        failures += [found.message for found in tried.values() if isinstance(found, Failure)]
+        warnings += _announced(scenario, uncertified_warnings(designed) if wanted else [])
         warnings += _announced(scenario, certificate_warnings(scenario, certified))
         warnings += _announced(scenario, exposure_warnings(designed, simulated, certified))
         measured = simulated.measurements if simulated else {}
@@ -57,8 +62,9 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         warnings += _announced(scenario, loop_warnings(measured))
         spent = yield from certified_distortions(scenario, designed, certified, measured)
 
-    names = {variant: _mapping_file(scenario, variant) for variant in designed}
-    files = {names[v]: mapping_bytes(made.design.mapping) for v, made in designed.items()}
+    saved = {v: made.design.mapping for v, made in designed.items()}
+    names = {v: _mapping_file(scenario, v) for v, mapping in saved.items() if has_tables(mapping)}
+    files = {name: mapping_bytes(saved[variant]) for variant, name in names.items()}
     tables = {"windows": list(rows.window_rows(scenario, problem, designed, simulated))}
     tables |= receiver_tables(scenario, designed, measured)
     extra = scenario.source.provenance()
@@ -70,13 +76,15 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         tables["attacks"] = list(rows.attack_rows(scenario, designed, simulated, certified))
         tables["control"] = list(rows.control_rows(scenario, designed, simulated))
         tables["curves"] = list(rows.curve_rows(scenario, designed, simulated))
-        errors = (each.message for each in simulated.scores.values() if isinstance(each, Failure))
-        extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(errors)]
+        failures += [
+            each.message for each in simulated.scores.values() if isinstance(each, Failure)
+        ]
         _announced(scenario, failed_attacks(tables["attacks"]))  # The table records these.
     if certified:
         found = (designed, certified, spent)
         tables["certificates"] = list(certificate_rows(scenario, problem, *found))
         tables["comparisons"] = list(comparison_rows(scenario, certified))
+    extra["failures"] = [f"{scenario.origin}: {message}" for message in dict.fromkeys(failures)]
     extra["details"] = f"details/{file_stem(scenario.name)}.npz"
     files[extra["details"]] = pack_arrays(arrays)
     entry = manifest_entry(
@@ -85,7 +93,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
         swept=scenario.swept,
         settings=scenario.settings.model_dump(exclude_none=True),
         resolved=_resolved(scenario),
-        variants=[_variant_entry(variant, names[variant]) for variant in designed],
+        variants=[_variant_entry(variant, names.get(variant, "")) for variant in designed],
         warnings=warnings,
         **extra,
     )

@@ -10,6 +10,7 @@ from scenarios.study.choices import AdversaryChoice, MappingChoice
 from testbed.designs.kind import FunctionKind
 from testbed.designs.problem import Designer
 from testbed.errors import InputError
+from testbed.mappings.mechanisms.mechanism import Mechanism
 from testbed.model.system import ModelSystem, System
 
 
@@ -46,12 +47,15 @@ class Scenario:
         _refuse_repeats("mapping", [(each.name, each.schedule) for each in self.mappings])
         _refuse_repeats("adversaries", [(each.name, "") for each in self.adversaries])
 
-    def with_mapping(self, name: str, designer: Designer, *, block: bool = False) -> Self:
+    def with_mapping(
+        self, name: str, designer: Designer | Mechanism, *, block: bool = False
+    ) -> Self:
         """Add a mapping of your own, to be designed at each budget and studied like the others.
 
         Args:
             name: Its name in the tables and the report.
-            designer: A function from a `Problem` and a budget to a `Mapping` or a `Design`.
+            designer: A function from a `Problem` and a budget to a `Mapping`, a `Design` or a
+                `Mechanism`, such as `testbed.at_budget` makes. Or one mechanism for all budgets.
             block: Whether to hold it to its budget only in the windows that start a block, which
                 are those at steps 1, 1 + horizon, and so on.
 
@@ -61,7 +65,8 @@ class Scenario:
         Raises:
             InputError: A mapping with the same schedule has that name already.
         """
-        choice = MappingChoice(name, "custom", FunctionKind(designer, "block" if block else ""))
+        made = (lambda *_: designer) if isinstance(designer, Mechanism) else designer
+        choice = MappingChoice(name, "custom", FunctionKind(made, "block" if block else ""))
         return replace(self, mappings=(*self.mappings, choice))
 
     def with_adversary(self, name: str, adversary: Any) -> Self:

@@ -7,7 +7,7 @@ from math import isnan
 
 from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
-from scenarios.execution.tasks import Failure, Rounds, attempted, both, required
+from scenarios.execution.tasks import Failure, Rounds, attempted, both, required, side_by_side
 from scenarios.sources.protocol import AttackRequest, Declined, Source
 from scenarios.study.choices import IDENTITY, AdversaryChoice
 from scenarios.study.designing import Designed, Variant
@@ -15,7 +15,8 @@ from scenarios.study.scenario import Scenario
 from testbed.designs.baselines import identity
 from testbed.designs.blackout import Blackout
 from testbed.designs.problem import Problem
-from testbed.mappings.mapping import flat_form
+from testbed.mappings.mapping import flat_form, has_tables
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.results.warning_records import WarningRecord, distinct, warning
 from testbed.simulation.measurement import Spending
 from testbed.simulation.views import View
@@ -72,6 +73,7 @@ def _disguised(source: Source, designed: dict[Variant, Designed]) -> Rounds[list
         variant: task
         for variant, made in designed.items()
         if not isinstance(variant.choice.designer, Blackout)
+        and has_tables(made.design.mapping)
         and flat_form(made.design.mapping).memories.max() > 1
         and (task := source.screening(variant.label, made.design.mapping))
     }
@@ -90,14 +92,21 @@ def _attacked(
 ) -> Rounds[dict[Attack, Score | Declined | Failure]]:
     """The attacks that need latent chains wait for them, and the others go on meanwhile."""
 
-    def attacks(waiting: bool) -> Rounds[dict[Attack, Score | Declined | Failure]]:
-        own = {k: ask for k, ask in requests.items() if ask[0].needs.latent_chains == waiting}
-        ready = (yield from source.with_latent_chains()) if waiting and own else source
+    def attacks(
+        waiting: bool, mechanism: Mechanised | None
+    ) -> Rounds[dict[Attack, Score | Declined | Failure]]:
+        own = {k: ask for k, ask in requests.items() if needed(*ask) == (waiting, mechanism)}
+        ready = (yield from source.with_latent_chains(mechanism)) if waiting else source
         tasks = {k: ready.attacking(ask).cached_if(by.built_in) for k, (by, ask) in own.items()}
         return (yield from attempted(tasks))
 
-    later, first = yield from both(attacks(waiting=True), attacks(waiting=False))
-    outcomes = first | later
+    def needed(by: AdversaryChoice, ask: AttackRequest) -> tuple[bool, Mechanised | None]:
+        waits = by.needs.latent_chains
+        return waits, ask.mapping if waits and isinstance(ask.mapping, Mechanised) else None
+
+    sorts = sorted(dict.fromkeys(needed(*ask) for ask in requests.values()), key=lambda s: not s[0])
+    found = yield from side_by_side({sort: attacks(*sort) for sort in sorts})
+    outcomes = {attack: score for scores in found.values() for attack, score in scores.items()}
     return {attack: outcomes[attack] for attack in requests}
 
 

@@ -14,7 +14,7 @@ from testbed.designs.problem import Design, Problem, validate_budget
 from testbed.designs.runs import Run
 from testbed.errors import InputError, suggestion
 from testbed.mappings.guided import widened
-from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.mapping import Channel, unchanged
 from testbed.model.quantizer import Quantizer
 
 
@@ -28,8 +28,7 @@ def identity(problem: Problem, budget: float = 0) -> Design:
     Returns:
         A `Design` whose mapping has no distortion and runs for ever.
     """
-    same = Channel.memoryless(np.eye(problem.quantizer.size))
-    return Design(widened(Mapping(problem.quantizer, (same,), repeat_from=1), problem.guides))
+    return Design(widened(unchanged(problem.quantizer), problem.guides))
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from testbed.designs.problem import Design, Designer, Problem
+from testbed.designs.problem import Design, Designer, Problem, reads_guides
 from testbed.designs.runs import Run
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanism
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Kind(ABC):
     """True for a kind that can use `Problem.guides`. Any other is shown a problem without them."""
 
     @abstractmethod
-    def __call__(self, problem: Problem, budget: float) -> Design | Mapping:
+    def __call__(self, problem: Problem, budget: float) -> Design | Mapping | Mechanism:
         """Design a mapping.
 
         Args:
@@ -42,7 +43,7 @@ class Kind(ABC):
             budget: The most distortion that a window may have. It is 0 or more, and may be `inf`.
 
         Returns:
-            A `Design`, or a bare `Mapping`, which promises whatever it deploys.
+            A `Design`, a bare `Mapping`, which promises whatever it deploys, or a `Mechanism`.
         """
 
     @property
@@ -170,9 +171,9 @@ class FunctionKind(Kind):
 
     @property
     def reads_guides(self) -> bool:  # type: ignore[override]
-        return bool(getattr(self.designer, "reads_guides", False))
+        return reads_guides(self.designer)
 
-    def __call__(self, problem: Problem, budget: float) -> Design | Mapping:
+    def __call__(self, problem: Problem, budget: float) -> Design | Mapping | Mechanism:
         return self.designer(problem, budget)
 
     def law_starts(self, windows: Run) -> range:

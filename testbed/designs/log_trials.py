@@ -14,10 +14,14 @@ from testbed.designs.trials import Sample, sample_of
 from testbed.inference.baum_welch import Rows
 from testbed.laws.counting import Recording, smoothed_law
 from testbed.laws.window_law import WindowLaw
+from testbed.mappings.guided import reading
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanism, as_mapping
 from testbed.model.guides import joined
 from testbed.model.quantizer import Quantizer
 from testbed.numerics.holdout import set_aside
+from testbed.numerics.random_streams import random_stream
+from testbed.simulation.replay import mean_costs, released_rows
 
 _PARTS, _ASIDE_EVERY = 16, 4
 _STEPS_IN_ALL = 2**22
@@ -67,3 +71,17 @@ class LogTrials:
         inputs = cells.take(np.arange(steps)[:, None] + starts, mode="wrap")
         sample = sample_of(inputs, np.empty((steps, 0), int), sensors)
         return replace(sample, held_laws=partial(laws, aside=True), rows=rows)
+
+
+@dataclass(frozen=True, eq=False)
+class LogSpending:
+    """What a window spends in the training rows, at the place in a block where that is most."""
+
+    recording: Recording
+    sensors: Quantizer  # with any guides
+    horizon: int
+
+    def __call__(self, given: Mapping | Mechanism, guided: bool = False) -> float:
+        mapping = reading(self.sensors, as_mapping(given, self.sensors, guided))
+        releases = released_rows(self.recording, mapping, random_stream(0, "calibration"))
+        return float(np.nanmax(mean_costs(self.recording, mapping, self.horizon, releases)[:, 0]))

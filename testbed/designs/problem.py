@@ -9,12 +9,13 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.designs.runs import Finite, Periodic, Run, run_of
-from testbed.designs.trials import PlantLaws, PlantTrials, Sampling, UnguidedTrials
+from testbed.designs.trials import PlantLaws, PlantSpending, PlantTrials, Sampling, UnguidedTrials
 from testbed.errors import InputError, check_count
 from testbed.laws.information import entropy
 from testbed.laws.window_law import WindowLaw, check_size, integrate_window
 from testbed.mappings.guided import reading, widened
 from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanism, as_mapping
 from testbed.model.guides import joined, released_cells, split
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import ModelSystem, System, period_of
@@ -40,6 +41,8 @@ class Problem:
             A study shows them only to a kind that `reads_guides`.
         loop: If the releases move the plant, its system, which `simulate` can run. The laws are
             then those with no mapping in the loop. Otherwise it is None.
+        spending: A function from a mapping or a mechanism, and whether it reads guides, to the most
+            that it spends in a window, on runs that play no part in judging it. It may be None.
     """
 
     quantizer: Quantizer
@@ -50,6 +53,7 @@ class Problem:
     period: int | None = None
     guides: Quantizer | None = None
     loop: ModelSystem | None = None
+    spending: Callable[[Mapping | Mechanism, bool], float] | None = None
 
     @property
     def released_cells(self) -> Indices:
@@ -164,7 +168,9 @@ def plant_problem(system: System | ModelSystem, laws: dict[int, WindowLaw], run:
     more = (PlantLaws(system, run), PlantTrials(system, run))
     quantizer, guides = split(system.sensor_quantizer)
     loop = system if isinstance(system, ModelSystem) and system.feedback else None
-    return Problem(quantizer, laws, run.steps, *more, run.period, guides, loop)
+    return Problem(
+        quantizer, laws, run.steps, *more, run.period, guides, loop, PlantSpending(system, run)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,22 +214,35 @@ class Design:
     promises: dict[int, Promise] | None = None
 
 
-Designer: TypeAlias = Callable[[Problem, float], Design | Mapping]
+Designer: TypeAlias = Callable[[Problem, float], Design | Mapping | Mechanism]
 """A function of the problem and the budget, such as a `Kind`."""
+
+
+def reads_guides(designer: object) -> bool:
+    return bool(getattr(designer, "reads_guides", False))
 
 
 def shown_to(designer: Designer, problem: Problem) -> Problem:
     """The problem with its guides only if the designer `reads_guides`."""
-    return problem if getattr(designer, "reads_guides", False) else unguided(problem)
+    return problem if reads_guides(designer) else unguided(problem)
 
 
 def run_designer(designer: Designer, problem: Problem, budget: float) -> Design:
     """Call `designer`, and check that what it returns fits the problem, whose weights it takes."""
     design = designer(shown_to(designer, problem), budget)
+    return as_designed(design, problem, reads_guides(designer))
+
+
+def as_designed(design: Design | Mapping | Mechanism, problem: Problem, guided: bool) -> Design:
+    """What a designer returned, checked. A mechanism is shown the guides if it is `guided`."""
+    if isinstance(inner := getattr(design, "mapping", design), Mechanism):
+        return Design(as_mapping(inner, joined(problem.quantizer, problem.guides), guided))
     if isinstance(design, Mapping):
         design = Design(design)
     if not isinstance(design, Design) or not isinstance(design.mapping, Mapping):
-        raise InputError(f"it returned {type(design).__name__}, not a Mapping or a Design.")
+        raise InputError(
+            f"it returned {type(design).__name__}, not a Mapping, a Design or a Mechanism."
+        )
     if not np.array_equal(design.mapping.quantizer.levels, problem.quantizer.levels):
         raise InputError("its levels are not those of the problem's quantizer.")
     if not (run := problem.windows).fits(design.mapping):

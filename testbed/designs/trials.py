@@ -11,17 +11,21 @@ from testbed.designs.runs import Run, run_of
 from testbed.inference.baum_welch import Rows
 from testbed.laws.window_law import WindowLaw, integrate_outputs
 from testbed.mappings.mapping import Mapping
+from testbed.mappings.mechanisms.mechanism import Mechanism, as_mapping
 from testbed.model.gaussian import lifted_outputs
 from testbed.model.guides import released_cells, split
 from testbed.model.quantizer import Quantizer
-from testbed.model.system import ModelSystem, System, released_system
+from testbed.model.system import ModelSystem, System, as_model, released_system
+from testbed.numerics.intervals import margin
 from testbed.simulation.counted_laws import counted_laws, law_runs, no_mapping
-from testbed.simulation.engine import simulate
+from testbed.simulation.engine import BATCH, no_states, run_model, simulate
+from testbed.simulation.measurement import measure_spending
 
 _TRIALS = 2**17
 _MOST_STEPS_IN_ALL = 2**26
 _MOST_SETTLED_STEPS = 2**24
 """The same for a settled plant, whose every cycle is one more trial."""
+_SPENDING_STEPS, _SPENDING_MARGIN = 2**21, 128
 _SECRET_TRIALS = 2**14
 _TOLERANCE = 5e-3
 """Longer laws only shape a surrogate, and nothing is promised from them."""
@@ -108,3 +112,22 @@ class PlantTrials:
             if sum(each.shape[1] for each in private) < min(_SECRET_TRIALS, trials // 8):
                 private.append(batch.private)
         return sample_of(np.hstack(quantized), np.hstack(private), self.system.sensor_quantizer)
+
+
+@dataclass(frozen=True, eq=False)
+class PlantSpending:
+    """The most that a window spends, but for a small chance. No study's seed changes it."""
+
+    system: System | ModelSystem
+    run: Run
+
+    def __call__(self, given: Mapping | Mechanism, guided: bool = False) -> float:
+        steps = max(self.run.length(_SPENDING_MARGIN), self.run.horizon)
+        system = as_model(self.system, steps)
+        mapping = as_mapping(given, system.sensor_quantizer, guided)
+        trials = int(np.clip(_SPENDING_STEPS // steps, BATCH, _TRIALS // 2))
+        runs = run_model(system, mapping, steps, trials, 0, "calibration", no_states)
+        found = measure_spending(system, self.run.horizon, (batch.trials for batch in runs))
+        return float(
+            (found.distortion + margin(len(found.distortion)) * found.distortion_error).max()
+        )

@@ -15,7 +15,7 @@ from testbed.export.c_text import c_type, identifier, initializer, quoted
 from testbed.export.readings import in_precision
 from testbed.export.tables import Tables, make_tables
 from testbed.io.files import same_file, whole_file
-from testbed.mappings.mapping import Mapping, all_sensors, flat_form
+from testbed.mappings.mapping import Mapping, all_sensors, check_deployable, flat_form
 from testbed.mappings.mapping_file import load_mapping
 from testbed.model.quantizer import Quantizer
 from testbed.model.receiver import alarm_sides
@@ -68,6 +68,7 @@ def export_mapping(mapping: Mapping | str | PathLike[str], out: str | PathLike[s
         InputError: If the mapping cannot be read, or `out` is not a header's name, is some other
             file, or cannot be written.
     """
+    check_deployable(mapping)
     path = Path(out)
     with file_errors(path, "written"):
         _check_out(path, mapping)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from testbed.arrays import Floats, Indices
 from testbed.inference.spells import mean_spells
-from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.mapping import Mapping, schedule_of
 from testbed.mappings.settling import phases
 from testbed.simulation.replay import Release
 from testbed.simulation.views import View
@@ -71,7 +71,7 @@ class Sight:
 
     def phase(self) -> list[Floats]:
         """The window's place in the mapping's cycle, unless that is the cycle of the blocks."""
-        cycle = flat_form(self.mapping).schedule.cycle
+        cycle = schedule_of(self.mapping).cycle
         shown = cycle > phases(self.mapping, self.horizon)
         return [(self.steps % cycle)[:, None].astype(float)] if shown else []
 

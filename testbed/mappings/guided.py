@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.mappings.mapping import Mapping, all_sensors, tables_of, with_rows
+from testbed.mappings.mapping import Mapping, all_sensors, has_tables, tables_of, with_rows
 from testbed.model.guides import joined, released_cells, released_places, split
 from testbed.model.quantizer import Quantizer
 from testbed.model.system import ModelSystem, System, released_system
@@ -19,7 +19,7 @@ _NARROWED = WeakKeyDictionary[Mapping, Mapping | None]()
 
 def widened(mapping: Mapping, guides: Quantizer | None) -> Mapping:
     """The mapping that takes these guides and ignores them. One that has guides stays as it is."""
-    if guides is None or mapping.guides is not None:
+    if guides is None or mapping.guides is not None or not has_tables(mapping):
         return mapping
     rows = released_cells(joined(mapping.quantizer, guides))
     return replace(mapping, channels=with_rows(mapping.channels, rows), guides=guides)
@@ -27,7 +27,7 @@ def widened(mapping: Mapping, guides: Quantizer | None) -> Mapping:
 
 def narrowed(mapping: Mapping) -> Mapping:
     """The mapping without its guides if it ignores them, and otherwise as it is."""
-    if mapping.guides is not None and mapping not in _NARROWED:
+    if mapping.guides is not None and has_tables(mapping) and mapping not in _NARROWED:
         cells = released_cells(all_sensors(mapping))
         narrow = with_rows(mapping.channels, np.unique(cells, return_index=True)[1])
         ignores = all(

@@ -14,7 +14,7 @@ from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, counted, logger
 from testbed.io.state_file import State, StateFile, Timing
 from testbed.mappings.flat import draw_in_turn
-from testbed.mappings.mapping import Mapping, all_sensors, flat_form, tables_of
+from testbed.mappings.mapping import Mapping, all_sensors, check_deployable, flat_form, tables_of
 from testbed.mappings.mapping_file import load_mapping
 from testbed.model.guides import released_places
 from testbed.model.receiver import alarm_sides
@@ -65,6 +65,7 @@ class LiveMapping:
     """
 
     def __init__(self, mapping: Mapping | str | PathLike[str], seed: int | None = None) -> None:
+        check_deployable(mapping)
         self.mapping = mapping if isinstance(mapping, Mapping) else load_mapping(mapping)
         self.steps = 0  # taken so far
         self._random = None if seed is None else _seeded(seed)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.arrays import Floats, Indices
-from testbed.errors import InputError, check_count, counted, located
+from testbed.errors import InputError, NoTablesError, check_count, counted, located
 from testbed.mappings.flat import FlatMapping, Outcomes, Schedule
 from testbed.model.guides import joined
 from testbed.model.quantizer import Quantizer
@@ -264,9 +264,29 @@ _FLAT_FORMS = WeakKeyDictionary[Mapping, FlatMapping]()
 """Kept beside the mappings, so that one that is sent to a worker or cached goes without it."""
 
 
+def unchanged(quantizer: Quantizer) -> Mapping:
+    """The mapping that releases each quantized reading as it is, for ever."""
+    return Mapping(quantizer, (Channel.memoryless(np.eye(quantizer.size)),), repeat_from=1)
+
+
+def has_tables(mapping: object) -> bool:
+    """False for a mechanism, which is a user's own code."""
+    return not getattr(mapping, "users_own", False)
+
+
+def check_deployable(mapping: object) -> None:
+    if not has_tables(mapping):
+        raise InputError(
+            "a Mechanism is your own code and has no tables, so it cannot be saved, exported or "
+            "run by LiveMapping. Deploy that code itself."
+        )
+
+
 def flat_form(mapping: Mapping) -> FlatMapping:
     """The form in which everything inside reads a mapping. It is made once."""
     if mapping not in _FLAT_FORMS:
+        if not has_tables(mapping):
+            raise NoTablesError
         tables = {id(channel): _branched(channel) for channel in mapping.channels}
         channels = [tables[id(channel)] for channel in mapping.channels]
         shape = all_sensors(mapping).shape
@@ -281,7 +301,7 @@ def all_sensors(mapping: Mapping) -> Quantizer:
 
 
 def schedule_of(mapping: Mapping) -> Schedule:
-    return Schedule.of(len(mapping.channels), mapping.repeat_from)
+    return Schedule.of(len(mapping.channels) or 1, mapping.repeat_from)
 
 
 def tables_of(channel: Channel) -> dict[str, Floats | Indices]:

@@ -15,7 +15,14 @@ from testbed.arrays import Arrays
 from testbed.errors import InputError, located
 from testbed.io.files import pack_arrays, read_arrays, whole_file
 from testbed.io.formats import check_format
-from testbed.mappings.mapping import Channel, HiddenChannel, Mapping, all_sensors, tables_of
+from testbed.mappings.mapping import (
+    Channel,
+    HiddenChannel,
+    Mapping,
+    all_sensors,
+    check_deployable,
+    tables_of,
+)
 from testbed.model.guides import split
 from testbed.model.quantizer import Quantizer, make_axis
 
@@ -33,6 +40,7 @@ def save_mapping(mapping: Mapping, path: str | PathLike[str]) -> None:
     Raises:
         InputError: The file cannot be written.
     """
+    check_deployable(mapping)
     with whole_file(Path(path)) as file:
         file.write(mapping_bytes(mapping))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.arrays import Floats, Indices
 from testbed.laws.window_law import WindowLaw, released_law
-from testbed.mappings.mapping import Channel, Mapping
+from testbed.mappings.mapping import Mapping, unchanged
 from testbed.model.guides import released_cells, split
 from testbed.model.system import ModelSystem, System
 from testbed.numerics.compiled import compiled
@@ -24,8 +24,7 @@ def law_runs(steps: int) -> int:
 
 
 def no_mapping(system: System | ModelSystem) -> Mapping:
-    quantizer = split(system.sensor_quantizer)[0]
-    return Mapping(quantizer, (Channel.memoryless(np.eye(quantizer.size)),), repeat_from=1)
+    return unchanged(split(system.sensor_quantizer)[0])
 
 
 def counted_laws(

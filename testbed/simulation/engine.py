@@ -6,7 +6,7 @@ It draws its own noise and never looks at a window law. That is what makes it a 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from testbed.arrays import Floats, Indices
 from testbed.errors import InputError, check_count
 from testbed.mappings.guided import reading
 from testbed.mappings.mapping import Mapping, flat_form
+from testbed.mappings.mechanisms.mechanism import Mechanised, Mechanism, Running, as_mapping
 from testbed.model.guides import released_cells, released_places
 from testbed.model.linear import LinearModel
 from testbed.model.nonlinear.bounded import own_states
@@ -27,6 +28,8 @@ from testbed.numerics.recursion import add_product
 
 BATCH = 2048
 """Trials simulated at once. It is fixed, because the random streams depend on it."""
+_Step: TypeAlias = Callable[[int, Floats, Indices, Indices], tuple[Indices, Indices]]
+"""From k, the readings, their cells and the memories to the releases and the next memories."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ def released_trials(sensors: Quantizer, trials: Trials) -> Trials:
 
 def simulate(
     system: System | ModelSystem,
-    mapping: Mapping,
+    mapping: Mapping | Mechanism,
     steps: int,
     trials: int,
     seed: int,
@@ -73,7 +76,7 @@ def simulate(
 
     Args:
         system: The `System`, which is the plant with its quantizers, or any scenario's `system`.
-        mapping: The `Mapping` that releases the readings.
+        mapping: The `Mapping` or the `Mechanism` that releases the readings.
         steps: The length of each run.
         trials: The number of runs.
         seed: A whole number that fixes all the noise.
@@ -96,7 +99,7 @@ def simulate(
     """
     check_count("steps", steps)
     check_count("trials", trials)
-    stepped = as_model(system, steps)
+    stepped, mapping = as_model(system, steps), as_mapping(mapping, system.sensor_quantizer)
     recorded = stepped.model.plant_states if isinstance(stepped.model, LinearModel) else own_states
     for runs in run_model(stepped, mapping, steps, trials, seed, purpose, recorded):
         yield runs.trials
@@ -125,16 +128,13 @@ def run_model(
     recorded: Callable[[Floats, int], Floats] = lambda states, k: states,
 ) -> Iterator[Runs]:
     """`simulate` for any model. What is kept of each step's states is `recorded(states, k)`."""
-    mapping.channel(min(steps, len(mapping.channels) + 1))  # It may end too soon.
     model, quantizer = system.model, system.sensor_quantizer
-    flat = flat_form(reading(quantizer, mapping))
     sensors, secrets = len(quantizer.axes), len(system.private_quantizer.axes)
-    root, inputs = np.ascontiguousarray(sensor_root(model, sensors)), flat.outcomes.inputs
-    channels = list(map(cache(flat.at), flat.schedule.channel(np.arange(steps)).tolist()))
-    too_few = inputs < quantizer.size
+    root = np.ascontiguousarray(sensor_root(model, sensors))
+    begun = _releasing(mapping, quantizer, steps)
     for batch, first in enumerate(range(0, trials, BATCH)):
         size, random = min(BATCH, trials - first), random_stream(seed, purpose, "plant", batch)
-        tosses = random_stream(seed, purpose, "mapping", batch)
+        release = begun(random_stream(seed, purpose, "mapping", batch), size)
         states = model.initial(random, size)
         widths = (recorded(states, 1).shape[1], sensors, sensors, secrets)
         # The allocator reuses one large block, where it would hand several back to the system.
@@ -149,16 +149,40 @@ def run_model(
             for sensor, axis in enumerate(quantizer.axes):
                 at = (row, sensor)
                 _read(noiseless[at], root[sensor], noise, axis.edges, readings[at], quantized[row])
-            if too_few and quantized[row].max() >= inputs:
-                raise InputError(f"a quantized cell lies outside 0 to {inputs - 1}.")
-            released[row], memories[k] = channels[row].sample(
-                memories[row], quantized[row], tosses.random(size)
-            )
+            released[row], memories[k] = release(k, readings[row], quantized[row], memories[row])
             if k < steps:
                 levels = mapping.quantizer.levels.take(released[row], axis=0)
                 states = model.step(random, states, k, levels)
         cells = system.private_quantizer.encode(private.swapaxes(1, 2))
         yield Runs(Trials(path, readings, private, quantized, cells, released), noiseless, memories)
+
+
+def _releasing(
+    mapping: Mapping, sensors: Quantizer, steps: int
+) -> Callable[[np.random.Generator, int], _Step]:
+    """Given a batch's generator and its size, this gives the function that releases each step."""
+    if isinstance(mapping, Mechanised):
+
+        def through_code(tosses: np.random.Generator, size: int) -> _Step:
+            running, shown = Running(mapping, tosses, size), list(mapping.shown)
+            return lambda k, readings, _, memories: (running.cells(k, readings[shown].T), memories)
+
+        return through_code
+    mapping.channel(min(steps, len(mapping.channels) + 1))  # It may end too soon.
+    flat = flat_form(reading(sensors, mapping))
+    channels = list(map(cache(flat.at), flat.schedule.channel(np.arange(steps)).tolist()))
+    inputs = flat.outcomes.inputs
+    too_few = inputs < sensors.size
+
+    def through_tables(tosses: np.random.Generator, size: int) -> _Step:
+        def step(k: int, _: Floats, cells: Indices, memories: Indices) -> tuple[Indices, Indices]:
+            if too_few and cells.max() >= inputs:
+                raise InputError(f"a quantized cell lies outside 0 to {inputs - 1}.")
+            return channels[k - 1].sample(memories, cells, tosses.random(size))
+
+        return step
+
+    return through_tables
 
 
 @compiled

@@ -18,13 +18,15 @@ from testbed.arrays import Floats, Indices
 from testbed.laws.counting import Recording, group_ends, group_slices
 from testbed.mappings.balancing import draw_together
 from testbed.mappings.live import MISSING, LiveMapping
-from testbed.mappings.mapping import Mapping, all_sensors, flat_form
+from testbed.mappings.mapping import Mapping, all_sensors, flat_form, has_tables
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.mappings.memory import relaxation_time
 from testbed.mappings.settling import phases
 from testbed.numerics.intervals import replayed_error
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.expectation import expected_release
 from testbed.simulation.measurement import Spending
+from testbed.simulation.mechanism_runs import replayed_cells
 from testbed.simulation.reception import Reception
 
 FEWEST_WINDOWS = 5
@@ -91,6 +93,8 @@ class ReplayedSpending(Spending):
 
 def replay(recording: Recording, mapping: Mapping, random: np.random.Generator) -> Release:
     """Release the whole log once."""
+    if isinstance(mapping, Mechanised):
+        return next(replay_often(recording, mapping, random, 1))
     return _release(recording, [LiveMapping.drawing_from(mapping, random) for _ in recording.parts])
 
 
@@ -98,6 +102,8 @@ def replay_often(
     recording: Recording, mapping: Mapping, random: np.random.Generator, count: int
 ) -> Iterator[Release]:
     """Release the whole log so many times. A hidden memory's luck is balanced among them."""
+    if isinstance(mapping, Mechanised):
+        return (_sent(recording, row) for row in replayed_cells(recording, mapping, random, count))
     flat = flat_form(mapping)
     if count == 1 or flat.outcomes.branches == 1 or flat.memories.max() > _MOST_BALANCED:
         return (replay(recording, mapping, random) for _ in range(count))
@@ -122,6 +128,10 @@ def _release(recording: Recording, lives: Iterable[LiveMapping]) -> Release:
     """Each recording goes through one of the `lives`."""
     pairs = zip(lives, recording.parts, strict=True)
     cells = np.concatenate([live.release_cells(recording.stream[part]) for live, part in pairs])
+    return _sent(recording, cells)
+
+
+def _sent(recording: Recording, cells: Indices) -> Release:
     after_gap = np.zeros(len(cells), dtype=bool)
     after_gap[recording.gaps] = True
     return Release(cells, after_gap, recording.groups)
@@ -129,6 +139,8 @@ def _release(recording: Recording, lives: Iterable[LiveMapping]) -> Release:
 
 def enough_replays(recording: Recording, mapping: Mapping, usual: int) -> int:
     """The `usual` number, or more for a mapping whose noise changes course so seldom."""
+    if isinstance(mapping, Mechanised):  # How long its noise lasts is not known.
+        return max(usual, _SPENDING_REPLAYS)
     flat, cells = flat_form(mapping), recording.cells(all_sensors(mapping))
     shares = np.bincount(cells, minlength=flat.outcomes.inputs) / len(cells)
     needed = _COURSES * relaxation_time(flat, shares) / len(recording)
@@ -148,9 +160,9 @@ def replayed_spending(
 ) -> ReplayedSpending:
     """The mean distortion of the held-back windows at each start, over several replays."""
     released = list(released_rows(test, mapping, random_stream(seed, "replay")))
-    held_back = _mean_costs(test, mapping, horizon, released)
+    held_back = mean_costs(test, mapping, horizon, released)
     practice = list(released_rows(train, mapping, random_stream(seed, "training replay")))
-    training = _mean_costs(train, mapping, horizon, practice)
+    training = mean_costs(train, mapping, horizon, practice)
     # Held-back rows with few spells of a slow secret look steadier than their source is.
     foretold = np.nan_to_num(training[:, 1]) * np.sqrt(len(train) / len(test))
     quantizer = mapping.quantizer
@@ -190,7 +202,7 @@ def _on_average(
     recording: Recording, mapping: Mapping, releases: list[Indices]
 ) -> tuple[Floats, Reception]:
     """Each row's distortion, and the reception: exact, or from `releases` for a large memory."""
-    if expected := expected_release(recording, mapping):
+    if has_tables(mapping) and (expected := expected_release(recording, mapping)):
         return expected
     quantizer = mapping.quantizer
     quantized = quantizer.encode(recording.readings)
@@ -205,7 +217,7 @@ def _typical_error(recording: Recording, sent: Iterable[Floats]) -> Floats:
     return error
 
 
-def _mean_costs(
+def mean_costs(
     recording: Recording, mapping: Mapping, horizon: int, releases: Iterable[Indices]
 ) -> Floats:
     """[start, ·]: the mean distortion and its error. A window's replays are one sample together."""

@@ -41,7 +41,7 @@ def details(scenario: Scenario, problem: Problem, designed: dict[Variant, Design
             arrays[f"noise_{place}"] = ordered[0][:_MOST_POINTS]
             arrays[f"noise_starts_{place}"] = np.array(each.starts)
             arrays[f"noise_course_{place}"] = np.array(ordered)[:, :_NOISE_COURSE_POINTS]
-        if not each.in_loop and (deployed := deploy(mapping, each.laws[1], 1)):
+        if not each.unpromised and (deployed := deploy(mapping, each.laws[1], 1)):
             arrays[f"joint_{place}"] = _mass_points(deployed.pmf, problem.horizon, _MOST_POINTS)
     return arrays
 

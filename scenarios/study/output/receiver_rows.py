@@ -8,7 +8,7 @@ from scenarios.study.designing import Designed, Variant
 from scenarios.study.output.rows import Row, row_keys
 from scenarios.study.scenario import Scenario
 from testbed.mappings.guarantees import alarms_kept, local_epsilon
-from testbed.mappings.mapping import Mapping
+from testbed.mappings.mapping import Mapping, has_tables
 from testbed.model.quantizer import Quantizer
 from testbed.model.receiver import alarm_sides, mean_tolerances
 from testbed.numerics.intervals import student_margin
@@ -41,16 +41,21 @@ def receiver_tables(
 
 def _received(quantizer: Quantizer, mapping: Mapping, got: Reception) -> Iterator[Row]:
     names = ("true_mean", "released_mean", "alarms_missed", "false_alarms")
-    epsilon = local_epsilon(mapping)
+    epsilon = local_epsilon(mapping) if has_tables(mapping) else np.nan
     for values in zip(*got.means(quantizer), *got.alarm_errors(quantizer), strict=True):
         yield dict(zip(names, values, strict=True)) | {"epsilon": epsilon}
 
 
 def _needs(quantizer: Quantizer, mapping: Mapping, got: Reception | None) -> Iterator[Row]:
     alarmed = np.count_nonzero(alarm_sides(quantizer), axis=0) > 0
-    kept = alarms_kept(mapping, quantizer) if alarmed.any() else alarmed
+    kept, unbroken = alarmed, Verdict.HOLDS
+    if not has_tables(mapping):  # Trials can show that a mechanism breaks an alarm, and no more.
+        errors = np.nan_to_num(got.alarm_errors(quantizer)).any(axis=0) if got else ~alarmed
+        kept, unbroken = ~errors, Verdict.UNJUDGED
+    elif alarmed.any():
+        kept = alarms_kept(mapping, quantizer)
     for sensor, axis in enumerate(quantizer.axes):
-        verdict = Verdict.HOLDS if kept[sensor] else Verdict.VIOLATED
+        verdict = unbroken if kept[sensor] else Verdict.VIOLATED
         row = {"name": axis.name, "alarm_verdict": verdict if alarmed[sensor] else Verdict.UNJUDGED}
         yield row | (_shift(quantizer, got, sensor) if got else {})
 

@@ -184,6 +184,14 @@ def failed_attacks(attacks: list[dict[str, Any]]) -> Iterator[WarningRecord]:
         )
 
 
+def uncertified_warnings(designed: dict[Variant, Designed]) -> Iterator[WarningRecord]:
+    """Mechanisms whose ceiling would be false."""
+    for variant, made in designed.items():
+        if made.no_ceiling:
+            gist = f"{variant.label} gets no ceiling"
+            yield warning("no_ceiling", gist, f": {made.no_ceiling}.").about(variant.key)
+
+
 def certificate_warnings(
     scenario: Scenario, certified: dict[Variant, Certificate]
 ) -> Iterator[WarningRecord]:
@@ -224,7 +232,7 @@ def _looseness(subject: str, certificate: Certificate, most_particles: int) -> W
     if certificate.starved >= _STARVED:
         cause = (
             f"In {certificate.starved:.0%} of the runs no particle could give the release, as "
-            f"happens where a reading has no noise that the sweep is told of. {cause}"
+            f"happens with a mechanism, or a reading whose noise the sweep is not told. {cause}"
         )
     return warning(
         "loose_certificate",

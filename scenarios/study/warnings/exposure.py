@@ -1,4 +1,4 @@
-"""Mappings that leak more than no mapping. Only one that heeds a guide can.
+"""Mappings that leak more than no mapping. Only one that sees more than its cells can.
 
 Each kind of evidence sets the mapping beside no mapping in the same windows.
 """
@@ -17,6 +17,7 @@ from scenarios.study.designing import Designed, Variant
 from scenarios.study.simulating import UNPROTECTED, Simulated
 from testbed.errors import apart
 from testbed.mappings.guided import narrowed
+from testbed.mappings.mapping import has_tables
 from testbed.numerics.intervals import margin, replayed_error
 from testbed.results.warning_records import WarningRecord, warning
 
@@ -47,8 +48,10 @@ def exposure_warnings(
 ) -> Iterator[WarningRecord]:
     """Certificates, attacks, one window alone: each is heard unless an earlier one shows less."""
     for variant, made in designed.items():
-        if narrowed(made.design.mapping).guides is None:
+        guided = narrowed(made.design.mapping).guides is not None
+        if has_tables(made.design.mapping) and not guided:
             continue
+        told = "its guide tells" if guided else "the unquantized readings tell"
         evidence = list(_by_certificate(variant, certified))
         for weaker in (_by_attack(variant, simulated), _by_window(made)):
             if not any(found.shows_less for found in evidence):
@@ -58,8 +61,8 @@ def exposure_warnings(
             yield warning(
                 "leaks_more_than_none",
                 f"{variant.label} leaks more than no mapping",
-                f": {found.what} {bits} bits, against {unprotected}. It gives away what its guide "
-                "tells it, so do not deploy it.",
+                f": {found.what} {bits} bits, against {unprotected}. It gives away what {told} "
+                "it, so do not deploy it.",
                 bits=found.bits,
                 unprotected_bits=found.unprotected,
             ).about(variant.key)

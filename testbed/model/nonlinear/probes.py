@@ -75,7 +75,7 @@ def check_moves(trials: list[tuple[str, Move, Floats]], name: str) -> None:
             )
     for function, move, rows in trials[:: max(len(trials) // 12, 1) | 1] + trials[-2:]:
         if fault := _dependence(move, rows):
-            raise OutsideStateError(f"{name}.{function} {fault}")
+            raise InputError(f"{name}.{function} {fault}")
 
 
 def _dependence(move: Move, rows: Floats) -> str:
