@@ -23,7 +23,11 @@ def replayed_cells(
     shown = recording.stream[:, mapping.shown]
     whole, cells = np.isfinite(shown).all(axis=1), np.full((count, len(shown)), MISSING, np.int32)
     for part in recording.parts:
-        running, rows, ages = Running(mapping, random, count), shown[part], np.flatnonzero(whole[part])
+        running, rows, ages = (
+            Running(mapping, random, count),
+            shown[part],
+            np.flatnonzero(whole[part]),
+        )
         values = np.empty((len(ages), count, len(mapping.quantizer.axes)))
         for place, age in enumerate(ages.tolist()):
             values[place] = running.values(age + 1, rows[age : age + 1].repeat(count, axis=0))
