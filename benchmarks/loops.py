@@ -22,7 +22,7 @@ from testbed.numerics.random_streams import random_stream
 
 RUNS, TRIALS = 200, 300
 _MATRICES = {"identity": np.eye(4), "noisy": 0.4 * np.eye(4) + 0.15}
-_WELLS: dict[str, Any] = {
+WELLS: dict[str, Any] = {
     "name": "two-wells",
     "steps": 30,
     "horizon": 1,
@@ -82,7 +82,7 @@ def _experiment(
 
 def _speed() -> Iterator[tuple[str, str]]:
     """Both sweeps, on the same runs."""
-    system = scenarios.load(_WELLS).system
+    system = scenarios.load(WELLS).system
     for name, matrix in _MATRICES.items():
         experiment = _experiment(system, matrix, 30, 1)
         for particles, trials in ((256, 1000), (2048, 128)):
@@ -125,7 +125,7 @@ def _reactor() -> Iterator[tuple[str, str]]:
 
 def _coverage() -> Iterator[tuple[str, str]]:
     """The second window's 95% intervals, against a sum over every stream of four steps."""
-    system = scenarios.load(_WELLS).system
+    system = scenarios.load(WELLS).system
     for name, matrix in _MATRICES.items():
         experiment, exact = _experiment(system, matrix, 4, 1), exact_bits(matrix, 4, 2)
         for effort in (Effort(2), Effort(128), Effort(128, 1)):

@@ -105,10 +105,14 @@ def test_a_script_uses_only_public_names_and_is_in_the_manual(script):
     assert f"examples/{script.name}" in (ROOT / "docs/examples.md").read_text("utf-8")
 
 
+@pytest.mark.end_to_end
 def test_the_battery_and_stream_meet_at_one_budget_and_both_hide_some(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made = runpy.run_path(str(ROOT / "examples/battery.py"), run_name="__main__")
     bounds = made["bounds"]
-    rivals = bounds.drop(index="identity")
-    assert rivals["distortion"].between(*np.multiply([0.7, 1], made["scenario"].budgets[0])).all()
-    assert rivals["ceiling_bits"].max() < bounds.loc["identity", "floor_bits"]
+    spent = made["results"].windows.groupby("mapping")["measured_distortion"].max()
+    assert spent[["battery", "stream"]].tolist() == pytest.approx(
+        made["scenario"].budgets * 2, 0.05
+    )
+    assert bounds.loc["stream", "ceiling_bits"] < bounds.loc["battery", "floor_bits"]
+    assert bounds.loc["battery", "ceiling_bits"] < bounds.loc["identity", "floor_bits"]
