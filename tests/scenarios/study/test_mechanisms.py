@@ -99,7 +99,7 @@ def test_a_study_keeps_the_rest_when_mechanisms_fail_or_hide_their_state(tmp_pat
 
 
 def test_at_budget_finds_the_strength_that_a_closed_form_gives():
-    """A level of ±1 is flipped by noise of deviation σ with the chance Φ(−1 / σ), at a cost of 4."""
+    """A level of ±1 is flipped by noise of deviation σ with chance Φ(−1 / σ), at a cost of 4."""
     keys = {"next": ["x"], "process_covariance": 0, "sensor_covariance": 0, "sensors": ["sign(x)"]}
     bit = [{"edges": [0], "levels": [-1, 1]}]
     problem = make_problem(scenarios.load(two_wells(keys, sensor_quantizer=bit)).system, 2, 1)
@@ -107,7 +107,7 @@ def test_at_budget_finds_the_strength_that_a_closed_form_gives():
     design = at_budget(lambda deviation: tried.append(deviation) or noise(deviation), 0, 50)
     design(problem, 1)
     assert 0.97 < tried[-1] / (-1 / norm.ppf(0.25)) < 1
-    with pytest.raises(InputError, match="even at its least strength, 5, it spends 1.7"):
+    with pytest.raises(InputError, match=r"even at its least strength, 5, it spends 1\.7"):
         at_budget(noise, 5, 6)(problem, 1)
 
 
