@@ -37,7 +37,7 @@ _MOST_SCORED = 128_000
 _MOST_SMOOTHED = 2**19
 """Rows × replays, beyond the usual replays, for an adversary that smooths latent chains."""
 _MOST_DEALT = 4
-_BLOCKS = 240
+_BLOCKS, _FEWEST_BLOCKS = 240, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,8 @@ def attack_log(
         else:
             training = replays.dealt(train, training_rows, "training")
     taught, scored = len(training) // len(training_rows) or 1, len(scoring) // len(scored_rows)
-    samples = Samples(training, tuning, scoring, True, taught, scored)
+    recordings = test.row_groups
+    samples = Samples(training, tuning, scoring, True, taught, scored, recordings[scored_rows])
 
     shares = np.bincount(scoring.secrets, minlength=secrets) / len(scoring)
     told = replace(target, replays=tuple(replays.drawn), shares=shares)
@@ -163,13 +164,21 @@ def attack_log(
     excerpt = None if shown is None else Excerpt(sent[shown], held_back[0].at(shown))
 
     found = score(prepare, samples, shares, random, learns, first)
-    count = min(_BLOCKS, len(test) // 2)
-    blocks = block_means(first.bits, scored_rows * count // len(test), count)
-    spells = spell_numbers(target.private.encode(test.private_outputs))
+    blocks = _blocks(first.bits, scored_rows, recordings)
+    spells = spell_numbers(target.private.encode(test.private_outputs)) + recordings
     worst = worst_tenth(first.bits, spells[scored_rows], spells[windows])
     return LogScore(
         **vars(found), blocks=blocks, catches=caught, excerpt=excerpt, worst_tenth_bits=worst
     )
+
+
+def _blocks(bits: Floats, rows: Indices, recordings: Indices) -> Floats:
+    """[block, replay]: in blocks of whole `recordings[row]`, or if they are few, of rows."""
+    if (whole := int(recordings[-1]) + 1) >= _FEWEST_BLOCKS:
+        count = min(_BLOCKS, whole)
+        return block_means(bits, recordings[rows] * count // whole, count)
+    count = min(_BLOCKS, len(recordings) // 2)
+    return block_means(bits, rows * count // len(recordings), count)
 
 
 def _covering(starts: Indices, rows: Indices, horizon: int) -> Indices:

@@ -33,6 +33,7 @@ class Samples:
     dependent: bool = False  # whether neighbouring examples may be alike, as in a log
     training_replays: int = 1  # so many examples in a row show one window, each with fresh noise
     scoring_replays: int = 1  # the same; together they count as one trial
+    recordings: Indices | None = None  # [scoring trial]: those that share one are a single draw
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,9 @@ def score(
     training, tuning, scoring = samples.training, samples.tuning, samples.scoring
 
     def spread(bits: Floats) -> float:
-        return replayed_error(bits) if samples.dependent else standard_error(bits.mean(axis=1))
+        if samples.dependent:
+            return replayed_error(bits, samples.recordings)
+        return standard_error(bits.mean(axis=1))
 
     def error(bits: Floats) -> float:
         return max(spread(bits), unseen_bits(len(bits)))

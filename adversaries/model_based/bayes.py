@@ -106,7 +106,8 @@ class Bayes:
         deployed = settled_deployments(target.mapping, law)
 
         def observe(release: Release, steps: Indices) -> Floats:
-            cells, places = release.around(steps, range(law.horizon)), steps % len(deployed)
+            cells = release.around(steps, range(law.horizon))
+            places = release.ages(steps) % len(deployed)
             found = np.tile(law.prior, (len(steps), 1))
             for place, each in enumerate(deployed):
                 if each is not None:

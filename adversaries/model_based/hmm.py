@@ -85,8 +85,7 @@ def _tuned(target: LogTarget, tuning: Examples, order: int) -> Calibrated:
     for number in np.unique(replays):
         release, steps = target.replays[number]
         steps = steps[windows[replays == number]]
-        read = slice(steps[-1] + horizon + _SEQUEL)
-        release = Release(release.cells[read], release.after_gap[read])
+        release = release[: steps[-1] + horizon + _SEQUEL]
         posteriors[replays == number] = smoother.posteriors(release, steps, target.view)
     examples = Examples(posteriors, tuning.secrets[: len(windows)])
     # A chain's posterior is too sure, if anything, and a slow secret's few spells cannot show that.

@@ -1,6 +1,6 @@
 """The latent attack on a log: smooth chains with hidden states through the mapping."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -47,7 +47,7 @@ def _mean_posterior(log: LogTarget, release: Release, steps: Indices) -> Floats:
     reach = max(_SPELLS_READ * mean_spells(log.secrets).max(), _FEWEST_READ)
     every = np.arange(min(len(release.cells), steps[-1] + log.law.horizon + int(reach)))
     far = np.searchsorted(steps, every - reach) == np.searchsorted(steps, every + reach)
-    read = Release(release.cells[every], release.after_gap[every] | far)
+    read = replace(release[: len(every)], after_gap=release.after_gap[every] | far)
     # A mechanism's chains were fitted to its release, which they then see as it is.
     flat = flat_form(log.mapping if has_tables(log.mapping) else unchanged(log.mapping.quantizer))
     smoothers = (latent_smoother(chain, flat, log.law.horizon) for chain in log.chains)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise, product
 from math import inf, nan
@@ -48,7 +49,7 @@ from testbed.simulation.replay import (
 
 _USUAL_ATTACK_TRIALS = 100_000
 _WINDOWS_PER_CELL = 5
-_FEW_CHANGES = 30
+_FEW_CHANGES, _FEW_RECORDINGS = 30, 6
 _PICTURED_ROWS = 120
 _SAMPLED_WINDOWS = 10_000
 _SHOWN_DAYS, _MOST_SHOWN_ROWS = 3, 5000
@@ -85,7 +86,8 @@ class LogSource(Source):
 
     def problem(self, starts: Sequence[int]) -> Rounds[Problem]:
         yield {}  # Counting is quick, but progress is measured in rounds.
-        longer = LogLaws(self.logs.train, self.sensor_quantizer, self.private_quantizer)
+        unlabelled = replace(self.logs.train, useful=None, tuning=None)
+        longer = LogLaws(unlabelled, self.sensor_quantizer, self.private_quantizer)
         laws = dict.fromkeys(self.run.choices, self.logs.law)
         trials = LogTrials(longer, self.guides)
         spending = LogSpending(self.logs.train, self.all_sensors, self.settings.horizon)
@@ -188,19 +190,31 @@ class LogSource(Source):
         if "trials" in self.settings.model_fields_set:
             gist = "trials has no effect on a log, whose own windows are the trials"
             yield warning("unused_keys", gist, keys=["trials"])
-        changes = self._changes(train)
-        if changes and (spell := len(train) / (changes + 1)) > SLOW_WINDOWS * horizon:
+        changes, recordings = self._changes(train), len(train.parts)
+        spell = len(train) / (changes + recordings)
+        if changes + recordings > 1 and spell > SLOW_WINDOWS * horizon:
             rest = (
                 f": in the training log it keeps its value for {spell:,.0f} rows on average. An "
                 "adversary can pool all those rows, so a low designed value is no protection. "
                 "Judge by the whole view, and consider a longer log.interval."
+                if changes
+                else f": it keeps its value through each recording, of {spell:,.0f} rows on "
+                "average. An adversary can pool all those rows, so a low designed value is no "
+                "protection. Judge by the recordings that it gives away."
             )
             yield slow_secret(counted(horizon, "row"), rest, spell=spell)
 
     def trial_warnings(self) -> Iterator[WarningRecord]:
-        if not (changes := self._changes(self.logs.test)):
+        test = self.logs.test
+        changes, recordings = self._changes(test), len(test.parts)
+        if not np.ptp(self.private_quantizer.encode(test.private_outputs)):
             gist = "the secret never changes in the held-back log"
             yield warning("few_changes", gist, ", so the attacks mean nothing.", changes=0)
+        elif recordings > 1:
+            if recordings < (_FEW_RECORDINGS if changes >= _FEW_CHANGES else _FEW_CHANGES):
+                gist = f"only {recordings} recordings are held back"
+                rest = ". Each counts as one draw, so the attacks' intervals are wide and rough."
+                yield warning("few_changes", gist, rest, changes=changes)
         elif changes < _FEW_CHANGES:
             yield warning(
                 "few_changes",
@@ -211,8 +225,9 @@ class LogSource(Source):
             )
 
     def _changes(self, recording: Recording) -> int:
+        """Of the secret, within recordings."""
         secrets = self.private_quantizer.encode(recording.private_outputs)
-        return int(np.count_nonzero(np.diff(secrets)))
+        return int(np.count_nonzero(np.diff(secrets)[np.diff(recording.row_groups) == 0]))
 
     def resolved(self) -> dict[str, Any]:
         labels, outputs = self.logs.labels, self.logs.train.private_outputs.T

@@ -1,7 +1,7 @@
 """What a training log gives a design beyond its window law: longer laws, and runs to calibrate on.
 
-Every fourth part of the log is set aside. The longer laws never see those rows, so a design that
-has fitted the noise of the rest can be told there.
+Every fourth part of the log is set aside, or of many recordings every fourth. The longer laws never
+see those rows, so a design that has fitted the noise of the rest can be told there.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from testbed.mappings.mapping import Mapping
 from testbed.mappings.mechanisms.mechanism import Mechanism, as_mapping
 from testbed.model.guides import joined
 from testbed.model.quantizer import Quantizer
-from testbed.numerics.holdout import set_aside
+from testbed.numerics.holdout import recordings_aside, set_aside
 from testbed.numerics.random_streams import random_stream
 from testbed.simulation.replay import mean_costs, released_rows
 
@@ -37,8 +37,11 @@ class LogLaws:
 
     def __call__(self, horizon: int, aside: bool = False) -> list[WindowLaw]:
         held = set_aside(len(self.recording), _PARTS, _ASIDE_EVERY)
-        rows = held if aside else ~held
         secrets = self.private.encode(self.recording.private_outputs)
+        if len(self.recording.parts) >= _PARTS:
+            groups = self.recording.row_groups
+            held = recordings_aside(groups, secrets[:, None], every=_ASIDE_EVERY)
+        rows = held if aside else ~held
         pairs = secrets * self.sensors.size + self.sensors.encode(self.recording.readings)
 
         def windows(length: int) -> Indices:

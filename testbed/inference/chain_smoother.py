@@ -73,23 +73,39 @@ class ChainSmoother:
         )
 
     def posteriors(self, release: Release, steps: Indices, view: View) -> Floats:
-        """[window, secrets], for the windows that begin at these rising `steps`, from 0."""
+        """[window, secrets], for the windows that begin at these rising `steps`, from 0.
+
+        The chain and the mapping both start afresh in each of the release's recordings.
+        """
+        found = np.empty((len(steps), self.chain.windows.max() + 1))
+        if view == "window":
+            cells = release.cells[steps[:, None] + np.arange(self.chain.horizon)]
+            self._alone(cells.astype(np.int64), release.ages(steps), found)
+            return found
+        for part in release.parts:
+            own = slice(*np.searchsorted(steps, [part.start, part.stop]))
+            if own.start < own.stop:
+                self._in_recording(release[part], steps[own] - part.start, view, found[own])
+        return found
+
+    def _rows(self, length: int) -> Indices:
+        """[step]: the first row of its channel."""
+        rows: Indices = self.flat.first_rows[self.flat.schedule.channel(np.arange(length))]
+        return rows
+
+    def _in_recording(self, release: Release, steps: Indices, view: View, found: Floats) -> None:
         ends = steps + self.chain.horizon
         length = len(release.cells) if view == "whole" else int(ends[-1])
         seen = Evidence(
             release.cells[:length].astype(np.int64),
-            self.flat.first_rows[self.flat.schedule.channel(np.arange(length))],
+            self._rows(length),
             release.after_gap[:length].astype(np.int64),
         )
-        found = np.empty((len(steps), self.chain.windows.max() + 1))
-        if view == "window":
-            self._alone(seen, steps, found)
-        elif view == "past":
+        if view == "past":
             for first, taken, _ in self._segments(seen):
                 self._collect(self._trail.weights, first, taken, ends, found)
         else:
             self._smooth(seen, ends, found)
-        return found
 
     def _filter(self, seen: Evidence, first: int, prior: SparseLaw) -> int:
         trail, size = self._trail, len(prior[0])
@@ -137,19 +153,22 @@ class ChainSmoother:
             later[used] *= self._trail.weights[used]
             self._collect(later, first, taken, ends, found)
 
-    def _alone(self, seen: Evidence, steps: Indices, found: Floats) -> None:
-        """Each window from the law of its first state with nothing seen, which soon repeats."""
+    def _alone(self, cells: Indices, steps: Indices, found: Floats) -> None:
+        """Each window from the law of its first state with nothing seen, which soon repeats.
+
+        `cells` is [window, step], and the mapping has taken so many `steps` before each window.
+        """
         horizon, prior = self.chain.horizon, self._initial
         recurrence = Recurrence(self.flat.schedule)
-        cells = seen.cells[steps[:, None] + np.arange(horizon)]
-        places, order, period, step = steps, np.arange(len(steps)), 0, 0
+        order, channels = np.argsort(steps, kind="stable"), self._rows(steps.max() + horizon)
+        places, period, step = steps[order], 0, 0
         while step <= places[-1]:
             if not period and (period := recurrence.period(step, prior)):
                 places = np.where(steps < step, steps, step + (steps - step) % period)
                 order = np.argsort(places, kind="stable")
                 places = places[order]
             here = order[slice(*np.searchsorted(places, [step, step + 1]))]
-            rows, no_gap = seen.rows[step : step + horizon], np.zeros(horizon, np.int64)
+            rows, no_gap = channels[step : step + horizon], np.zeros(horizon, np.int64)
             if len(here):
                 distinct, which = np.unique(cells[here], axis=0, return_inverse=True)
                 laws = np.empty((len(distinct), 1, found.shape[1]))

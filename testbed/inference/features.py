@@ -45,18 +45,33 @@ class Sight:
         )
 
     def shares(self, marked: NDArray[np.bool_], spans: list[tuple[int, int]]) -> Floats:
-        """[window, span]: the share of its steps that are `marked`. The log's ends are held.
+        """[window, span]: the share of its steps that are `marked`. A recording's ends are held.
 
         Whole counts are summed, so that equal spans give exactly equal shares anywhere in a log.
         """
         firsts, stops = (
             np.array([span for span in spans if self.shows(*span)], int).reshape(-1, 2).T
         )
-        pad = int(max(-firsts.min(initial=0), stops.max(initial=0)))
-        counts = np.concatenate([[0], np.cumsum(np.pad(marked, pad, mode="edge"))])
-        steps = self.steps[:, None] + pad
-        shares: Floats = (counts[steps + stops] - counts[steps + firsts]) / (stops - firsts)
+        counts, steps = np.concatenate([[0], np.cumsum(marked)]), self.steps[:, None]
+        within = counts.take(steps + stops, mode="clip") - counts.take(steps + firsts, mode="clip")
+        first, last = self.ends
+        near = self.steps + firsts.min(initial=0) < first
+        near |= self.steps + stops.max(initial=0) > last
+        low, high = first[near, None], last[near, None]
+
+        def count_to(places: Indices) -> Indices:
+            before, after = np.minimum(places - low, 0), np.maximum(places - high - 1, 0)
+            held: Indices = before * marked[low] + after * marked[high]
+            return held + counts.take(places - before - after)
+
+        within[near] = count_to(steps[near] + stops) - count_to(steps[near] + firsts)
+        shares: Floats = within / (stops - firsts)
         return shares
+
+    @cached_property
+    def ends(self) -> tuple[Indices, Indices]:
+        """[window]: the first and the last step of its recording."""
+        return self.release.ends(self.steps)
 
     def means(self, sensor: int, spans: list[tuple[int, int]]) -> Floats:
         """[window, span]: the mean level of one sensor."""
@@ -73,7 +88,7 @@ class Sight:
         """The window's place in the mapping's cycle, unless that is the cycle of the blocks."""
         cycle = schedule_of(self.mapping).cycle
         shown = cycle > phases(self.mapping, self.horizon)
-        return [(self.steps % cycle)[:, None].astype(float)] if shown else []
+        return [(self.release.ages(self.steps) % cycle)[:, None].astype(float)] if shown else []
 
 
 def span_means(sight: Sight, training_rows: int) -> Floats:
@@ -104,6 +119,8 @@ def shapes(sight: Sight, reach: int) -> Floats:
     around = [(-width, horizon + width) for width in widths]
     every, few = ([span for pair in pairs for span in pair] for pairs in (sides, sides[1::2]))
 
+    (first, last), end = sight.ends, len(sight.release.cells) - 1
+
     def columns() -> Iterator[Floats]:
         for sensor, axis in enumerate(sight.mapping.quantizer.axes):
             yield sight.means(sensor, near + every + around)
@@ -112,17 +129,22 @@ def shapes(sight: Sight, reach: int) -> Floats:
             for band in range(count):
                 yield sight.shares(bands == band, few)
                 if band and sight.shows(-1, 0):
-                    yield _run_lengths(bands >= band, sight.steps + horizon - 1, reach)
+                    yield _run_lengths(bands >= band, sight.steps + horizon - 1, first, reach)
                 if band and sight.shows(0, horizon + 1):
-                    yield _run_lengths(bands[::-1] >= band, len(bands) - 1 - sight.steps, reach)
+                    yield _run_lengths(bands[::-1] >= band, end - sight.steps, end - last, reach)
         yield from sight.phase()
 
     return np.hstack([column.astype(np.float32) for column in columns()])
 
 
-def _run_lengths(above: NDArray[np.bool_], steps: Indices, most: int) -> Floats:
-    """[step, 2]: the length so far of the run that it is in, signed, and that of the run before."""
+def _run_lengths(above: NDArray[np.bool_], steps: Indices, first: Indices, most: int) -> Floats:
+    """[step, 2]: the length so far of the run that it is in, signed, and that of the run before.
+
+    A run that reaches back to the `first` step of the recording counts as the `most` that is told.
+    """
     begins = np.concatenate([[-2 * most, -most], 1 + np.flatnonzero(np.diff(above))])
     run = np.searchsorted(begins, steps, side="right") - 1
-    so_far, before = np.minimum([steps + 1 - begins[run], begins[run] - begins[run - 1]], most)
+    own, earlier = begins[run], begins[run - 1]
+    lengths = np.where([own > first, earlier > first], [steps + 1 - own, own - earlier], most)
+    so_far, before = np.minimum(lengths, most)
     return np.column_stack([np.where(above[steps], so_far, -so_far), before]).astype(float)

@@ -75,9 +75,12 @@ class Recording:
 
     @property
     def gaps(self) -> Indices:
-        """The steps of `stream` that follow a gap in time."""
+        """The steps of `stream` that follow a gap in time, or another recording."""
         later = (np.diff(self.stretch) > 0) & (np.diff(self.steps) == 1)
-        return np.concatenate([self.earlier_gaps, self.steps[1:][later]])
+        gaps = np.concatenate([self.earlier_gaps, self.steps[1:][later]])
+        if self.groups is None:
+            return gaps
+        return np.union1d(gaps, np.flatnonzero(np.diff(self.groups)) + 1)
 
     def in_place_of(self, other: Self) -> Self:
         """These rows, released after all that comes before the first row of `other`."""

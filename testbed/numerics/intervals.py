@@ -81,12 +81,17 @@ def standard_error(samples: Floats, dependent: bool = False) -> float:
     return max([error, *(_bootstrapped(samples, int(b)) for b in blocks if dependent and b > 1)])
 
 
-def replayed_error(samples: Floats) -> float:
+def replayed_error(samples: Floats, recordings: Indices | None = None) -> float:
     """The standard error of the mean of [row, replay]: one series, replayed with fresh noise.
 
     The bootstrap along the rows misses noise that lasts longer than its blocks. That shows as a
-    spread among the replays' means beyond what the bootstrap accounts for, and is added.
+    spread among the replays' means beyond what the bootstrap accounts for, and is added. If the
+    rows are of several `recordings[row]`, the error is at least that of one draw for each.
     """
+    if recordings is not None and len(names := np.unique(recordings)) > 1:
+        sums = np.bincount(recordings, samples.mean(axis=1) - samples.mean())
+        clustered = np.sqrt(sums @ sums * len(names) / (len(names) - 1)) / len(samples)
+        return max(replayed_error(samples), float(clustered) * _student(len(names) - 1))
     by_row, replays = samples.mean(axis=1), samples.shape[1]
     error = standard_error(by_row, dependent=True)
     if replays == 1:

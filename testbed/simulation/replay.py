@@ -223,12 +223,13 @@ def mean_costs(
     """[start, ·]: the mean distortion and its error. A window's replays are one sample together."""
     quantized = mapping.quantizer.encode(recording.readings)
     costs = (mapping.quantizer.squared_distances[quantized, released] for released in releases)
-    return np.array(
-        [
-            (spent.mean(), replayed_error(spent)) if len(spent) else (nan, nan)
-            for spent in _window_costs(recording, mapping, horizon, costs)
-        ]
-    )
+    groups, found = recording.row_groups, []
+    for start, spent in enumerate(_window_costs(recording, mapping, horizon, costs), start=1):
+        recordings = groups[windows_at(recording, mapping, horizon, start)]
+        found.append(
+            (spent.mean(), replayed_error(spent, recordings)) if len(spent) else (nan, nan)
+        )
+    return np.array(found)
 
 
 def _window_costs(
