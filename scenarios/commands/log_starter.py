@@ -55,15 +55,20 @@ kind = "identity"   # no protection, for comparison
 
 def _log_keys(file: str | list[str], guess: Guess) -> str:
     keys = guess.keys
+    third = "the last third" if keys.group is None else "a third"
     lines = [
         f"train = {_value(file)}",
-        '# test = "later.csv"   # without it, the last third of train is held back',
+        f'# test = "later.csv"   # without it, {third} of train is held back',
         f"sensors = {_value(keys.sensors)}   # what is released",
         f"private = {_value(keys.private)}   # what is to be hidden",
     ]
+    if keys.useful:
+        lines.append(f"useful = {_value(keys.useful)}   # what the release should still show")
     if guess.others:
         others = [each.column for each in guess.others[:_MOST_LISTED]]
         lines.append(f"# Either could also name: {_value(others)[1:-1]}")
+    if keys.group is not None:
+        lines.append(f"group = {_value(keys.group)}   # the file holds many recordings")
     if keys.time:
         lines.append(f"time = {_value(keys.time if keys.time[1:] else keys.time[0])}")
     else:

@@ -30,7 +30,12 @@ _NAMES = re.compile(
 _SECRET = re.compile(
     r"occup|^occ$|presen|motion|busy|secret|private|label|class|activity|state|status"
 )
+_RECORDING = re.compile(r"(?:recording|session|trial|take|run)(?:[ _]?(?:id|no|number))?")
+_PERSON = re.compile(r"subject|person|user|participant|wearer|patient|secret|private")
+_TASK = re.compile(r"activity|exercise|gesture|task")
 _MOST_ENTRIES = 200
+_FEWEST_RECORDINGS = 6
+"""Fewer series are more likely to be different sources, and too few to hold some back."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Quantity:
     numeric: bool
     sentinels: tuple[float, ...]
     is_total: bool = False  # whether it never falls, as a meter or a record number
+    is_label: bool = False  # whether it is constant in each of many recordings
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,12 @@ def guess_keys(table: Table) -> Guess:
             f"and no such pair was found. The columns are {', '.join(table.names)}."
         )
     sensor = max(
-        numeric, key=lambda each: (min(each.values, MOST_OWN_CELLS + 1), not each.is_total)
+        numeric,
+        key=lambda each: (
+            not each.is_label,
+            min(each.values, MOST_OWN_CELLS + 1),
+            not each.is_total,
+        ),
     )
     secret = max(reversed([each for each in found if each is not sensor]), key=_secrecy)
     keys = replace(
@@ -79,6 +90,10 @@ def guess_keys(table: Table) -> Guess:
     )
     keys = replace(keys, interval=_interval(table, keys))
     others = [each for each in found if each not in (sensor, secret)]
+    tasks = (each for each in others if _TASK.search(str(each.column).lower()))
+    useful = [each.column for each in tasks if each.is_label and each.values <= MOST_OWN_CELLS]
+    keys = replace(keys, useful=tuple(useful[:1]))
+    others = [each for each in others if each.column not in keys.useful]
     steps = understand(table, keys).table
     if steps.is_numeric(sensor.column) and counts_up(steps.numbers(sensor.column)):
         keys = replace(keys, counters=keys.sensors)
@@ -99,9 +114,11 @@ def _choices(table: Table, keys: LogKeys) -> Iterator[LogKeys]:
     yield replace(keys, where={})  # What seemed to tell series apart may be the secret.
 
 
-def _secrecy(quantity: Quantity) -> tuple[bool, bool, int]:
-    few = quantity.values <= MOST_OWN_CELLS
-    return few, bool(_SECRET.search(str(quantity.column).lower())), -quantity.values * few
+def _secrecy(quantity: Quantity) -> tuple[bool, bool, bool, int]:
+    few, name = quantity.values <= MOST_OWN_CELLS, str(quantity.column).lower()
+    person = quantity.is_label and bool(_PERSON.search(name))
+    named = bool(_SECRET.search(name))
+    return few or person, person, named or quantity.is_label, -quantity.values * few
 
 
 def _layout(table: Table) -> LogKeys:
@@ -120,7 +137,15 @@ def _layout(table: Table) -> LogKeys:
         values = _column(table, values_column(table, names[0]))
         keys = replace(keys, names=_column(table, names[0]), values=values)
         series = [each for each in series if each != names[0]]
+    groups = series or [each for each in free if _RECORDING.fullmatch(table.name(each).lower())]
+    if keys.names is None and len(groups) == 1 and _has_many_recordings(table, groups[0]):
+        return replace(keys, group=_column(table, groups[0]))
     return replace(keys, where={table.name(each): (table.text(each)[0],) for each in series})
+
+
+def _has_many_recordings(table: Table, position: int) -> bool:
+    count = codes(table, position).max() + 1
+    return _FEWEST_RECORDINGS <= count <= len(table) / 10 and all(table.text(position))
 
 
 def _series(table: Table, time: TimeColumns) -> list[int]:
@@ -149,9 +174,19 @@ def _quantities(table: Table, keys: LogKeys) -> list[Quantity]:
             for each in entries
         ]
     else:
-        free = table.others([table.position(each) for each in keys.time or ()])
+        taken = (*(keys.time or ()), *(() if keys.group is None else (keys.group,)))
+        free = table.others(list(map(table.position, taken)))
         found = [_quantity(table, each, _column(table, each)) for each in free]
-    return [each for each in found if each is not None and each.values > 1]
+    varying = [each for each in found if each is not None and each.values > 1]
+    if keys.group is None:
+        return varying
+    groups = codes(table, keys.group)
+    firsts = np.unique(groups, return_index=True)[1][groups]
+    labels = (codes(table, each.column) for each in varying)
+    return [
+        replace(each, is_label=np.array_equal(own, own[firsts]))
+        for each, own in zip(varying, labels, strict=True)
+    ]
 
 
 def _quantity(table: Table, source: Column, column: Column) -> Quantity | None:

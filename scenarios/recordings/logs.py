@@ -117,7 +117,8 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
             name = tables[0].name(columns[i])
             with located(f"{key}[{i + 1}]."):
                 axis = _axis(table, trained[:, i], tested[:, i], name, labels[i])
-            axes.append(replace(axis, counter=keys.is_counter(columns[i]), interval=keys.interval))
+            counter, group = keys.is_counter(columns[i]), logs[0].account.get("group")
+            axes.append(replace(axis, counter=counter, interval=keys.interval, group=group))
         return Quantizer(tuple(axes))
 
     names, unlabelled = files[0]["private"], [list[str]()] * len(keys.sensors)

@@ -73,6 +73,7 @@ class Opened(Kind):
                 a,
                 weight=b.weight,
                 counter=(b if b.name else a).counter,
+                group=(b if b.name else a).group,
                 interval=b.interval or a.interval,
                 mean_tolerance=b.mean_tolerance,
                 alarm_above=b.alarm_above,

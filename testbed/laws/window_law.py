@@ -140,6 +140,13 @@ def released_law(law: WindowLaw, sensors: Quantizer) -> WindowLaw:
 
 def check_size(sensor_levels: int, private_levels: int, horizon: int) -> None:
     """Refuse a window law that is too large, without building anything of its size."""
+    if sensor_levels > MOST_SENSOR_LEVELS:
+        raise InputError(
+            f"sensor_quantizer has {sensor_levels:,} levels in all, and the limit is "
+            f"{MOST_SENSOR_LEVELS}. The sensors' counts multiply, so use fewer sensors or fewer "
+            "levels: 2 sensors can have 16 each, 3 can have 6, 4 can have 4, 5 can have 3, and up "
+            "to 8 can have 2."
+        )
     per_step = sensor_levels * private_levels
     if horizon * log2(per_step) > log2(MOST_CELLS):
         digits = horizon * log10(per_step)
@@ -152,11 +159,6 @@ def check_size(sensor_levels: int, private_levels: int, horizon: int) -> None:
         )
     if horizon > MOST_HORIZON:
         raise InputError(f"horizon is {horizon}, and the limit is {MOST_HORIZON}.")
-    if sensor_levels > MOST_SENSOR_LEVELS:
-        raise InputError(
-            f"sensor_quantizer has {sensor_levels:,} levels in all, and the limit is "
-            f"{MOST_SENSOR_LEVELS}. Reduce its levels."
-        )
 
 
 def integration_tolerance(cells: int) -> float:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from os import PathLike
 from typing import Self, overload
@@ -265,6 +266,13 @@ class LiveMapping:
                 f"{counted(len(self.mapping.channels), 'step')}. For one that runs for ever, give "
                 "the scenario a period, or design from a log."
             )
+
+
+def afresh(live: LiveMapping) -> LiveMapping:
+    """The same mapping before its step 1, for another recording. It shares the source of noise."""
+    other = copy(live)
+    other.steps, other._memory, other._timing = 0, 0, None
+    return other
 
 
 def state_of(live: LiveMapping, timing: Timing | None) -> State:

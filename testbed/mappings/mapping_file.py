@@ -1,7 +1,7 @@
 """Saved mappings: one `.npz` format for every kind.
 
-Format 2 adds the sensors' weights, and format 3 counters, hidden memory and guides. A mapping is
-saved in the earliest format that holds it, so that as many releases as possible can open it.
+Format 2 adds the sensors' weights, and format 3 counters, hidden memory, guides and a log's group.
+A mapping is saved in the earliest format that holds it, so that most releases can open it.
 """
 
 from dataclasses import replace
@@ -62,8 +62,10 @@ def mapping_bytes(mapping: Mapping) -> bytes:
     if mapping.guides is not None:  # A row with no guide is sent only if it raises an alarm.
         arrays["released"] = np.array([axis.released for axis in axes])
         arrays["alarms"] = np.array([(e.alarm_above, e.alarm_below) for e in axes], dtype=float)
+    if (group := next((axis.group for axis in axes if axis.group), None)) is not None:
+        arrays["group"] = np.array(group)
     hidden = any(isinstance(channel, HiddenChannel) for channel in mapping.channels)
-    if counters.any() or hidden or mapping.guides is not None:
+    if counters.any() or hidden or mapping.guides is not None or group is not None:
         arrays |= {"format": np.array(3), "weights": weights, "counters": counters}
     elif (weights != 1).any():
         arrays |= {"format": np.array(2), "weights": weights}
@@ -118,8 +120,9 @@ def _mapping(arrays: Arrays) -> Mapping:
     intervals = arrays.get("intervals", np.zeros(len(names)))
     if not ((intervals >= 0) & (intervals < np.inf)).all():
         raise ValueError("an interval is negative or not finite")
+    group = str(arrays["group"].item()) if "group" in arrays else None
     axes = [
-        replace(axis, counter=bool(counter), interval=float(interval) or None)
+        replace(axis, counter=bool(counter), interval=float(interval) or None, group=group)
         for axis, counter, interval in zip(axes, counters, intervals, strict=True)
     ]
     channels = [

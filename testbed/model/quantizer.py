@@ -36,6 +36,8 @@ class Axis:
         alarm_below: The same for the readings up to an edge. These three are what the receiver
             needs of a design. Only a mapping with guides is saved with its alarms.
         released: False for a guide, which a mapping reads and never releases.
+        group: The log's column that names each row's recording, if it has one. `release_log` and
+            `release_pipe` start the mapping afresh in each.
     """
 
     edges: Floats  # [cells − 1], increasing
@@ -48,6 +50,7 @@ class Axis:
     alarm_above: float | None = None
     alarm_below: float | None = None
     released: bool = True
+    group: str | None = None
 
     @property
     def has_needs(self) -> bool:

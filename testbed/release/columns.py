@@ -25,7 +25,7 @@ def release_keys(
     may quote a cell, since it may end up in a system's journal. `quantizer` is that of all sensors.
     """
     names = [axis.name for axis in quantizer.axes]
-    needed = counted(len(names), "sensor")
+    needed, keys = counted(len(names), "sensor"), with_group(keys, quantizer)
     if given and len(given) != len(names):
         raise InputError(f"the mapping has {needed}, but --sensor names {len(given)}.")
     stated = names if folded(names) == folded(keys.sensors) else keys.sensors
@@ -51,12 +51,14 @@ def release_keys(
         if not axis.released:
             _refuse_kept(head, sensor, keep, long=keys.names is not None)
             secrets += [sensor] * is_among(name, keys.private)
+    if keys.group is not None:
+        _check_group(head, keys.group, () if keys.names is not None else sensors)
     counters = [axis.counter for axis in quantizer.axes]
     if keys.counters is not None:
         counters = list(map(keys.is_counter, called))
         if unknown := sorted(folded(keys.counters) - folded((*called, *keys.sensors))):
             raise InputError(f"log.counters holds {unknown[0]!r}, which is not a sensor.")
-    unread = folded((*keys.sensors, *keys.private)) - folded(secrets)
+    unread = folded((*keys.sensors, *keys.private, *keys.useful)) - folded(secrets)
     missing = {name: each for name, each in keys.missing_in.items() if not is_among(name, unread)}
     for name, sensor in zip(called, sensors, strict=True):
         missing[sensor] = (*missing.get(sensor, ()), *keys.missing_of(name))
@@ -64,10 +66,28 @@ def release_keys(
         keys,
         sensors=tuple(sensors),
         private=tuple(secrets),
+        useful=(),
         counters=tuple(compress(sensors, counters)),
         missing_in=missing,
         excerpt=False,
     ).with_guides(axis.released for axis in quantizer.axes)
+
+
+def with_group(keys: LogKeys, quantizer: Quantizer) -> LogKeys:
+    """The keys with the mapping's own column of recordings, unless they name one."""
+    saved = next((axis.group for axis in quantizer.axes if axis.group), None)
+    return replace(keys, group=saved) if keys.group is None else keys
+
+
+def _check_group(head: Table, group: Column, sensors: Sequence[Column]) -> None:
+    if not head.has(group):
+        raise InputError(
+            f"{head.path}: has no column {group!r} to name each row's recording, and the mapping "
+            "must start afresh in each. Add it, with a single value if there is only one "
+            "recording, or name another column with group in the [log] of a --scenario."
+        )
+    if head.position(group) in sensors:
+        raise InputError(f"{head.path}: column {head.name(group)!r} is both group and sensor.")
 
 
 def _refuse_kept(head: Table, guide: Column, keep: Sequence[Column], long: bool) -> None:

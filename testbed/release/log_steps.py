@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from testbed.io.logs.step_length import Step
 from testbed.io.logs.timeline import usual_interval
 from testbed.io.tables.dates import DAY
 from testbed.io.tables.times import GAP
-from testbed.mappings.live import MISSING, LiveMapping
+from testbed.mappings.live import MISSING, LiveMapping, afresh
 from testbed.release.step_count import Flags, StepCount, missed_steps, without_strays
 
 _FEWEST_SHARED = 3
@@ -60,18 +61,34 @@ class LogSteps:
 
     def __init__(self, live: LiveMapping, interval: float | None = None) -> None:
         """An `interval` is the length of a step, in place of the log's own estimate."""
-        self._live, self._interval, self._count = live, interval, StepCount(bool(interval))
+        self._interval, self._step_text = interval, ""
         start = live.mapping.repeat_from
         self._period = len(live.mapping.channels) - start + 1 if start else 1
-        self._sent: list[_Sent] = []
-        self._reached, self._step_text = -1.0, ""  # the latest step that was due, and its length
-        self._stamps = self._shared = 0  # the times so far, and the changes of reading within one
-        self._restarted = False  # whether the latest rows are of a clock that started again
         self._counts = Counter[str]()
         self._first_rows: dict[str, str] = {}
+        self._begin(live)
+
+    def _begin(self, live: LiveMapping) -> None:
+        self._live, self._count = live, StepCount(bool(self._interval))
+        self._sent: list[_Sent] = []
+        self._reached = -1.0  # the latest step that was due
+        self._stamps = self._shared = 0  # the times so far, and the changes of reading within one
+        self._restarted = False  # whether the latest rows are of a clock that started again
 
     def release(self, part: Part, readings: Floats, written: Floats) -> Indices:
         """[row]: the cells released for `readings`. In `written`, a counter is still its total."""
+        if (log := part.log).groups is None:
+            return self._in_recording(part, readings, written)
+        cells, places = [], np.argsort(log.file_order)
+        for rows in np.split(np.arange(len(readings)), np.flatnonzero(np.diff(log.groups)) + 1):
+            times = None if log.times is None else log.times[rows]
+            order = np.argsort(places[rows])
+            own = replace(log, table=log.table.take(rows), times=times, file_order=order)
+            self._begin(afresh(self._live))
+            cells.append(self._in_recording(part._replace(log=own), readings[rows], written[rows]))
+        return np.concatenate(cells)
+
+    def _in_recording(self, part: Part, readings: Floats, written: Floats) -> Indices:
         if (times := part.log.times) is None or part.time is None or np.isnan(times).all():
             self._count.place(np.full(len(readings), np.nan), Step(1), False)
             return self._live.release_cells(readings)

@@ -1,7 +1,7 @@
 """A stream of rows released through a mapping, each before the next is read."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from math import isnan
 from os import PathLike
@@ -11,11 +11,11 @@ from testbed.errors import InputError, counted, located, logger
 from testbed.io.log_keys import LogKeys, ScenarioInput, scenario_keys
 from testbed.io.logs.advice import interval_text
 from testbed.io.logs.cells import selected, without_missing
-from testbed.io.state_file import StateFile
+from testbed.io.state_file import StateFile, Timing
 from testbed.io.tables import Column, Table
-from testbed.mappings.live import MISSING, LiveMapping, resume, state_of
+from testbed.mappings.live import MISSING, LiveMapping, afresh, resume, state_of
 from testbed.mappings.mapping import Mapping, all_sensors
-from testbed.release.columns import listed, release_keys, with_time
+from testbed.release.columns import listed, release_keys, with_group, with_time
 from testbed.release.devices import Devices
 from testbed.release.lines import INPUT, Line, lines, send
 from testbed.release.opening import fix_format
@@ -49,7 +49,9 @@ def release_pipe(
 
     The output has the form that `release_log` writes. A malformed row is logged as a warning and
     sent with every cell empty. A row that may have been released before is not sent. A counter
-    is released as its rise from the row before, so the first row of each call is missing.
+    is released as its rise from the row before, so the first row of each call is missing. A
+    mapping that was designed with a `group` starts afresh in each recording, and remembers its
+    place in every one, so their rows may be interleaved.
 
     Args:
         mapping: A mapping, or the path of a saved one.
@@ -77,13 +79,23 @@ def release_pipe(
     keys = _pipe_keys(scenario, time)
     live, keep, sensors = LiveMapping(mapping, seed), listed(keep), listed(sensors)
     quantizer = all_sensors(live.mapping)
+    keys = with_group(keys, quantizer)
+    group = () if keys.group is None else (keys.group,)
+    if group and state is not None:
+        raise InputError(
+            "a state file keeps the place in one stream, but the mapping starts afresh at each "
+            f"value of {keys.group!r}. Leave out --state, and give later rows a new recording."
+        )
     with nullcontext() if state is None else StateFile(state) as file:
         saved = resume(live, file) if file else None
         if file and not saved:
             file.write(state_of(live, None))
         live.skip(0)  # Loads the compiled step now, and not while the first row waits.
         wanted = sensors or keys.sensors or [axis.name for axis in quantizer.axes]
-        others, by_order = (*keep, *keys.where, *(keys.time or ())), not (sensors or keys.sensors)
+        others, by_order = (
+            (*keep, *keys.where, *(keys.time or ()), *group),
+            not (sensors or keys.sensors),
+        )
         if (opening := fix_format(lines(source), wanted, others, by_order)) is None:
             return Released(0, 0, 0, {}, (), ())
         form, data = opening
@@ -92,20 +104,27 @@ def release_pipe(
         for position in output.doubtful_names([*wanted, *keep]):
             form.doubt_the_header(position, "--keep" if position in output.kept else "--sensor")
         timing = saved.timing if saved else None
-        search = TimeSearch(form.head, keys, interval, timing, bool(file))
         start = live.mapping.repeat_from
-        pace = Pace(search, timing, len(live.mapping.channels) - start + 1 if start else 1)
-        rows = _Rows(live, form, keys, output, pace)
+        period = len(live.mapping.channels) - start + 1 if start else 1
+        searches: list[TimeSearch] = []
+
+        def new_pace() -> Pace:
+            searches[:] = [TimeSearch(form.head, keys, interval, timing, bool(file))]
+            return Pace(searches[0], timing, period)
+
+        rows = _Rows(live, form, keys, output, new_pace)
         if form.has_header:
             send(out, csv_bytes([output.header()]))
         for cells in rows.releases(data):
-            if file and ((reached := state_of(live, pace.timing)) != saved or cells):
+            if file and ((reached := state_of(live, rows.timing)) != saved or cells):
                 file.write(saved := reached)
             if cells:
                 send(out, csv_bytes([cells]))
     if output.present < _JUDGED_AFTER:
         output.warn_if_mistaken()
-    if search.unfit and pace.timing is None:  # No row had a time, and one is needed.
+    if (
+        search := searches[0]
+    ).unfit and rows.timing is None:  # No row had a time, and one is needed.
         raise search.unfit
     rows.finish()
     if search.time is None:
@@ -129,18 +148,41 @@ class _Rows:
     """Turns lines into released rows."""
 
     def __init__(
-        self, live: LiveMapping, form: RowFormat, keys: LogKeys, output: Output, pace: Pace
+        self,
+        live: LiveMapping,
+        form: RowFormat,
+        keys: LogKeys,
+        output: Output,
+        new_pace: Callable[[], Pace],
     ) -> None:
-        self._live, self._form, self._keys, self._pace = live, form, keys, pace
+        self._live, self._form, self._keys, self._pace = live, form, keys, new_pace()
+        self._new_pace = new_pace
+        self._recordings: dict[str, tuple[LiveMapping, Pace, Rises]] = {}
         self._output, self._rises = output, Rises(list(map(keys.is_counter, keys.sensors)))
         # A column that the keys name in vain is refused before any row.
         without_missing(selected(form.head, keys), (), keys)
         taken = {*output.sensors, *map(form.head.position, keys.where)}
+        taken |= set() if keys.group is None else {form.head.position(keys.group)}
         self._devices = Devices(form.head, form.head.others(taken))
         self.left_out = Counter[str]()
         self._idle = Counter[str]()  # the lines since the last reading, by what became of them
         self._any_read, self._malformed = False, 0
         self._waiting: tuple[Line, Table] | None = None  # an object with no sensor's key
+
+    @property
+    def timing(self) -> Timing | None:
+        return self._pace.timing
+
+    def _turn_to_recording(self, row: Table) -> None:
+        """Go on where the row's recording stands, or begin it."""
+        if (group := self._keys.group) is None:
+            return
+        if not (name := row.text(group)[0]):
+            raise Malformed("names no recording")
+        if name not in self._recordings:
+            counters = list(map(self._keys.is_counter, self._keys.sensors))
+            self._recordings[name] = afresh(self._live), self._new_pace(), Rises(counters)
+        self._live, self._pace, self._rises = self._recordings[name]
 
     def releases(self, data: Iterable[Line]) -> Iterator[Sequence[str]]:
         """Each line's row, which is empty if the line is no step.
@@ -209,10 +251,11 @@ class _Rows:
 
     def _row(self, line: Line, waited: bool = False) -> Sequence[str]:
         """Raises `LeftOut` if the line is no step."""
-        live, keys, form, output, row = self._live, self._keys, self._form, self._output, None
+        keys, form, output, row = self._keys, self._form, self._output, None
         try:
             if not len(row := selected(form.row(line), keys)):
                 raise LeftOut("not kept by where")
+            self._turn_to_recording(row)
             if form.is_keyed and not waited:
                 self._set_aside_another_kind(line, row)
             if keys.missing or any(keys.missing_in.values()):
@@ -228,7 +271,7 @@ class _Rows:
         lacking = [position for position, value in values if isnan(value)]
         shifted = any(each not in output.guides for each in lacking) and not form.is_keyed
         try:
-            missed = self._pace.place(row, readings, live.steps, shifted)
+            missed = self._pace.place(row, readings, self._live.steps, shifted)
         except Malformed as cause:
             return self._as_missing(line, cause, self._pace.untimed_steps())
         for position in output.kept:
@@ -242,7 +285,7 @@ class _Rows:
             )
         readings = self._rises.of(readings, *self._pace.clock)
         try:  # `located` is too slow for every row.
-            cells = live.release_cells(readings)
+            cells = self._live.release_cells(readings)
         except InputError as error:
             raise InputError(f"{INPUT}: row {line.number}: {error}") from None
         output.watch_pace(self._pace.timing)
@@ -268,6 +311,8 @@ class _Rows:
 
     def _steps_of_broken(self, line: Line, row: Table | None) -> int:
         """The steps up to and with a malformed row, by its time if that can still be read."""
+        if (group := self._keys.group) is not None and (row is None or not row.text(group)[0]):
+            return self._pace.untimed_steps()  # Its time may be another recording's.
         shifted = row is None or not all(row.text(each)[0] for each in self._output.sensors)
         if row is None and not self._keys.where:  # With `where`, it may be another stream's.
             row = self._form.remains(line)

@@ -47,7 +47,8 @@ def release_log(
     Each row is one step of a `LiveMapping`. The steps are taken in time order, and written in the
     log's order. Those that a gap in time has missed are skipped, and a row that repeats a time and
     its readings gets the same release again. Only the sensors' released levels and the columns in
-    `keep` are written. A counter is released as its rise from the row before.
+    `keep` are written. A counter is released as its rise from the row before. A mapping that was
+    designed with a `group` starts afresh in each recording.
 
     Args:
         mapping: A `Mapping`, or the path of a saved one.

@@ -41,7 +41,8 @@ class TimeSearch:
         self.interval = timing.interval if timing and not self.off else None
         self._keys, self._lasting = keys, lasting
         self._flawed = 0  # the rows whose time was of no use, where none was needed
-        self._free = head.others(list(map(head.position, (*keys.sensors, *keys.private))))
+        named = (*keys.sensors, *keys.private, *(() if keys.group is None else (keys.group,)))
+        self._free = head.others(list(map(head.position, named)))
         self._calendar = has_calendar(head)
         self._named = [each for each in self._free if suggests_time(head.name(each))]
         self.learns = interval == "auto"  # whether the rows are to show the length of a step

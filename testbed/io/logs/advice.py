@@ -112,7 +112,7 @@ def merging_advice(table: Table, times: Floats, taken: set[int], keys: LogKeys) 
         return [
             f"{table.path}: column {table.name(position)!r} seems to tell several series apart, "
             f"but they are read as one. To keep one of them, set where{value} in the scenario's "
-            "[log]."
+            "[log]. To study each as a recording, name that column as group."
         ]
     if keys.interval:
         return _sorting_advice(table, times, keys.interval)

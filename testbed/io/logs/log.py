@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.io.guessing.time import guess_time
-from testbed.io.log_keys import LogKeys
+from testbed.io.log_keys import LogKeys, is_among
 from testbed.io.logs import advice
 from testbed.io.logs.cells import none_selected, selected
 from testbed.io.logs.counters import rises
@@ -35,22 +35,16 @@ def understand(
     keys = replace(keys, private=(*keys.private, *keys.useful))  # Both are read as labels.
     if keys.names is None:
         refuse_long(chosen, (*keys.sensors, *keys.private))
-    rows = {} if keys.group is None else recording_rows(chosen, keys.group)
-    by_recording = chosen.take(np.concatenate(list(rows.values()))) if rows else chosen
-    time = guess_time(by_recording, keys)
-    if time is None and rows:  # The clock may start again too often to look like one.
-        time = guess_time(chosen.take(max(rows.values(), key=len)), keys)
+    time = log_time(chosen, keys)
     if time is None and keys.interval is not None:
         raise InputError(
             f"{table.path}: interval needs a time, and no column was recognised as one. Name it "
             f"with time. The columns are {', '.join(table.names)}."
         )
-    if rows:
-        log = one_after_another(
-            {name: _series(chosen.take(at), keys, time, also, strict) for name, at in rows.items()}
-        )
-    else:
+    if keys.group is None:
         log = _series(chosen, keys, time, also, strict)
+    else:
+        log = _recordings(chosen, keys, keys.group, time, also, strict)
     account: dict[str, Any] = {"time": log.time, "interval": None} | log.account
     if counters := [log.table.name(each) for each in keys.sensors if keys.is_counter(each)]:
         account["counters"] = counters
@@ -71,6 +65,40 @@ def understand(
     if time and log.times is not None:
         doubts += advice.time_advice(chosen, time, log.times, keys)
     return replace(log, account=account, warnings=[*doubts, *dict.fromkeys(log.warnings)])
+
+
+def log_time(table: Table, keys: LogKeys) -> TimeColumns | None:
+    """The time of the rows that `where` keeps, judged by how it runs within their recordings."""
+    if keys.group is None:
+        return guess_time(table, keys)
+    rows = list(recording_rows(table, keys.group).values())
+    in_turn = guess_time(table.take(np.concatenate(rows)), keys)
+    # The clock may start again too often to look like one.
+    return in_turn or guess_time(table.take(max(rows, key=len)), keys)
+
+
+def _recordings(
+    table: Table,
+    keys: LogKeys,
+    group: Column,
+    time: TimeColumns | None,
+    also: Sequence[Column],
+    strict: bool,
+) -> Log:
+    """One after another, each understood alone."""
+    rows, name = recording_rows(table, group), table.name(group)
+    entries = [each for each in also if keys.names is None or not is_among(each, [name])]
+    logs = {own: _series(table.take(at), keys, time, entries, strict) for own, at in rows.items()}
+    log = one_after_another(logs)
+    if len(entries) < len(also):  # A long table's group is a column, and no entry.
+        cells = np.column_stack([log.table.cells, np.array(log.recordings)[log.groups]])
+        return replace(
+            log, table=log.table.reshaped([*log.table.names, name], log.table.rows, cells)
+        )
+    if keys.reshapes:
+        return log
+    places = np.concatenate(list(rows.values()))
+    return replace(log, file_order=log.file_order[np.argsort(places)])
 
 
 def _series(

@@ -15,7 +15,7 @@ from testbed.io.guessing.time import guess_time
 from testbed.io.log_keys import LogKeys
 from testbed.io.logs.cells import selected, without_missing
 from testbed.io.logs.joining import LogInput, log_files, read_log
-from testbed.io.logs.log import understand
+from testbed.io.logs.log import log_time, understand
 from testbed.io.logs.sentinels import sentinel_advice
 from testbed.io.logs.series import refuse_several
 from testbed.io.logs.shifts import without_shifted
@@ -56,7 +56,8 @@ def log_parts(
     A time that cannot be read is no error, since a row is a step whatever its time.
     """
     source, *others = log_files(log)
-    if others or keys.reshapes or keys.counters or not isinstance(source, str | PathLike):
+    whole = keys.reshapes or keys.counters or keys.group is not None
+    if others or whole or not isinstance(source, str | PathLike):
         yield _whole(read_log(log, keys), keys, also)
     elif (table := _whole_if_needed(source, survey := _survey(source, keys))) is not None:
         yield _whole(table, keys, also)
@@ -66,11 +67,12 @@ def log_parts(
 
 def _whole(table: Table, keys: LogKeys, also: Sequence[Column]) -> Part:
     shifts: list[str] = []
-    time = guess_time(chosen, keys) if len(chosen := selected(table, keys)) else None
+    time = log_time(chosen, keys) if len(chosen := selected(table, keys)) else None
     if len(chosen) and keys.names is None:
         table, shifts = _unshifted(chosen, keys, also, time)
     log = understand(table, keys, also, strict=keys.reshapes)
-    step = None if log.times is None else estimated_step(np.diff(log.times))
+    within = slice(None) if log.groups is None else np.diff(log.groups) == 0
+    step = None if log.times is None else estimated_step(np.diff(log.times)[within])
     step = Step(keys.interval) if keys.interval else step
     return Part(replace(log, warnings=log.warnings + shifts), step, time)
 

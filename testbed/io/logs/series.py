@@ -69,10 +69,13 @@ def refuse_several(table: Table, times: Floats, taken: Collection[int]) -> None:
         return
     names = " and ".join(repr(table.name(position)) for position in positions)
     first = table.row_name(table.rows[repeated_rows(times)[0]])
+    group = "name a column that numbers them as group"
+    if len(positions) == 1:
+        group = f"set group = {toml_text(table.name(positions[0]))}"
     raise InputError(
-        f"{table.path}: times repeat, as in {first}, and the "
-        f"series are told apart by {names}. Keep one with where = {first_series(table, positions)} "
-        "in the scenario's [log]. If each is a different quantity, set names and values instead."
+        f"{table.path}: times repeat, as in {first}, and the series are told apart by {names}. If "
+        f"each is a recording, {group} in the scenario's [log]. Or keep one with where = "
+        f"{first_series(table, positions)}. If each is a different quantity, set names and values."
     )
 
 

@@ -1,11 +1,14 @@
 """Logs with `group` and `useful`: nothing crosses from one recording into another."""
 
+import io
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import scenarios
 import testbed
 from adversaries.log_target import tuning_rows
 from scenarios.recordings.logs import read_logs
@@ -178,3 +181,64 @@ def test_an_interval_counts_a_recording_as_one_draw():
     means = np.array([0.0, 1, 0, 1, 0, 1])
     error = replayed_error(np.repeat(means, 500)[:, None], np.repeat(range(6), 500))
     assert 1.96 * error == pytest.approx(2.5706 * means.std(ddof=1) / 6**0.5, rel=1e-3)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    quantizer = logs_of(wearers(), sensors=["x"]).sensor_quantizer
+    mapping = testbed.Mapping(quantizer, first_of_each().channels, repeat_from=1)
+    testbed.save_mapping(mapping, tmp_path / "first.npz")
+    return tmp_path / "first.npz"
+
+
+def through_file(mapping, table, **options):
+    table.to_csv(mapping.with_name("in.csv"), index=False)
+    testbed.release_log(
+        mapping, mapping.with_name("in.csv"), mapping.with_name("out.csv"), **options
+    )
+    return pd.read_csv(mapping.with_name("out.csv"))
+
+
+def through_pipe(mapping, table, **options):
+    out = io.BytesIO()
+    testbed.release_pipe(mapping, io.BytesIO(table.to_csv(index=False).encode()), out, **options)
+    return pd.read_csv(io.BytesIO(out.getvalue()))
+
+
+@pytest.mark.parametrize("release", [through_file, through_pipe])
+@pytest.mark.parametrize(("interleaved", "keep"), [(False, []), (True, []), (True, ["take"])])
+def test_a_saved_mapping_restarts_at_each_recording(saved, release, interleaved, keep):
+    table = wearers(people=1).drop(columns=["person", "task"])
+    table = table.sort_values("time_s", kind="stable") if interleaved else table
+    sent = release(saved, table, keep=keep)
+    assert list(sent) == ["x", *keep]
+    assert np.array_equal(sent["x"], table["time_s"] == 0)
+    assert np.array_equal(sent[keep], table[keep])
+
+
+@pytest.mark.parametrize("release", [through_file, through_pipe])
+def test_a_release_needs_the_group_column(saved, release):
+    with pytest.raises(InputError, match="no column 'take' to name each row's recording"):
+        release(saved, wearers(1, 1).drop(columns="take"))
+
+
+def test_a_long_table_is_released_with_its_recordings(saved):
+    table = wearers(people=1)[["time_s", "take", "x"]].melt(["time_s", "take"])
+    keys = {"log": {"names": "variable", "values": "value", "sensors": "x", "useful": "task"}}
+    sent = through_file(saved, table, scenario=keys, keep=["take"])
+    assert np.array_equal(sent["x"], table["time_s"] == 0)
+    assert np.array_equal(sent["take"], table["take"])
+
+
+def test_a_state_file_is_refused_and_the_header_says_how_to_restart(saved):
+    with pytest.raises(InputError, match="Leave out --state"):
+        through_pipe(saved, wearers(), state=saved.with_name("state.json"))
+    header = testbed.export_mapping(saved, saved.with_name("first.h")).path.read_text()
+    assert "fresh = FIRST_START; state = fresh;" in header
+
+
+def test_a_new_scenario_hides_the_person_and_keeps_the_task(tmp_path):
+    path = scenarios.new(tmp_path / "watch", log=wearers().drop(columns="id"))
+    log = tomllib.loads(path.read_text())["log"]
+    assert (log["group"], log["sensors"]) == ("take", ["x"])
+    assert (log["private"], log["useful"]) == (["person"], ["task"])
