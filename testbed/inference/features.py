@@ -61,8 +61,9 @@ class Sight:
 
         def count_to(places: Indices) -> Indices:
             before, after = np.minimum(places - low, 0), np.maximum(places - high - 1, 0)
-            held: Indices = before * marked[low] + after * marked[high]
-            return held + counts.take(places - before - after)
+            held = before * marked[low] + after * marked[high]
+            count: Indices = held + counts.take(places - before - after)
+            return count
 
         within[near] = count_to(steps[near] + stops) - count_to(steps[near] + firsts)
         shares: Floats = within / (stops - firsts)
