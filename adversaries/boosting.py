@@ -15,6 +15,7 @@ from adversaries.protocol import Examples, Needs, Predictor, Target
 from testbed.arrays import Floats, Indices
 from testbed.inference.chain_smoother import TooLargeError
 from testbed.inference.features import reach, shapes
+from testbed.inference.rhythms import rhythms
 from testbed.inference.spells import mean_spells
 from testbed.simulation.replay import Release
 
@@ -48,4 +49,6 @@ class Boosting(Learner):
 
 
 def _shapes(log: LogTarget, release: Release, steps: Indices) -> Floats:
-    return shapes(log.sight(release, steps), reach(log.secrets))
+    sight = log.sight(release, steps)
+    found = shapes(sight, reach(log.secrets))
+    return found if release.groups is None else np.hstack([found, rhythms(sight)])

@@ -93,7 +93,9 @@ class _Windows:
     def constant(self, classes: Indices) -> bool:
         """Whether there are recordings, and `classes[row]` changes in none of them."""
         groups = self.log.groups
-        return groups is not None and not np.diff(classes)[np.diff(groups[self.log.steps]) == 0].any()
+        return (
+            groups is not None and not np.diff(classes)[np.diff(groups[self.log.steps]) == 0].any()
+        )
 
     def draws(self, classes: Indices) -> int:
         """How many independent looks they give at `classes[row]`: recordings, or else spells."""

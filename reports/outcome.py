@@ -24,7 +24,7 @@ SCORES = ["bits", "bits_low", "bits_high"]
 _MOST_PICTURED_BUDGETS = 4
 REPORTED_TABLES = (
     *("windows", "observers", "attacks", "curves", "certificates", "comparisons"),
-    *("protection", "spells", "costs", "receiver", "needs", "control"),
+    *("protection", "spells", "costs", "receiver", "needs", "control", "labels"),
 )
 _NEAR, _NARROW = 0.1, 0.25
 """Of the value that an attack is held to: its distance from the score, and half the interval."""
@@ -86,6 +86,7 @@ class Outcome:
     receiver: pd.DataFrame
     needs: pd.DataFrame
     control: pd.DataFrame
+    labels: pd.DataFrame  # its own `label` is renamed `column`
     origin: str = "SCENARIO.toml"  # its file, if the run was of that file alone
     focus: float | None = None  # the one budget to picture, if not several
     varying: frozenset[str] = frozenset()  # the swept keys that have several values in its suite
@@ -369,6 +370,7 @@ def _labels(pairs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
 
 def _labelled(table: pd.DataFrame, labels: dict[tuple[str, str], str]) -> pd.DataFrame:
     pairs = zip(table["mapping"], table["schedule"], strict=True)
+    table = table.rename(columns={"label": "column"})
     return table.assign(label=[labels.get(pair, "") for pair in pairs])
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
+from reports.labels import Trade, trade
 from reports.outcome import Outcome, Variant, records, rows_of, strongest_first
 from testbed.laws.information import bits_within
 from testbed.results.verdicts import (
@@ -52,6 +53,7 @@ class Standing:
     needs: pd.DataFrame
     control: Any  # its row of that table, or None
     control_cost: float  # NaN unless it is in a loop that has a cost
+    trade: Trade  # of a log's useful columns for its private ones
     mean_checks: Checks  # of each sensor's tolerance
     alarm_checks: Checks
     spending: BudgetCheck
@@ -99,6 +101,7 @@ class Standing:
             "lets runs diverge" * self.diverges
             or "leaks more than no mapping" * self.exposes
             or "fails the receiver" * self.fails_receiver
+            or self.trade.objection
         )
 
     @property
@@ -274,6 +277,7 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
         needs=needs,
         control=control,
         control_cost=getattr(control, "cost", nan) if outcome.source.feedback else nan,
+        trade=trade(outcome, label, budget),
         mean_checks=Checks.of(needs["mean_verdict"]),
         alarm_checks=Checks.of(needs["alarm_verdict"]),
         spending=check_budget(windows, certificates, outcome.skips_windows(label), on_average),

@@ -22,6 +22,7 @@ class Fault(Enum):
     OVERSPENDS = "broken", "overspends"
     BREAKS_ALARM = "broken", "can miss or falsely raise an alarm"
     MOVES_MEAN = "broken", "moves the mean beyond its tolerance"
+    BAD_TRADE = "broken", "costs too much of a useful column"
     BOUND_VIOLATED = "broken", "breaks the observer bound"
     LEAKS_MORE = "broken", "leaks more than promised"
     LIMIT_OPEN = "caution", "may exceed the leakage limit"
@@ -101,6 +102,7 @@ class Recommendation:
             Fault.OVERSPENDS: budget.broken,
             Fault.BREAKS_ALARM: standing.alarm_checks.violated,
             Fault.MOVES_MEAN: standing.mean_checks.violated,
+            Fault.BAD_TRADE: standing.trade.lost is not None,
             Fault.BOUND_VIOLATED: standing.bound.violated,
             Fault.LEAKS_MORE: standing.leaks_more or (attacks["beats"] & enforced).any(),
             Fault.LIMIT_OPEN: standing.limit is LimitVerdict.OPEN,

@@ -12,6 +12,7 @@ from reports.figures.summary import summary_chart
 from reports.figures.tradeoff import tradeoff_charts
 from reports.outcome import Outcome
 from reports.pages.control import control_section
+from reports.pages.labels import label_section
 from reports.pages.page import Opening, Page, Part, Section
 from reports.pages.questions import pictured, question_sections
 from reports.ranking import Ranking
@@ -53,6 +54,7 @@ def scenario_page(results: Results, scenario: Assessment) -> Page:
         table, sections = headline(ranking), _sections(ranking, details)
         seen = eavesdropper_charts(chosen, details) if chosen else []
         questions = [
+            label_section(scenario),
             Section("seen", "An excerpt of the log", seen),
             control_section(scenario, details),
             *question_sections(scenario),

@@ -10,6 +10,7 @@ from reports.outcome import Outcome
 from reports.ranking import Standing
 from reports.recommendation import Fault, Recommendation
 from reports.sentences.control import control_cost, diverged_share, divergence, entropy_change
+from reports.sentences.labels import both_sides
 from reports.sentences.protection import exposed_spells, removal, typical_errors
 from reports.sentences.receiver import mean_shift
 from reports.sentences.reproduction import path_argument
@@ -74,6 +75,8 @@ def advice(chosen: Recommendation, folder: str = "") -> Advice:
     if standing.diverges:  # Its other figures count runs that were stopped at their bounds.
         said = [learned(chosen)]
     findings = [Finding(" ".join(filter(None, said))), *yardstick_advice(chosen), *_wrong(chosen)]
+    if sides := both_sides(standing):
+        findings.insert(0, Finding(sides))
     rule = _RULES[chosen.rule] if chosen.standing.protection is None else PAIRED_RULE
     return Advice(_verdict(chosen), findings, *next_step(chosen, folder), rule)
 
@@ -227,7 +230,7 @@ def next_step(chosen: Recommendation, folder: str) -> tuple[str, str]:
         bare, tried = chosen.ranking.bare, any(v.traits.against_stream for v in outcome.variants)
         hopeless = tried or not outcome.source.feedback or (bare and bare.diverges)
         return ("", "") if hopeless else ("Add a mapping that is designed for its loop", _STREAM)
-    if chosen.standing.exposes:
+    if chosen.standing.exposes or chosen.standing.trade.lost:
         return "", ""
     if chosen.standing.fails_receiver:
         tried = any(variant.traits.against_stream for variant in outcome.variants)

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from adversaries.label_attack import Label, LabelScore, attack_labels
 from adversaries.log_attack import array_width, attack_log
 from adversaries.log_target import LogTarget, tuning_rows
 from adversaries.protocol import Knowledge
@@ -105,6 +106,22 @@ class LogSource(Source):
     def screening(self, label: str, mapping: Mapping) -> Task[bool]:
         rows = (self.logs.test, self.private_quantizer)
         return Task.of(label, replays_like_a_blackout, *rows, mapping, self.settings.seed)
+
+    def labelling(self, label: str, mapping: Mapping) -> Task[list[LabelScore]] | None:
+        train, test, private = self.logs.train, self.logs.test, self.private_quantizer
+        if train.groups is None and train.useful is None:
+            return None
+        cells = (
+            np.unravel_index(private.encode(log.private_outputs), private.shape)
+            for log in (train, test)
+        )
+        secrets = zip(private.axes, *cells, strict=True)
+        labels = [Label(axis.name, "private", *classes) for axis, *classes in secrets]
+        if train.useful is not None and test.useful is not None:
+            useful = zip(self.logs.useful_names, train.useful.T, test.useful.T, strict=True)
+            labels += [Label(name, "useful", *classes) for name, *classes in useful]
+        sampling = (self.settings.horizon, self.settings.seed)
+        return Task.of(label, attack_labels, train, test, mapping, labels, *sampling)
 
     def with_latent_chains(self, mechanism: Mechanised | None = None) -> Rounds[Self]:
         train, quantizers = self.logs.train, (self.all_sensors, self.private_quantizer)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from adversaries.label_attack import LabelScore
 from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Rounds, Task, at_once
@@ -112,6 +113,10 @@ class Source(ABC):
 
     def screening(self, label: str, mapping: Mapping) -> Task[bool] | None:
         """The task that says whether a mapping is a blackout in all but name, if it can tell."""
+        return None
+
+    def labelling(self, label: str, mapping: Mapping) -> Task[list[LabelScore]] | None:
+        """The task that guesses each private and useful column, if it has such columns to tell."""
         return None
 
     def with_latent_chains(self, mechanism: Mechanised | None = None) -> Rounds[Self]:

@@ -10,6 +10,7 @@ from scenarios.study.output import rows
 from scenarios.study.output.certificate_rows import certificate_rows, comparison_rows
 from scenarios.study.output.contribution import Contribution, manifest_entry
 from scenarios.study.output.details import attack_details, details
+from scenarios.study.output.label_rows import label_rows
 from scenarios.study.output.log_rows import log_tables
 from scenarios.study.output.receiver_rows import receiver_tables
 from scenarios.study.scenario import Scenario
@@ -72,6 +73,7 @@ def study(scenario: Scenario, simulate: bool) -> Rounds[Contribution]:
     if simulated:
         arrays |= attack_details(scenario, simulated)
         tables |= log_tables(scenario, simulated)
+        tables["labels"] = list(label_rows(scenario, simulated))
         tables["observers"] = list(rows.observer_rows(scenario, designed, simulated))
         tables["attacks"] = list(rows.attack_rows(scenario, designed, simulated, certified))
         tables["control"] = list(rows.control_rows(scenario, designed, simulated))

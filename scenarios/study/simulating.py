@@ -1,10 +1,11 @@
 """The second half of a study: trials through each mapping, for the observers and the attacks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from math import isnan
 
+from adversaries.label_attack import LabelScore
 from adversaries.protocol import Knowledge
 from adversaries.scoring import Score
 from scenarios.execution.tasks import Failure, Rounds, attempted, both, required, side_by_side
@@ -42,6 +43,7 @@ class Simulated:
     measurements: dict[Variant, Spending]
     scores: dict[Attack, Score | Failure]
     warnings: list[WarningRecord]  # of attacks that were not made, and of blackouts in disguise
+    labels: dict[Variant, list[LabelScore]] = field(default_factory=dict)
 
 
 def simulations(
@@ -52,7 +54,8 @@ def simulations(
     requests = dict(_attacks(scenario, problem, designed))
     measuring = {v: source.measuring(v.label, made.design.mapping) for v, made in designed.items()}
     trials = both(required(measuring), _disguised(source, designed))
-    outcomes, (measurements, disguised) = yield from both(_attacked(source, requests), trials)
+    guesses = both(_attacked(source, requests), _labelled(source, problem, designed))
+    (outcomes, labels), (measurements, disguised) = yield from both(guesses, trials)
     scores = {key: found for key, found in outcomes.items() if not isinstance(found, Declined)}
     declined = distinct(
         warning(
@@ -64,7 +67,19 @@ def simulations(
         for attack, found in outcomes.items()
         if isinstance(found, Declined) and attack.variant in designed
     )
-    return Simulated(measurements, scores, declined + disguised)
+    return Simulated(measurements, scores, declined + disguised, labels)
+
+
+def _labelled(
+    source: Source, problem: Problem, designed: dict[Variant, Designed]
+) -> Rounds[dict[Variant, list[LabelScore]]]:
+    """What each variant shows of a log's columns, and what no mapping does."""
+    mappings = {UNPROTECTED: identity(problem).mapping}
+    mappings |= {variant: made.design.mapping for variant, made in designed.items()}
+    tasks = {
+        v: task for v, mapping in mappings.items() if (task := source.labelling(v.label, mapping))
+    }
+    return (yield from required(tasks))
 
 
 def _disguised(source: Source, designed: dict[Variant, Designed]) -> Rounds[list[WarningRecord]]:

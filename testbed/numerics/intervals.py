@@ -103,6 +103,33 @@ def replayed_error(samples: Floats, recordings: Indices | None = None) -> float:
     return float(np.sqrt(error**2 + lasting))
 
 
+def clustered_error(samples: Floats, clusters: Indices) -> float:
+    """The standard error of a mean, where each of the `clusters[sample]` is one draw.
+
+    They are numbered without gaps. The error is the jackknife's, widened from Student's t to the
+    normal for as many equal clusters as they are worth, and is infinite for a single one.
+    """
+    sums, sizes = np.bincount(clusters, samples), np.bincount(clusters)
+    if len(sizes) < 2:
+        return inf
+    without = (sums.sum() - sums) / (sizes.sum() - sizes)
+    worth = sizes.sum() ** 2 / (sizes**2).sum()
+    return float(np.sqrt((len(sizes) - 1) * without.var()) * _student(max(worth - 1, 1)))
+
+
+def share_interval(share: float, error: float, draws: int) -> tuple[float, float]:
+    """Wilson's 95% interval, for as many independent trials as would give this standard `error`.
+
+    Where nothing varied the error says nothing, and the trials are the `draws`.
+    """
+    variance = share * (1 - share)
+    pull = margin() ** 2 * (error**2 / variance if variance and error > 1e-12 else 1 / draws)
+    if inf in (error, pull):
+        return 0.0, 1.0
+    centre, half = share + pull / 2, float(np.sqrt(pull * variance + pull**2 / 4))
+    return max((centre - half) / (1 + pull), 0.0), min((centre + half) / (1 + pull), 1.0)
+
+
 def ratio_interval(
     top: Floats, bottom: Floats, errors: float, least_error: float
 ) -> tuple[float, float]:

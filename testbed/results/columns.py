@@ -219,6 +219,22 @@ TABLES = {
             "alarm_verdict": TEXT,
         },
     ),
+    "labels": Columns(
+        added={
+            "label": TEXT,
+            "role": TEXT,
+            "unit": TEXT,
+            "adversary": TEXT,
+            "count": COUNT,
+            "bits": NUMBER,
+            "bits_low": NUMBER,
+            "bits_high": NUMBER,
+            "accuracy": NUMBER,
+            "accuracy_low": NUMBER,
+            "accuracy_high": NUMBER,
+            "prior_accuracy": NUMBER,
+        },
+    ),
     "control": Columns(
         added={
             "cost": NUMBER,

@@ -52,6 +52,8 @@ class Results:
         control: For a nonlinear model or a loop, each mapping's cost of control, the share of runs
             that diverge, and the secret's entropy.
         leaderboard: Each mapping's leakage and distortion at each budget, pooled over seeds.
+        labels: For a log with `group` or `useful`, how well each private and each useful column
+            is guessed from each release.
     """
 
     folder: Path
@@ -69,6 +71,7 @@ class Results:
     needs: pd.DataFrame = field(default_factory=partial(empty_table, "needs"))
     control: pd.DataFrame = field(default_factory=partial(empty_table, "control"))
     leaderboard: pd.DataFrame = field(default_factory=partial(empty_table, "leaderboard"))
+    labels: pd.DataFrame = field(default_factory=partial(empty_table, "labels"))
 
     @property
     def failures(self) -> list[str]:
