@@ -88,14 +88,12 @@ class _Windows:
         """[window]: its recording, numbered without gaps."""
         if self.log.groups is None:
             return None
-        return np.unique(self.log.groups[self.log.steps[self.rows]], return_inverse=True)[1]
+        return np.unique(self.log.row_groups[self.rows], return_inverse=True)[1]
 
     def constant(self, classes: Indices) -> bool:
         """Whether there are recordings, and `classes[row]` changes in none of them."""
-        groups = self.log.groups
-        return (
-            groups is not None and not np.diff(classes)[np.diff(groups[self.log.steps]) == 0].any()
-        )
+        within = np.diff(self.log.row_groups) == 0
+        return self.log.groups is not None and not np.diff(classes)[within].any()
 
     def draws(self, classes: Indices) -> int:
         """How many independent looks they give at `classes[row]`: recordings, or else spells."""
@@ -152,9 +150,7 @@ def attack_labels(
 def _thinned(log: Recording, rows: Indices, most: int, random: np.random.Generator) -> Indices:
     """About `most` of them at random, and one at least from each recording."""
     shuffled = random.permutation(rows)
-    if log.groups is None:
-        return np.sort(shuffled[:most])
-    one_each = np.unique(log.groups[log.steps[shuffled]], return_index=True)[1]
+    one_each = np.unique(log.row_groups[shuffled], return_index=True)[1]
     return np.union1d(shuffled[:most], shuffled[one_each])
 
 

@@ -31,15 +31,11 @@ class _Spans:
 
     @classmethod
     def around(cls, sight: Sight, side: int) -> Self:
-        steps, groups = sight.steps, sight.release.groups
+        steps = sight.steps
         first = steps - side * sight.shows(-side, 0)
         stop = steps + sight.horizon + side * sight.shows(0, sight.horizon + side)
-        if groups is None:
-            return cls(np.maximum(first, 0), np.minimum(stop, len(sight.release.cells)))
-        return cls(
-            np.maximum(first, np.searchsorted(groups, groups[steps], "left")),
-            np.minimum(stop, np.searchsorted(groups, groups[steps], "right")),
-        )
+        begins, ends = sight.release.ends(steps)
+        return cls(np.maximum(first, begins), np.minimum(stop, ends + 1))
 
     def mean(self, series: Indices, lag: int = 0) -> Floats:
         """[window]: the mean of a series whose entry k also rests on step k + lag; 0 if none."""
