@@ -26,7 +26,7 @@ from testbed.numerics.intervals import (
     share_interval,
 )
 from testbed.numerics.random_streams import random_stream
-from testbed.simulation.replay import replay
+from testbed.simulation.replay import replay_often
 
 _REPLAYS = 4
 _TRAINING_WINDOWS, _SCORED_WINDOWS = 2500, 8000
@@ -77,7 +77,7 @@ class _Windows:
         random: np.random.Generator,
     ) -> Self:
         rows = _thinned(log, log.window_starts(horizon), most, random)
-        releases = [replay(log, mapping, random) for _ in range(_REPLAYS)]
+        releases = list(replay_often(log, mapping, random, _REPLAYS))
         if all(np.array_equal(release.cells, releases[0].cells) for release in releases):
             releases = releases[:1]
         sights = (Sight(mapping, each, log.steps[rows], horizon, "whole") for each in releases)
