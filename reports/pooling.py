@@ -103,8 +103,6 @@ def _standing(seeds: list[Standing], budget: float, board_row: Any) -> Standing:
     fields |= {name: _stacked(seeds, name) for name in _TABLES}
     fields |= {name: Checks.together(of(name)) for name in _CHECKS}
     fields |= {name: any(of(name)) for name in _FAULTS}
-    spells = _stacked(seeds, "spells")  # Every seed replays the same spells.
-    counts = spells.loc[:, "spells":"unprotected_false_alarms"] / len(seeds)
     unproven_first = sorted(seeds, key=lambda seed: not seed.unproven)
     return replace(
         seeds[0],
@@ -114,7 +112,7 @@ def _standing(seeds: list[Standing], budget: float, board_row: Any) -> Standing:
         certificate=_certificate(of("certificate"), board_row),
         protection=_mean_row([seed.protection for seed in unproven_first]),
         control=_mean_row(of("control")),
-        spells=spells.assign(**{name: counts[name] for name in counts.columns}),
+        spells=_spells(of("spells")),
         spending=_spending(of("spending")),
         limit=min(of("limit"), key=list(LimitVerdict).index),
         certified_so_far=all(of("certified_so_far")),
@@ -123,7 +121,15 @@ def _standing(seeds: list[Standing], budget: float, board_row: Any) -> Standing:
 
 
 def _stacked(seeds: Sequence[Outcome | Standing], table: str) -> pd.DataFrame:
-    return pd.concat([getattr(seed, table) for seed in seeds])
+    tables: list[pd.DataFrame] = [getattr(seed, table) for seed in seeds]
+    return pd.concat(tables)
+
+
+def _spells(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Every seed replays the same spells, so each rare value keeps one row, of mean counts."""
+    rows = pd.concat(table.reset_index(drop=True) for table in tables)
+    counts = rows.loc[:, "spells":"unprotected_false_alarms"].groupby(level=0).mean()
+    return rows[~rows.index.duplicated()].assign(**{name: counts[name] for name in counts.columns})
 
 
 def _mean_row(rows: list[Any]) -> Any:

@@ -64,7 +64,8 @@ def suite_charts(contests: dict[Outcome, Contest]) -> list[Chart]:
             charts.append(costs)
         if rows["deployed_bits"].notna().any():
             charts.append(_sweep(index, key, rows, numeric, looks))
-    note = " Values are means over seeds." * any(outcome.seeds for outcome in contests)
+    note = " Values are means over seeds, and so are the ends of an attack's or a cost's interval."
+    note *= any(outcome.seeds for outcome in contests)
     note += f" Not drawn, since runs diverge: {lost}." * bool(lost)
     return [replace(chart, caption=chart.caption + note) for chart in charts]
 

@@ -70,7 +70,8 @@ def suite_pages(results: Results, scenarios: list[Assessment]) -> list[Page]:
     if any(scenario.outcome.seeds for scenario in pooled):
         caption += (
             " Values are means over seeds, and a verdict or a worst window is the worst seed's. A "
-            "mapping is tied if at some seed no other clearly beat it."
+            "mapping is tied if at some seed no other clearly beat it. An attack's interval is "
+            "the mean of the seeds' own, and leaves out their spread."
         )
     if charts := suite_charts(tightest):
         sections.insert(0, Section("comparison", "Across scenarios", charts))

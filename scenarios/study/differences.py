@@ -44,7 +44,8 @@ def _columns(
     """For each dotted key, its value in each of these tables, or None."""
     columns: dict[str, list[Any]] = {}
     for key in dict.fromkeys(key for table in tables for key in table):
-        name, column = prefix + key, [table.get(key) for table in tables]
+        name = prefix + key
+        column: list[Any] = [table.get(key) for table in tables]
         if name in _REPEATED and not _differ([[t.get("kind") for t in own] for own in column]):
             columns |= _repeated_columns(column, written, name)
         elif prefix != "log." and all(isinstance(value, dict) for value in column):
@@ -79,7 +80,8 @@ def _differ(column: list[Any]) -> bool:
 def _refuse_other_frames(group: list[Scenario]) -> None:
     """A DataFrame has no name to go by, and two different logs must never be pooled as one."""
     for key in ("train", "test"):
-        frames = list(filter(is_frame, (getattr(s.settings.log, key, None) for s in group)))
+        logs: list[Any] = [getattr(scenario.settings.log, key, None) for scenario in group]
+        frames = list(filter(is_frame, logs))
         if not all(frame.equals(frames[0]) for frame in frames[1:]):
             raise InputError(
                 f"two scenarios called {group[0].name!r} have different DataFrames as log.{key}. "

@@ -2,7 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 from report_folders import attack, certificate, column, entry, front_page, observer, said, window
 
-from reports.tables.table import latex
+from reports.tables.table import markdown
 
 
 def point(**values):
@@ -35,7 +35,7 @@ def test_labels_show_only_what_varies(tmp_path):
     assert [chart.name for chart in page.charts()] == ["summary", "comparison-1", "sweep-1"]
     ticks = painted(page, "comparison-1").axes[0].get_yticklabels()
     assert [tick.get_text() for tick in ticks] == labels
-    assert "trials=" not in latex(page.headline) + said(page) + said(page.opening.advice)
+    assert "trials=" not in markdown(page.headline) + said(page) + said(page.opening.advice)
 
 
 def test_seeds_are_pooled_and_are_no_axis(tmp_path):
@@ -99,3 +99,25 @@ def test_a_verdict_names_its_mapping(tmp_path):
         ("holds for all", "", ""),
     ]
     assert texts(page.headline, "Observer bound") == ["vague: violated", "–"]
+
+
+def test_pooled_ceilings_take_the_interval_of_the_leaderboard(tmp_path):
+    points = [point(seed=seed) for seed in (1, 2)]
+    windows = [window("a", 0.1, scenario=name) for name, _ in points]
+    rows = [row for name, _ in points for row in certificate("a", [0.3], scenario=name)]
+    board = window("a", 0, None, floor_bits=0.28, ceiling_bits=0.3)
+    board |= {"seeds": 2, "ceiling_bits_low": 0.1, "ceiling_bits_high": 0.5}
+    page = suite(tmp_path, points, windows, certificates=rows, leaderboard=[board])
+    assert column(page.headline, "Ceiling")[0].note == "0.100 to 0.500"
+    assert "at most 0.500 bits on average, and 0.500 in the worst" in said(page.opening.advice)
+
+
+def test_seeds_that_replay_the_same_spells_do_not_multiply_them(tmp_path):
+    points = [point(seed=seed) for seed in (1, 2)]
+    windows = [window("a", 0.1, scenario=name) for name, _ in points]
+    spells = [
+        row | {"spells": 10, "caught": caught, "false_alarms": 1}
+        for row, caught in zip(windows, (4, 8), strict=True)
+    ]
+    page = suite(tmp_path, points, windows, spells=spells)
+    assert column(page.opening.table, "Spells caught")[0][:2] == ("6/10", "1 false")
