@@ -91,7 +91,7 @@ class LogSource(Source):
         longer = LogLaws(unlabelled, self.sensor_quantizer, self.private_quantizer)
         laws = dict.fromkeys(self.run.choices, self.logs.law)
         trials = LogTrials(longer, self.guides)
-        spending = LogSpending(self.logs.train, self.all_sensors, self.settings.horizon)
+        spending = LogSpending(unlabelled, self.all_sensors, self.settings.horizon)
         return Problem(
             self.sensor_quantizer, laws, None, longer, trials, guides=self.guides, spending=spending
         )
