@@ -88,10 +88,9 @@ def replayed_error(samples: Floats, recordings: Indices | None = None) -> float:
     spread among the replays' means beyond what the bootstrap accounts for, and is added. If the
     rows are of several `recordings[row]`, the error is at least that of one draw for each.
     """
-    if recordings is not None and len(names := np.unique(recordings)) > 1:
-        sums = np.bincount(recordings, samples.mean(axis=1) - samples.mean())
-        clustered = np.sqrt(sums @ sums * len(names) / (len(names) - 1)) / len(samples)
-        return max(replayed_error(samples), float(clustered) * _student(len(names) - 1))
+    if recordings is not None and np.ptp(recordings):
+        clusters = np.unique(recordings, return_inverse=True)[1]
+        return max(replayed_error(samples), clustered_error(samples.mean(axis=1), clusters))
     by_row, replays = samples.mean(axis=1), samples.shape[1]
     error = standard_error(by_row, dependent=True)
     if replays == 1:
