@@ -17,7 +17,9 @@ def log_starter(title: str, file: str | list[str], guess: Guess) -> str:
     own_cells = guess.secret.values <= MOST_OWN_CELLS
     secrets = guess.secret.values if own_cells else 2
     affordable = int((guess.steps / _ROWS_PER_CELL) ** 0.5 / secrets)
-    levels = min(max(affordable, 2), 6, guess.sensor.values)
+    # A secret that lasts a recording gains nothing from a window, and is slow to design for.
+    horizon, most = (1, 4) if guess.secret.is_label else (2, 6)
+    levels = min(max(affordable, 2), most, guess.sensor.values)
     cut_secret = """
 # The secret has many values, so it is cut into cells: give a count, or edges.
 [[private_quantizer]]
@@ -28,7 +30,7 @@ count = 2
 # The sensor and the secret are guesses from the log's columns: check them first.
 
 name = {toml_text(title)}
-horizon = 2         # rows in a window; the work grows exponentially with it
+horizon = {horizon}         # rows in a window; the work grows exponentially with it
 budgets = ["50%"]   # squared error per window: numbers, inf, or shares of the distortion at which
                     # sending a constant hides everything
 seed = 1
