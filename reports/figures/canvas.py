@@ -18,9 +18,11 @@ from matplotlib.ticker import MaxNLocator
 from reports.figures.lettering import families, legible
 from reports.palette import INK, Look
 
-WIDTH = 8.0
+WIDTH, COLUMN_WIDTH = 8.0, 5.4
+"""Inches. The second is still legible when it is printed in one column of two."""
 DOTS_PER_INCH = 150
 MOST_MARKED_WINDOWS = 40
+_MARKS_ON_A_COURSE = 5
 LIMIT_LINE: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.6}
 SILENCE_LINE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 RING: dict[str, Any] = {
@@ -70,6 +72,12 @@ class Panel(Axes):
         for own, look in self.by_mapping(rows.dropna(subset=[x, y])):
             self.plot(own[x], own[y], **look.line | line)
 
+    def trace_course(self, rows: pd.DataFrame, x: str, y: str, **line: Any) -> None:
+        """`trace` over many windows, with a few markers that the mappings take turns to show."""
+        for place, (own, look) in enumerate(self.by_mapping(rows.dropna(subset=[x, y]))):
+            every = -(-len(own) // _MARKS_ON_A_COURSE)
+            self.plot(own[x], own[y], markevery=(place % every, every), **look.line | line)
+
     def whiskers(self, x: Any, rows: pd.DataFrame, y: str, look: Look, **line: Any) -> None:
         """Measurements as markers, each with its 95% interval."""
         self.vlines(x, rows[f"{y}_low"], rows[f"{y}_high"], color=look.colour, linewidth=1)
@@ -112,6 +120,8 @@ class Sheet:
     ) -> list[Panel]:
         """A panel for each title, all of the same quantities. Only a row's first one names `y`."""
         grid = self.panels(len(titles), columns, **layout)
+        if len(titles) == 1:
+            self.figure.set_figwidth(COLUMN_WIDTH)
         for index, (axes, title) in enumerate(zip(grid, titles, strict=True)):
             axes.entitle(title, x, "" if index % columns else y)
         return grid
@@ -187,7 +197,7 @@ def _style() -> dict[str, Any]:
         "figure.constrained_layout.h_pad": 0.06,
         "grid.color": "#e8e8e8",
         "lines.linewidth": 1.4,
-        "lines.markersize": 4.5,
+        "lines.markersize": 5.5,
         "text.parse_math": False,
         "pdf.fonttype": 42,
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.figures.canvas import LIMIT_LINE, MOST_MARKED_WINDOWS, Chart, Key, Panel, Sheet
+from reports.figures.canvas import LIMIT_LINE, Chart, Key, Panel, Sheet
 from reports.outcome import SCORES, Outcome
 from reports.ranking import Standing
 from reports.wording import budget_text
@@ -69,8 +69,7 @@ def _paint(groups: dict[float, pd.DataFrame], limit: float | None, sheet: Sheet)
     grid = sheet.titled_panels(titles, "Window start (step)", "Whole view (bits)", sharey=True)
     for axes, rows in zip(grid, groups.values(), strict=True):
         windows = rows["start"].nunique()
-        size = 2.5 * (windows <= MOST_MARKED_WINDOWS)
-        axes.trace(rows, "start", "ceiling_bits", linewidth=1.1, markersize=size)
+        axes.trace_course(rows, "start", "ceiling_bits", linewidth=1.1)
         axes.trace(rows, "start", "floor_bits", **_FLOOR)
         for own, look in axes.by_mapping(rows):
             band = own["start"], own["floor_bits"], own["ceiling_bits_high"]

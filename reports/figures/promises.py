@@ -15,8 +15,8 @@ from reports.sentences.promises import undesigned_note
 from reports.wording import budget_text
 
 _LINES: list[dict[str, Any]] = [
-    {"linestyle": "--", "linewidth": 1, "marker": ""},
-    {"linestyle": "-", "linewidth": 1.2, "marker": ""},
+    {"linestyle": "--", "linewidth": 1, "markerfacecolor": "white"},
+    {"linestyle": "-", "linewidth": 1.2, "markerfacecolor": "white"},
 ]
 _POINTS: list[dict[str, Any]] = [
     {"linestyle": "", "marker": "D", "markerfacecolor": "white"},
@@ -160,14 +160,14 @@ def _paint(groups: dict[float, pd.DataFrame], quantity: _Quantity, sheet: Sheet)
 def _over_time(axes: Panel, rows: pd.DataFrame, quantity: _Quantity) -> None:
     for column, line in zip(quantity.lines, _LINES, strict=False):
         lone = rows.groupby("label")["start"].transform("size") == 1
-        axes.trace(rows[~lone], "start", column, **line)
+        axes.trace_course(rows[~lone], "start", column, **line)
         axes.trace(rows[lone], "start", column, marker="_", markersize=11)
     measured = quantity.measured[0]
     groups = axes.by_mapping(rows.dropna(subset=measured))
     for place, (own, look) in enumerate(groups):
         marked = own[:: -(-len(own) // MOST_MARKED_WINDOWS)]
         starts = marked["start"] + dodge(place, len(groups), 0.4)
-        axes.whiskers(starts, marked, measured, look, markersize=3.5)
+        axes.whiskers(starts, marked, measured, look, markersize=4.5)
     limit = rows.groupby("start")[quantity.limit[0]].max()
     if (limit < inf).all():
         axes.plot(limit.index, limit.to_numpy(), **LIMIT_LINE)

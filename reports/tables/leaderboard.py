@@ -174,7 +174,7 @@ def _caption(pools: list[SeedPool], places: list[_Place]) -> str:
         "A range runs from the floor, which someone can learn, to the ceiling, which no one who "
         "sees only the release can pass under the model.": certified,
         "A value after ≥ is only a lower bound: the strongest attack that all of a scenario's "
-        "mappings faced.": attacked,
+        "mappings faced, in the attacked windows.": attacked,
         "It is never ranked against a range.": certified and attacked,
         "Small figures give the outer ends of the 95% intervals.": True,
         "Bold marks the best, and all whose small figures overlap its own.": True,

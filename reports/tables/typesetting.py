@@ -98,7 +98,7 @@ def fitted_latex(table: TextTable) -> str:
         body = [rf"\ifdim\linewidth<{_LEAST_WIDE_POINTS}pt", *body, r"\else", *wide, r"\fi"]
     lines = [
         r"% \input this file, in a table or table* environment if it is to float.",
-        r"\par\begingroup\footnotesize\setlength{\tabcolsep}{2pt}\centering",
+        r"\par\smallskip\begingroup\footnotesize\setlength{\tabcolsep}{2pt}\centering",
         *body,
         rf"\raggedright\scriptsize {escaped(table.caption)}\par",
         r"\endgroup",

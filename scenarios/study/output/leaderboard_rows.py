@@ -74,7 +74,8 @@ def pooled(
     spread = student_margin(1, count) * values.std(ddof=1) / sqrt(count) if count > 1 else 0.0
     common = same_rows | np.array(biased)  # The spread says nothing of an error that seeds share.
     below, above = np.where(common, np.hypot(error, spread), np.maximum(error, spread))
-    return np.array([0, -below, above]) + float(values.mean())
+    mean = values.mean()
+    return np.array([mean, mean - below, mean + above])
 
 
 class _ByVariant:
