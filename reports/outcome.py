@@ -278,10 +278,7 @@ class Outcome:
     def skips_windows(self, label: str) -> bool:
         """Whether a mapping's own rows leave out windows, as a block mapping's do."""
         own = self.windows[self.windows["label"] == label]
-        if not self.source.starts_are_phases:
-            return skips_windows(own, self.windows, self.settings)
-        blocks = label in self._in_blocks and self.settings.get("horizon") != 1
-        return blocks and own["start"].nunique() == 1
+        return skips_windows(own, self.windows, self.settings, self.source.starts_are_phases)
 
     @cached_property
     def _stopped(self) -> pd.DataFrame:

@@ -37,7 +37,7 @@ _LETTERS = "ßæÆœŒøØłŁ‘’“”—…"
 _ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
 """With `_LETTERS`, what LaTeX's default font encoding has beyond ASCII."""
 
-_JOINTS = re.compile(r"[_/\\=,()\[\]^~#&$]|\.(?!\d)|[^\x00-\u036f−≥]")
+_JOINTS = re.compile(r"[_/\\=,)\]^~#&$]|\.(?!\d)|[^\x00-\u036f−≥]")
 """After these a name may go on in the next line."""
 _LONGEST_WORD, _SYLLABLE = 11, 5
 _NARROW, _WIDE, _LEAST_WIDE_POINTS = 3, 5, 340

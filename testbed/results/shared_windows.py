@@ -17,8 +17,16 @@ def shared_windows(windows: pd.DataFrame) -> pd.DataFrame:
     return windows[at_start == in_scenario]
 
 
-def skips_windows(own: pd.DataFrame, windows: pd.DataFrame, settings: dict[str, Any]) -> bool:
-    """Whether a mapping's `own` rows leave out windows of its scenario's run, as blocks do."""
+def skips_windows(
+    own: pd.DataFrame, windows: pd.DataFrame, settings: dict[str, Any], phases: bool
+) -> bool:
+    """Whether a mapping's `own` rows leave out windows of its scenario's run, as blocks do.
+
+    Where starts are `phases`, as on a log, one row stands for all windows unless it is a block's.
+    """
+    if phases:
+        blocks = bool((own["schedule"] == "block").any()) and settings.get("horizon") != 1
+        return blocks and own["start"].nunique() == 1
     if own["start"].nunique() < windows["start"].nunique():
         return True
     one_block = settings.get("horizon", 0) in {1, settings.get("steps")}

@@ -164,8 +164,9 @@ def budget_checks(
     certified, none = dict(iter(certificates.groupby(variant))), certificates[:0]
     for entry in filter(lambda entry: entry["variants"], entries):
         every = windows[windows["scenario"] == entry["name"]]
+        settings = entry.get("settings", {})
         later = warned(read_warnings(entry), "overspends_on_average")
         for key, own in every.groupby(variant):
-            skips = skips_windows(own, every, entry.get("settings", {}))
+            skips = skips_windows(own, every, settings, phases="log" in settings)
             checks[key] = check_budget(own, certified.get(key, none), skips, key[1:] in later)
     return checks

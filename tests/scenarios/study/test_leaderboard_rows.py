@@ -79,6 +79,13 @@ def test_on_a_log_an_attack_that_one_mapping_escaped_counts_for_none():
     assert found["attack_bits_high"]["box"] == pytest.approx(0.51)
 
 
+def test_on_a_log_one_start_stands_for_all_windows_unless_it_is_a_blocks():
+    windows = [window("plain", 0.5), window("first", 0.5, schedule="block")]
+    windows += [window("both", 0.5, start, schedule="block") for start in (1, 2)]
+    found = board({"windows": windows}, settings={"log": {}, "horizon": 2})
+    assert found["budget_verdict"].tolist() == ["holds", "", "holds"]
+
+
 def test_each_mapping_has_its_own_seeds_certificate_and_worst_verdict():
     first = {
         "windows": [window("a", 0.5), window("b", 0.5), window("c", 0.5)],
