@@ -21,12 +21,12 @@ def replayed_cells(
 ) -> Indices:
     """[replay, step]: the replays are its batch. It is not stepped on a row that is missing."""
     shown = recording.stream[:, mapping.shown]
-    whole, cells = np.isfinite(shown).all(axis=1), np.full((count, len(shown)), MISSING, np.int32)
+    cells = np.full((count, len(shown)), MISSING, np.int32)
     for part in recording.parts:
         running, rows, ages = (
             Running(mapping, random, count),
             shown[part],
-            np.flatnonzero(whole[part]),
+            np.flatnonzero(np.isfinite(shown[part]).all(axis=1)),
         )
         values = np.empty((len(ages), count, len(mapping.quantizer.axes)))
         for place, age in enumerate(ages.tolist()):
