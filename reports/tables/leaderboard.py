@@ -8,7 +8,7 @@ from reports.outcome import records
 from reports.ranking import Ranking, Standing
 from reports.tables.cells import yardstick_note
 from reports.tables.table import Cell, TextTable
-from reports.wording import MISSING, bits, interval, listed, number
+from reports.wording import MISSING, bits, interval, number
 from testbed.errors import counted
 from testbed.results.reading import Results
 from testbed.results.seed_pools import SeedPool, seed_pools
@@ -87,15 +87,15 @@ def leaderboard(results: Results, rankings: list[Ranking]) -> TextTable | None:
             for cell, own in zip(headings, budgets, strict=True)
         ]
 
-    rows = []
+    rows, seeds = [], max(len(pool.entries) for pool in pools)
     for title, block in blocks.items():
-        cells = [_cells(own, len(pool.entries)) for own, pool in zip(block, pools, strict=True)]
+        cells = [_cells(own, seeds) for own in block]
         for label in sorted(looks, key=lambda label: label not in references):
             if any(label in own for own in cells):
                 name = Cell(label, "reference" * (label in references), colour=looks[label].colour)
                 rows.append([Cell(title), name, *(own.get(label, Cell(MISSING)) for own in cells)])
     header = [Cell("Budget"), Cell("Mapping"), *headings]
-    return TextTable("The leaderboard", _caption(pools, everyone), header, rows)
+    return TextTable("The leaderboard", _caption(seeds, everyone), header, rows)
 
 
 def _places(results: Results, pool: SeedPool, standings: dict[Any, Standing]) -> list[_Place]:
@@ -163,14 +163,12 @@ def _cells(places: list[_Place], seeds: int) -> dict[str, Cell]:
     return cells
 
 
-def _caption(pools: list[SeedPool], places: list[_Place]) -> str:
-    counts = sorted({len(pool.entries) for pool in pools})
-    seeds = listed([*counts[:-1], counted(counts[-1], "seed")])
+def _caption(seeds: int, places: list[_Place]) -> str:
     certified = any(place.certified for place in places)
     attacked = any(not place.certified and not isnan(place.row.attack_bits) for place in places)
     apart = not all(place.competes for place in places)
     sentences = {
-        f"Leakage in bits per window, from {seeds}; lower is better.": True,
+        f"Leakage in bits per window, from {counted(seeds, 'seed')}; lower is better.": True,
         "A range runs from the floor, which someone can learn, to the ceiling, which no one who "
         "sees only the release can pass under the model.": certified,
         "A value after ≥ is only a lower bound: the strongest attack that all of a scenario's "
