@@ -40,6 +40,11 @@ class Trade:
         return min((guess.removed for guess in self._judged("private")), default=self.leak_removed)
 
     @property
+    def secret_shows(self) -> bool:
+        """Whether some private column is clearly given away with no mapping."""
+        return any(guess.row.role == "private" and shows(guess.bare) for guess in self.guesses)
+
+    @property
     def lost(self) -> Guess | None:
         """The useful column that fares worst, if it fares worse than the secret or is gone."""
         lost = (

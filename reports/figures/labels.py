@@ -80,12 +80,15 @@ def _paint_pair(axes: Panel, pair: _Pair) -> None:
     secret, useful, points = pair
     axes.axvline(secret["prior_accuracy"], **LIMIT_LINE)
     axes.axhline(useful["prior_accuracy"], **LIMIT_LINE)
-    for own, look in axes.by_mapping(points):
+    for turn, (own, look) in enumerate(axes.by_mapping(points)):
         faint: dict[str, Any] = {"color": look.colour, "linewidth": 1, "alpha": 0.35}
         axes.hlines(own["y"], own["x_low"], own["x_high"], **faint)
         axes.vlines(own["x"], own["y_low"], own["y_high"], **faint)
         for x, y, budget in zip(own["x"], own["y"], own["budget"], strict=True):
-            place: dict[str, Any] = {"xytext": (7, 5), "textcoords": "offset points"}
+            place: dict[str, Any] = {
+                "xytext": (7, -12 if turn % 2 else 6),
+                "textcoords": "offset points",
+            }
             axes.annotate(budget_text(budget), (x, y), color=look.colour, fontsize=8, **place)
     for column, style in (("chosen", RING), ("barred", _BARRED)):
         axes.plot(points["x"][points[column]], points["y"][points[column]], **style)

@@ -48,6 +48,10 @@ _UNPROVEN: dict[str, str] = {
     ProtectionVerdict.NO_LEAK: "No leak was clearly found with no mapping, so none is recommended.",
     ProtectionVerdict.UNJUDGED: "No mapping was judged by an attack, so none is recommended.",
 }
+_UNRANKED_LEAK = (
+    "None is recommended. The secret shows with no mapping, but the attacks that rank mappings "
+    "did not clearly find it."
+)
 _READING_KEYS = {"time", "missing", "where", "names", "interval", "counters"}
 _STREAM = '[[mapping]]\nkind = "stream"'
 _MOST_WARNINGS, _WARNING_WIDTH = 2, 110
@@ -76,7 +80,7 @@ def advice(chosen: Recommendation, folder: str = "") -> Advice:
         said = [learned(chosen)]
     findings = [Finding(" ".join(filter(None, said))), *yardstick_advice(chosen), *_wrong(chosen)]
     if sides := both_sides(standing):
-        findings.insert(0, Finding(sides))
+        findings.insert(int(standing.unproven), Finding(sides))  # After what the verdict rests on.
     rule = _RULES[chosen.rule] if chosen.standing.protection is None else PAIRED_RULE
     return Advice(_verdict(chosen), findings, *next_step(chosen, folder), rule)
 
@@ -93,6 +97,9 @@ def _verdict(chosen: Recommendation) -> str:
     if chosen.standing.yardstick:
         return f"None is recommended. {label} is {what_it_is(chosen.standing)}, and {UNBOUGHT}."
     if chosen.standing.unproven:
+        no_leak = chosen.standing.protection.verdict == ProtectionVerdict.NO_LEAK
+        if no_leak and chosen.standing.trade.secret_shows:
+            return _UNRANKED_LEAK
         dark = any(s.yardstick and not s.unproven for s in chosen.ranking.real)
         unclear = f"No mapping{' but a blackout' * dark} clearly protects, so none is recommended."
         return _UNPROVEN.get(chosen.standing.protection.verdict, unclear)

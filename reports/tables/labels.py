@@ -30,7 +30,7 @@ def label_table(ranking: Ranking) -> TextTable:
                 _heading(guess.row): Cell(bits(guess.row.bits), note, tone)
             }
         rows.append(row)
-    return tabulate("Each column", "Beneath each share is its 95% interval.", rows)
+    return tabulate("Each column", "Beneath each share guessed is its 95% interval.", rows)
 
 
 def _heading(row: Any) -> Cell:

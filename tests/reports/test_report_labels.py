@@ -14,6 +14,7 @@ from reports.sentences.advice import advice
 from reports.sentences.labels import bad_trades
 from scenarios.commands.printing import conclusion
 from testbed.results.reading import read_results
+from testbed.results.verdicts import ProtectionVerdict
 
 
 def guessed(mapping, person, task, unit="recording"):
@@ -27,11 +28,12 @@ def guessed(mapping, person, task, unit="recording"):
         }
 
 
-def assessed(path, unit="recording", identity=(1, 2), **mappings):
+def assessed(path, unit="recording", identity=(1, 2), protection=(), **mappings):
     """The `mappings` leak more and more, in the order given."""
     leaks = {name: 0.1 * place for place, name in enumerate(mappings, 1)}
     every = {"identity": identity} | mappings
     tables = {
+        "protection": protection,
         "attacks": [attack(*pair) for pair in leaks.items()],
         "labels": [row for name, bits in every.items() for row in guessed(name, *bits, unit)],
     }
@@ -68,6 +70,12 @@ def test_a_column_that_never_shows_is_said_to_and_bars_nothing(tmp_path):
     said = advice(assessed(tmp_path, identity=(1, 0.05), fine=(0.5, 0)).chosen)
     assert said.verdict == "Use fine at budget 2."
     assert said.findings[0].text.endswith("no mapping, the release shows no clear sign of task.")
+
+
+def test_the_verdict_does_not_deny_a_leak_that_only_the_labels_found(tmp_path):
+    protection = [window("fine", 0, None, verdict=ProtectionVerdict.NO_LEAK)]
+    chosen = assessed(tmp_path, protection=protection, fine=(0.5, 1.5)).chosen
+    assert advice(chosen).verdict.startswith("None is recommended. The secret shows")
 
 
 def test_a_study_guesses_each_column_with_no_mapping_too(tmp_path, monkeypatch):
