@@ -39,13 +39,21 @@ class Boosting(Learner):
             return super().prepare(target, training, tuning, random)
         spell = mean_spells(target.secrets).min() * len(training) / len(target.train)
         learner = Learner(partial(classifiers.slow_boosting, spell), standardises=False)
-        features = partial(target.read, _shapes)
-        predict = learner.learn(features, len(target.law.pmf), training, tuning, random)
+        lesson = (len(target.law.pmf), training, tuning, random)
+        predict = learner.learn(partial(target.read, _shapes), *lesson)
+        if target.train.groups is not None:  # Boosted trees soon learn a few recordings by heart.
+            forest = Learner(classifiers.forest, standardises=False)
+            second = forest.learn(partial(target.read, _rhythms), *lesson)
+            predict = pooled(predict, second, tuning, target.blind_guess)
         if target.view != "window":  # One window leaves a chain little to see through.
             with suppress(TooLargeError):
                 chain = latent_predictor(target, tuning)
                 predict = pooled(predict, chain, tuning, target.blind_guess)
         return target.when_scored(predict, tuning)
+
+
+def _rhythms(log: LogTarget, release: Release, steps: Indices) -> Floats:
+    return rhythms(log.sight(release, steps))
 
 
 def _shapes(log: LogTarget, release: Release, steps: Indices) -> Floats:

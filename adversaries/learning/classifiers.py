@@ -9,7 +9,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
@@ -21,6 +21,7 @@ from adversaries.protocol import Examples
 _MOST_TREES = 2400
 _MOST_EPOCHS = 200
 _PATIENCE = 3
+_FOREST_TREES, _EXAMPLES_PER_TREE = 60, 2500
 
 
 def logistic(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
@@ -71,6 +72,23 @@ def _trees(training: Examples, tuning: Examples, seed: int, **settings: float) -
     return model.fit(
         training.observations, training.secrets, X_val=tuning.observations, y_val=tuning.secrets
     )
+
+
+def random_trees(examples: int, seed: int) -> Any:
+    """Extremely randomised trees, not yet fitted. Of many `examples`, each tree sees a sample."""
+    sample = _EXAMPLES_PER_TREE if examples > 2 * _EXAMPLES_PER_TREE else None
+    return ExtraTreesClassifier(
+        _FOREST_TREES,
+        min_samples_leaf=3,
+        bootstrap=bool(sample),
+        max_samples=sample,
+        random_state=seed,
+    )
+
+
+def forest(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:
+    """The `random_trees`."""
+    yield random_trees(len(training), seed).fit(training.observations, training.secrets)
 
 
 def mlp(training: Examples, tuning: Examples, seed: int) -> Iterator[Any]:

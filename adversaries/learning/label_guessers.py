@@ -12,29 +12,24 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import softmax
-from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from adversaries.learning.classifiers import random_trees
 from testbed.arrays import Floats, Indices
 
-_TREES = 60
 _FLOOR = 0.05
 """Of a class's prior: added to its probability, so that no one window can rule it out."""
 _SHARPEST = 8.0
 
 
-def _forest(seed: int) -> Any:
-    return ExtraTreesClassifier(_TREES, min_samples_leaf=3, random_state=seed)
-
-
-def _logistic(seed: int) -> Any:
+def _logistic(examples: int, seed: int) -> Any:
     return make_pipeline(StandardScaler(), LogisticRegression(C=0.02, tol=1e-3))
 
 
-LEARNERS: dict[str, Callable[[int], Any]] = {"forest": _forest, "logistic": _logistic}
+LEARNERS: dict[str, Callable[[int, int], Any]] = {"forest": random_trees, "logistic": _logistic}
 
 
 class Lesson(NamedTuple):
@@ -59,7 +54,7 @@ class Lesson(NamedTuple):
             # Tuning rows judge a fit, not its optimiser or the number of its classes.
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.filterwarnings("ignore", "The number of unique classes")
-            model = LEARNERS[learner](seed).fit(taught, self.classes)
+            model = LEARNERS[learner](len(taught), seed).fit(taught, self.classes)
         chances = model.predict_proba(features.reshape(-1, features.shape[2]))
         ratios = (chances * sizes.sum() / sizes + _FLOOR) / (1 + _FLOOR)
         evidence[..., known] = np.log(ratios).reshape(*features.shape[:2], -1)
