@@ -74,7 +74,8 @@ def _labelled(
     source: Source, problem: Problem, designed: dict[Variant, Designed]
 ) -> Rounds[dict[Variant, list[LabelScore]]]:
     """What each variant shows of a log's columns, and what no mapping does."""
-    mappings = {UNPROTECTED: identity(problem).mapping}
+    listed = UNPROTECTED.key in {variant.key for variant in designed}
+    mappings = {} if listed else {UNPROTECTED: identity(problem).mapping}
     mappings |= {variant: made.design.mapping for variant, made in designed.items()}
     tasks = {
         v: task for v, mapping in mappings.items() if (task := source.labelling(v.label, mapping))

@@ -1,16 +1,22 @@
 """Guessing a log's private and useful columns: the features, the pooling and the intervals."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.stats import binom, binomtest, entropy, sem, t
 
+from adversaries.boosting import Boosting
 from adversaries.label_attack import Label, attack_labels
+from adversaries.learning import classifiers
+from adversaries.log_attack import attack_log
+from adversaries.log_target import LogTarget, tuning_rows
 from testbed import Channel, Mapping
+from testbed.inference.baum_welch import fit_latent_chains
 from testbed.inference.features import Sight
 from testbed.inference.rhythms import rhythms
-from testbed.laws.counting import Recording
+from testbed.laws.counting import Recording, count_window_law
 from testbed.model.quantizer import Axis, Quantizer
 from testbed.numerics.intervals import clustered_error, margin, share_interval
 from testbed.simulation.replay import Release
@@ -102,3 +108,17 @@ def test_equal_clusters_have_students_interval_of_their_means():
 def test_independent_trials_have_wilsons_interval():
     ends = share_interval(0.3, np.sqrt(0.3 * 0.7 / 40), 5)
     assert ends == pytest.approx(tuple(binomtest(12, 40).proportion_ci(method="wilson")))
+
+
+def test_boosting_finds_a_rhythm_in_a_log_of_recordings():
+    groups, step = np.divmod(np.arange(20 * 48), 48)
+    secrets = (groups % 2)[:, None].astype(float)
+    stream = (step // (2 + groups % 2) % 2)[:, None].astype(float)
+    log = Recording(stream, secrets, groups, stream, np.arange(len(step)), groups=groups)
+    train, test = log.of_recordings(groups < 14), log.of_recordings(groups >= 14)
+    law = count_window_law(train, BIT, BIT, 1)
+    chains = fit_latent_chains(train, BIT, BIT, tuning_rows(train, 1), 0)
+    target = LogTarget(None, IDENTITY, law, 1, len(train), "window", train, BIT, chains)
+    boosting = Boosting(classifiers.boosting)
+    assert attack_log(boosting, target, test, 300, 0).bits < 0.01
+    assert attack_log(boosting, replace(target, view="past"), test, 300, 0).bits > 0.5

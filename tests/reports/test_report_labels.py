@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from examples import log_scenario
 from report_folders import attack, folder, window
 
@@ -78,13 +79,14 @@ def test_the_verdict_does_not_deny_a_leak_that_only_the_labels_found(tmp_path):
     assert advice(chosen).verdict.startswith("None is recommended. The secret shows")
 
 
-def test_a_study_guesses_each_column_with_no_mapping_too(tmp_path, monkeypatch):
+@pytest.mark.parametrize("kinds", [["dropout"], ["identity", "dropout"]])
+def test_a_study_guesses_each_column_once_with_no_mapping(tmp_path, monkeypatch, kinds):
     monkeypatch.setattr(reports.writing, "publish_report", lambda *_: None)
     take, step = np.divmod(np.arange(36 * 16), 16)
     reading = step // (1 + take % 2) % 2 + np.random.default_rng(0).uniform(0, 0.1, len(step))
     log = pd.DataFrame({"take": take, "CO2": reading, "busy": take // 2 % 2, "pace": take % 2})
     keys = {"horizon": 1, "adversaries": ["hmm"], "budgets": ["100%"]}
-    document = log_scenario(tmp_path, log, mapping=[{"kind": "dropout"}], **keys)
+    document = log_scenario(tmp_path, log, mapping=[{"kind": kind} for kind in kinds], **keys)
     document["log"] |= {"group": "take", "useful": ["pace"]}
     results = scenarios.run(document, tmp_path / "out", jobs=1)
     rows = results.labels.query("unit == 'recording'").set_index(["mapping", "label"])
