@@ -7,7 +7,7 @@ for tuning, since a log has too few recordings to calibrate on a single fifth.
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -79,7 +79,7 @@ class Confidence:
     loss: float = 0.0  # the mean log loss in tuning
 
     @classmethod
-    def tuned(cls, evidence: Floats, classes: Indices, draws: int) -> Self:
+    def tuned(cls, evidence: Floats, classes: Indices, draws: int) -> "Confidence":
         """The least loss on `evidence[unit, replay, class]`, from so many independent `draws`.
 
         By the rule of succession, a learner that was never wrong is still trusted only so far.
@@ -87,7 +87,7 @@ class Confidence:
         prior = np.bincount(classes, minlength=evidence.shape[2]) / len(classes)
         least = 1 / (draws + 2)
 
-        def at(caution: float) -> Self:
+        def at(caution: float) -> "Confidence":
             def loss(sharpness: float) -> float:
                 chances = cls(sharpness, caution).posterior(evidence, prior)
                 return float(-np.log(chances[np.arange(len(classes)), :, classes]).mean())
