@@ -22,10 +22,12 @@ from testbed.inference.spells import spell_numbers, worst_tenth
 from testbed.interrupts import interruptible
 from testbed.laws.counting import Recording
 from testbed.mappings.mapping import flat_form, has_tables
+from testbed.mappings.mechanisms.mechanism import Mechanised
 from testbed.numerics.holdout import EVERY, set_aside
 from testbed.numerics.intervals import block_means
 from testbed.numerics.random_streams import random_stream
-from testbed.simulation.replay import enough_replays, replay_often, windows_at
+from testbed.simulation.mechanism_runs import advanced, delay
+from testbed.simulation.replay import Release, enough_replays, replay_often, windows_at
 
 _SIDE = 64
 _MOST_ENTRIES = 2**24
@@ -57,6 +59,17 @@ class _Replays:
     def __init__(self, target: LogTarget, whole: bool, seed: int) -> None:
         self.target, self.whole, self.seed = target, whole, seed
         self.drawn: list[Replay] = []
+        mapping, self._delay = target.mapping, 0
+        if isinstance(mapping, Mechanised) and target.view == "whole":
+            self._delay = delay(target.train, mapping, seed)
+
+    def _released(self, log: Recording, random: np.random.Generator, count: int) -> list[Release]:
+        releases = list(replay_often(log, self.target.mapping, random, count))
+        if not self.drawn:
+            self.sent = releases[0].cells  # of the first replay, as it went out
+        if not self._delay:
+            return releases
+        return [replace(each, cells=advanced(each.cells, log, self._delay)) for each in releases]
 
     def examples(
         self, log: Recording, rows: Indices, count: int, purpose: str, read: Indices | None = None
@@ -66,7 +79,7 @@ class _Replays:
         In the first of them, the windows to be `read` can be observed as well.
         """
         target, random, seen = self.target, random_stream(self.seed, purpose), list[Indices]()
-        releases = list(replay_often(log, target.mapping, random, count))
+        releases = self._released(log, random, count)
         alike = all(np.array_equal(release.cells, releases[0].cells) for release in releases)
         for release in releases[:1] if alike else releases:
             self.drawn.append(Replay(release, log.steps[rows if seen or read is None else read]))
@@ -83,9 +96,7 @@ class _Replays:
         hidden = not has_tables(target.mapping) or flat_form(target.mapping).outcomes.branches > 1
         count = min(enough_replays(log, target.mapping, 1), _MOST_DEALT, len(rows)) if hidden else 1
         hands, seen = [np.arange(first, len(rows), count) for first in range(count)], []
-        for hand, release in zip(
-            hands, replay_often(log, target.mapping, random, count), strict=True
-        ):
+        for hand, release in zip(hands, self._released(log, random, count), strict=True):
             self.drawn.append(Replay(release, log.steps[rows[hand]]))
             seen.append(self.observe(len(self.drawn) - 1, log.steps[rows[hand]]))
         truth = log.secrets(target.private, rows, target.law.horizon)
@@ -160,7 +171,7 @@ def attack_log(
         if rare:
             tuned = Beliefs(train, tuned_rows, predicted(target, predict, tuning.observations))
             caught = catches(target, rare, tuned, held_back)
-    sent = replays.drawn[0].release.cells[test.steps]
+    sent = replays.sent[test.steps]
     excerpt = None if shown is None else Excerpt(sent[shown], held_back[0].at(shown))
 
     found = score(prepare, samples, shares, random, learns, first)

@@ -168,6 +168,7 @@ def _without(
         cause = (
             f"mapping {choice.name!r} has windows whose leakage cannot be computed, because its "
             "memory depends on earlier readings"
+            + (", or it is a mechanism" * (not choice.built_in))
         )
         if len(unknown) == len(choices):
             raise InputError(f"{scenario.origin}: {cause}. {advice}")

@@ -14,6 +14,8 @@ from testbed.numerics.random_streams import random_stream
 from testbed.simulation.engine import simulate
 
 _PROBED_ROWS = 32
+_MOST_DELAY, _CLEARLY_MORE = 4096, 0.02
+"""The second is a share of a sensor's variance."""
 
 
 def replayed_cells(
@@ -23,11 +25,8 @@ def replayed_cells(
     shown = recording.stream[:, mapping.shown]
     cells = np.full((count, len(shown)), MISSING, np.int32)
     for part in recording.parts:
-        running, rows, ages = (
-            Running(mapping, random, count),
-            shown[part],
-            np.flatnonzero(np.isfinite(shown[part]).all(axis=1)),
-        )
+        running, rows = Running(mapping, random, count), shown[part]
+        ages = np.flatnonzero(np.isfinite(rows).all(axis=1))
         values = np.empty((len(ages), count, len(mapping.quantizer.axes)))
         for place, age in enumerate(ages.tolist()):
             values[place] = running.values(age + 1, rows[age : age + 1].repeat(count, axis=0))
@@ -35,9 +34,36 @@ def replayed_cells(
     return cells
 
 
+def delay(recording: Recording, mapping: Mechanised, seed: int) -> int:
+    """The steps by which its release lags the readings, as their cross-correlation shows.
+
+    An attack that knows a table finds this for itself. One on a mechanism must be told.
+    """
+    (cells,) = replayed_cells(recording, mapping, random_stream(seed, "chain's replay"), 1)
+    lags = min(len(cells) // len(recording.parts) // 4, _MOST_DELAY) + 1
+    shared, steps = np.zeros(lags), recording.steps[cells[recording.steps] != MISSING]
+    read = recording.readings[np.isin(recording.steps, steps)]
+    for pair in zip(mapping.quantizer.levels[cells[steps]].T, read.T, strict=True):
+        series = np.zeros((2, len(cells)))
+        series[:, steps] = [(x - x.mean()) / (np.sqrt(len(x)) * x.std() or 1) for x in pair]
+        spectra = np.fft.rfft(series, len(cells) + lags)
+        shared += np.fft.irfft(spectra[0] * spectra[1].conj(), len(cells) + lags)[:lags] ** 2
+    return int(shared.argmax()) if shared.max() > shared[0] + _CLEARLY_MORE else 0
+
+
+def advanced(cells: Indices, recording: Recording, steps: int) -> Indices:
+    """A release with its delay undone. The last steps of each recording are then missing."""
+    moved = np.full_like(cells, MISSING)
+    for part in recording.parts:
+        moved[part][: len(cells[part][steps:])] = cells[part][steps:]
+    return moved
+
+
 def as_released(recording: Recording, mapping: Mechanised, seed: int) -> Recording:
     """The log whose readings are one release of this one, for a chain to be fitted to."""
     (cells,) = replayed_cells(recording, mapping, random_stream(seed, "chain's replay"), 1)
+    early = advanced(cells, recording, delay(recording, mapping, seed))
+    cells = np.where(early == MISSING, cells, early)
     # A level need not lie in its own cell, but an edge does.
     inner = [np.append(axis.edges, np.finfo(float).max) for axis in mapping.quantizer.axes]
     places = np.unravel_index(np.maximum(cells, 0), mapping.quantizer.shape)

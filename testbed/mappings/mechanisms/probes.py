@@ -32,7 +32,7 @@ def why_no_ceiling(mapping: Mechanised, readings: Floats) -> str:
     if not np.array_equal(whole_run(), whole_run()):
         raise MechanismError(
             "the mechanism gave two releases for the same readings and the same draws. Draw only "
-            "from the generator that it is given, and carry nothing from one run to the next."
+            "from the generator that it is given, and let initial reset all that it remembers."
         )
     try:
         check_moves(_moves(FlatMechanism.of(mapping, readings[0]), readings), "mechanism")

@@ -168,3 +168,16 @@ def test_a_mechanism_cannot_be_saved_or_exported(use, tmp_path):
     with pytest.raises(InputError, match="cannot be saved, exported"):
         use(DELAY, tmp_path / "delay.h")
     assert not list(tmp_path.iterdir())
+
+
+def test_on_a_log_a_long_delay_hides_nothing_from_the_whole_view(tmp_path):
+    def step(random, queue, k, readings):
+        return queue[:, :1], np.hstack([queue[:, 1:], readings])
+
+    keys = {"horizon": 1, "views": ["whole"], "adversaries": ["latent", "logistic"]}
+    logs = (recording(rows, seed, rate=1) for rows, seed in ((1500, 1), (3000, 2)))
+    scenario = scenarios.load(log_scenario(tmp_path, *logs, **keys))
+    late = Mechanism(lambda random, count: np.full((count, 60), 400.0), step)
+    attacks = scenarios.run(scenario.with_mapping("late", late), tmp_path / "out", jobs=1).attacks
+    bits = attacks.query("mapping == 'late'")["bits"].tolist()
+    assert bits == pytest.approx([1 - entropy([FLIP, 1 - FLIP], base=2)] * 2, abs=0.06)
