@@ -57,6 +57,7 @@ class Variant(NamedTuple):
     key: VariantKey
     traits: Traits
     file: str
+    mechanism: bool  # It has no tables, and so no file.
 
     @property
     def budget(self) -> float:
@@ -143,6 +144,11 @@ class Outcome:
     @cached_property
     def warnings(self) -> list[WarningRecord]:
         return read_warnings(self.entry)
+
+    @property
+    def certifies(self) -> bool:
+        """Whether the study set out to give each mapping a ceiling."""
+        return bool(len(self.certificates)) or any(w.kind == "no_ceiling" for w in self.warnings)
 
     @property
     def finished(self) -> bool:
@@ -323,7 +329,8 @@ def outcomes(results: Results) -> list[Outcome]:
 
 def _variant(listed: dict[str, Any], labels: dict[tuple[str, str], str]) -> Variant:
     key, traits = VariantKey.of(listed), _TRAITS.get(listed["kind"], Traits())
-    return Variant(labels[key.mapping, key.schedule], key, traits, listed.get("file", ""))
+    file = listed.get("file")
+    return Variant(labels[key.mapping, key.schedule], key, traits, file or "", file == "")
 
 
 def _judged_attacks(outcome: Outcome) -> pd.DataFrame:

@@ -21,7 +21,7 @@ _MEANS = (
 )
 _TABLES = ("windows", "observers", "attacks", "costs", "receiver", "needs")
 _CHECKS = ("mean_checks", "alarm_checks", "bound")
-_FAULTS = ("exposes", "unsolved", "uncalibrated", "disguised")
+_FAULTS = ("exposes", "unsolved", "uncalibrated", "disguised", "uncertified")
 _BOUNDS = [f"{bound}_bits{end}" for bound in ("floor", "ceiling") for end in ("", "_low", "_high")]
 _WORST = ("worst_start", "worst_bits", "worst_bits_low", "worst_bits_high")
 
@@ -110,6 +110,7 @@ def _standing(seeds: list[Standing], budget: float, board_row: Any) -> Standing:
         attack=_mean_row(of("attack")),
         faced=frozenset.intersection(*of("faced")),
         certificate=_certificate(of("certificate"), board_row),
+        cover=min(of("cover")),
         protection=_mean_row([seed.protection for seed in unproven_first]),
         control=_mean_row(of("control")),
         spells=_spells(of("spells")),

@@ -1,14 +1,16 @@
 """Where each mapping stands at each budget: by its ceiling, an attack or its deployed value."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial
 from math import isnan, nan, prod
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from reports.labels import Trade, trade
 from reports.outcome import Outcome, Variant, records, rows_of, strongest_first
+from testbed.errors import counted
 from testbed.laws.information import bits_within
 from testbed.results.verdicts import (
     BudgetCheck,
@@ -27,6 +29,19 @@ _ROUNDING, _NO_BITS = 1e-9, 1e-4
 Basis: TypeAlias = Literal["ceiling", "attack", "deployed"]
 
 
+class Reach(IntEnum):
+    """How much of a stream a certificate covers. Only those of one reach are ranked together."""
+
+    RUN = 0  # the simulated run, of a stream that goes on
+    UNSETTLED = 1  # some windows of an endless stream
+    WHOLE = 2
+
+
+class Cover(NamedTuple):
+    reach: Reach = Reach.WHOLE
+    words: str = ""  # such as "first 6 steps only"; empty if it is whole
+
+
 @dataclass(frozen=True, eq=False)
 class Standing:
     """One mapping at one budget, with its verdicts. Its numbers are means over shared starts."""
@@ -43,6 +58,8 @@ class Standing:
     elsewhere: Any  # the strongest working attack at a start that is not shared
     faced: frozenset[tuple[str, str, int]]  # the working attacks that `attack` is the best of
     certificate: Any  # its row for the mean over all windows, or None
+    cover: Cover  # of that certificate
+    uncertified: bool  # whether it has none, in a study that certifies
     windows: pd.DataFrame  # its own rows at all starts
     observers: pd.DataFrame
     attacks: pd.DataFrame
@@ -165,6 +182,15 @@ class Contest:
     def field(self) -> list[Standing]:
         return self.candidates + self.yardsticks + self.diverging
 
+    def black_box(self, standing: Standing) -> bool:
+        """Whether it is judged by attacks that, unlike those on tables, do not know its chances."""
+        return self.basis == "attack" and standing.variant.mechanism
+
+    @property
+    def unjudged(self) -> list[Standing]:
+        """The unranked that a whole study, and not only a design, could not judge."""
+        return [s for s in self.unranked if self.basis != "deployed" or s.uncertified]
+
     def below(self, standing: Standing) -> list[Standing]:
         """The yardsticks whose value is visibly lower than this one's."""
         own = standing.bits(self.basis)
@@ -267,6 +293,8 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
         elsewhere=next((row for row in tried if row.start not in starts), None),
         faced=frozenset((r.adversary, r.view, r.start) for r in tried if r.start in starts),
         certificate=certificate,
+        cover=_cover(outcome, variant, certificates),
+        uncertified=certificate is None and outcome.certifies,
         windows=windows,
         observers=observers,
         attacks=attacks,
@@ -291,6 +319,21 @@ def _standing(outcome: Outcome, windows: pd.DataFrame) -> Standing:
     )
 
 
+def _cover(outcome: Outcome, variant: Variant, certificates: pd.DataFrame) -> Cover:
+    if variant.key not in warned(outcome.warnings, "unsettled"):
+        return Cover()
+    endless, steps = certificates["start_up"].notna().any(), outcome.settings.get("steps")
+    windows = counted(certificates["start"].nunique(), "window")
+    length = windows if endless or not steps else counted(steps, "step")
+    return Cover(Reach.UNSETTLED if endless else Reach.RUN, f"first {length} only")
+
+
+def _beats(rival: Standing, standing: Standing) -> bool:
+    """By attacks. A mechanism faces weaker ones, so its low score does not beat a table."""
+    comparable = standing.variant.mechanism or not rival.variant.mechanism
+    return comparable and exceeds(standing.attack, rival.attack)
+
+
 def _mean(values: "pd.Series[float]") -> float:
     """NaN unless every window has a value, since a mean over fewer would not be like for like."""
     return float(values.to_numpy().mean()) if len(values) else nan
@@ -306,17 +349,18 @@ def contest_at(outcome: Outcome, budget: float, standings: list[Standing]) -> Co
     attacked = [standing for standing in field if standing.attack is not None]
     if certified := [standing for standing in field if standing.certificate is not None]:
         # Of those that leak nothing, the one that spends least comes first.
-        basis = "ceiling"
-        ranked = sorted(certified, key=lambda s: (max(s.bits("ceiling"), _NO_BITS), s.distortion))
+        basis, reach = "ceiling", max(standing.cover.reach for standing in certified)
+        ranked = [standing for standing in certified if standing.cover.reach == reach]
+        ranked.sort(key=lambda s: (max(s.bits("ceiling"), _NO_BITS), s.distortion))
         pairs = outcome.comparisons[outcome.comparisons["budget"] == budget]
-        aside = {standing.variant.key[:2] for standing in apart}
+        aside = {s.variant.key[:2] for s in apart + field if s in apart or s not in ranked}
         others = zip(pairs["other_mapping"], pairs["other_schedule"], strict=True)
         pairs = pairs.loc[[other not in aside for other in others]]
         beaten = set(pairs["label"][pairs["verdict"] == ComparisonVerdict.HIGHER])
         leaders = [standing for standing in ranked if standing.label not in beaten]
     elif attacked == field or (attacked and len(outcome.protection)):
         basis, ranked = "attack", sorted(attacked, key=lambda s: s.bits("attack"))
-        leaders = [s for s in ranked if not any(exceeds(s.attack, r.attack) for r in ranked)]
+        leaders = [s for s in ranked if not any(_beats(rival, s) for rival in ranked)]
     else:
         known = [standing for standing in field if not isnan(standing.deployed_bits)]
         basis, ranked = "deployed", sorted(known, key=lambda s: s.deployed_bits)
@@ -325,5 +369,7 @@ def contest_at(outcome: Outcome, budget: float, standings: list[Standing]) -> Co
     yardsticks = sorted(yardsticks, key=lambda s: (isnan(s.bits(basis)), s.bits(basis)))
     if field[0] in apart:
         return Contest(budget, basis, [], [], [], yardsticks, diverging)
+    if basis != "ceiling" and any(standing.uncertified for standing in field):
+        return Contest(budget, basis, [], [], field, yardsticks, diverging)
     unranked = [standing for standing in field if standing not in ranked]
     return Contest(budget, basis, ranked, leaders, unranked, yardsticks, diverging)

@@ -26,6 +26,7 @@ class Fault(Enum):
     BOUND_VIOLATED = "broken", "breaks the observer bound"
     LEAKS_MORE = "broken", "leaks more than promised"
     LIMIT_OPEN = "caution", "may exceed the leakage limit"
+    BLACK_BOX = "caution", "was attacked only as a black box", ", so it may leak more than it seems"
     UNCHECKED = "caution", "was not checked in every window"
     MAY_OVERSPEND = "caution", "may overspend", ": the held-back rows did, perhaps by chance"
     LOOP_MAY_OVERSPEND = "caution", "may overspend", ": the trials did, perhaps by chance"
@@ -64,7 +65,8 @@ class Recommendation:
             return []
         ahead = self.contest.field[: self.contest.field.index(self.standing)]
         unchecked = [r for r in ahead if not (r.spending.verdict.broken or r.unproven)]
-        return [rival for rival in unchecked + self.contest.unranked if not rival.barred]
+        rivals = dict.fromkeys(unchecked + self.contest.unranked)
+        return [rival for rival in rivals if not rival.barred]
 
     @property
     def provisional(self) -> bool:
@@ -106,6 +108,7 @@ class Recommendation:
             Fault.BOUND_VIOLATED: standing.bound.violated,
             Fault.LEAKS_MORE: standing.leaks_more or (attacks["beats"] & enforced).any(),
             Fault.LIMIT_OPEN: standing.limit is LimitVerdict.OPEN,
+            Fault.BLACK_BOX: self.contest.black_box(standing),
             Fault.UNCHECKED: budget is BudgetVerdict.UNCHECKED,
             Fault.MAY_OVERSPEND: self.outcome.source.held_back
             and not budget.broken
@@ -199,11 +202,13 @@ def _recommend(ranking: Ranking) -> Recommendation | None:
 
 
 def _unranked(ranking: Ranking) -> Recommendation | None:
-    """A blackout, and a design if any is among those; or else a mapping that lets runs diverge.
+    """A blackout, and a design if any is among those; or else one that has no ceiling, or diverges.
 
     Nothing is recommended, but the first screen is about this one.
     """
     aside = [(c, s) for c in ranking.contests for s in c.yardsticks + c.diverging]
+    undecided = [contest for contest in ranking.contests if not contest.ranked]
+    aside += [(c, s) for c in undecided for s in c.unranked if s.uncertified]
     if not (pairs := [(c, s) for c, s in aside if not isnan(s.bits(c.basis))]):
         return None
     half = partial(_from_half, ranking.outcome)

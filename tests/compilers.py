@@ -22,7 +22,8 @@ def tex_faults(folder, columns, scratch):
     lines = [
         rf"\documentclass[{columns}]{{article}}\usepackage{{graphicx}}\begin{{document}}",
         r"\input{leaderboard}",
-        *(rf"\noindent\resizebox{{\linewidth}}{{!}}{{\input{{{name}}}}}\par" for name in wide),
+        *(rf"\input{{{name}}}\par" for name in wide),
+        *(rf"\noindent\resizebox{{\linewidth}}{{!}}{{\input{{{name}}}}}\par" for name in wide[:1]),
         r"\end{document}",
     ]
     (scratch / "paper.tex").write_text("\n".join(lines))

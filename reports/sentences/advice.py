@@ -96,6 +96,8 @@ def _verdict(chosen: Recommendation) -> str:
         return f"None is recommended. Runs diverge under {which}."
     if chosen.standing.yardstick:
         return f"None is recommended. {label} is {what_it_is(chosen.standing)}, and {UNBOUGHT}."
+    if chosen.standing.uncertified:
+        return f"None is recommended. No mapping at budget {budget} has a ceiling."
     if chosen.standing.unproven:
         no_leak = chosen.standing.protection.verdict == ProtectionVerdict.NO_LEAK
         if no_leak and chosen.standing.trade.secret_shows:
@@ -140,17 +142,19 @@ def learned(chosen: Recommendation) -> str:
         return removal(standing, secret)
     if (found := standing.certificate) is not None:
         unprotected = bare.certificate.ceiling_accuracy_high if bare and bare.certificate else nan
+        covered = standing.cover.words
+        who = "An eavesdropper" + " on the whole stream" * (not covered)
         text = (
-            f"An eavesdropper on the whole stream guesses {secret} at most "
+            f"{who} guesses {secret} at most "
             f"{upper_percent(found.ceiling_accuracy_high)} of the time, "
             f"{_against(found.prior_accuracy, upper_percent(unprotected))}. It learns at most "
             if not isnan(found.ceiling_accuracy_high)
-            else f"An eavesdropper on the whole stream learns, about {secret}, at most "
+            else f"{who} learns, about {secret}, at most "
         )
         return (
             f"{text}{upper_bits(found.ceiling_bits_high)} bits on average, and "
             f"{upper_bits(found.worst_bits_high)} in the worst window. These ceilings are 95% "
-            "bounds, under the model."
+            f"bounds, under the model{covered and f', for the {covered}'}."
         )
     if (attack := standing.attack) is not None and chosen.rule == "attack":
         unprotected = bare.attack.accuracy if bare and bare.attack else nan
@@ -231,7 +235,7 @@ def next_step(chosen: Recommendation, folder: str) -> tuple[str, str]:
     outcome = chosen.outcome
     if lost_file(chosen):
         return "", ""
-    if chosen.standing.unproven or chosen.standing.yardstick:
+    if chosen.standing.unproven or chosen.standing.yardstick or chosen.standing.uncertified:
         return "", ""
     if chosen.standing.diverges:
         bare, tried = chosen.ranking.bare, any(v.traits.against_stream for v in outcome.variants)

@@ -57,8 +57,9 @@ def scope(outcome: Outcome) -> str:
 def _raw(outcome: Outcome, bare: Standing | None) -> Finding:
     text = f"With no mapping, {bits(outcome.mean_raw_bits)} bits leak per window, {scope(outcome)}."
     if bare and (certificate := bare.certificate) is not None:
+        covered = bare.cover.words or "whole stream"
         text += (
-            " That is to someone who sees one window. For the whole stream, the mean ceiling over "
+            f" That is to someone who sees one window. For the {covered}, the mean ceiling over "
             f"all windows is {ceiling(certificate)}. {particulars(certificate)}"
         )
     elif bare and (attack := bare.attack) is not None:
@@ -106,12 +107,13 @@ def _least_leaky(outcome: Outcome, contests: list[Contest]) -> Finding:
     first, last = contests[0], contests[-1]
     where = f"At {_budgets(outcome, [contest.budget for contest in contests])}"
     if not first.leaders:
-        return Finding(f"{where}, no mapping has a value to rank by.", "caution")
+        lack = "a ceiling" if outcome.certifies else "a value"
+        return Finding(f"{where}, no mapping has {lack} to rank by.", "caution")
     best, measure = first.leaders[0], _measure(outcome, first)
     if first.basis == "ceiling":
         text = f"{where}, {_lowest_ceiling(first, last)}"
     elif len(first.leaders) > 1:
-        judge = JUDGES[first.basis]
+        judge = "the attacks" if any(map(first.black_box, first.leaders)) else JUDGES[first.basis]
         names = listed(standing.label for standing in first.leaders)
         lowest = ", which leak least" if len(first.leaders) < len(first.ranked) else ""
         text = f"{where}, {judge} cannot separate {names}{lowest} {measure}."
@@ -202,9 +204,14 @@ def _caveats(contests: list[Contest]) -> list[str]:
         found.append(f"Left out at {which}, since runs diverge: {listed(lost)}.")
     if not all(contest.even for contest in contests):
         found.append("The ranking is uneven: not every attack worked against every mapping.")
-    if missing := dict.fromkeys(s.label for contest in contests for s in contest.unranked):
+    if boxes := dict.fromkeys(s.label for c in contests for s in c.ranked if c.black_box(s)):
+        found.append(f"Attacked only as a black box, and so may leak more: {listed(boxes)}.")
+    unranked = [standing for contest in contests for standing in contest.unranked]
+    if missing := dict.fromkeys(s.label for s in unranked if not s.cover.words):
         lack = "ceiling" if contests[0].basis == "ceiling" else "deployed value"
         found.append(f"Left out, with no {lack}: {listed(missing)}.")
+    if short := dict.fromkeys(f"{s.label} ({s.cover.words})" for s in unranked if s.cover.words):
+        found.append(f"Left out, with a ceiling that covers less of the stream: {listed(short)}.")
     return found
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from math import inf
+from textwrap import shorten
 
 from reports.ranking import Basis, Contest, Ranking, Standing
 from reports.sentences.leakage import JUDGES
@@ -16,9 +17,11 @@ _MEASURES: dict[Basis, str] = {
     "attack": "the strongest attack",
     "deployed": "deployed leakage, for want of attacks",
 }
+_ERROR_WIDTH = 240
 
 
-def suite_findings(rankings: list[Ranking]) -> list[Finding]:
+def suite_findings(rankings: list[Ranking], by_board: bool) -> list[Finding]:
+    """`by_board` says that the leaders are those of the leaderboard."""
     done = [ranking.outcome for ranking in rankings if ranking.outcome.finished]
     finished = sum(len(outcome.seeds) or 1 for outcome in done)
     text = f"{finished:,} of {counted(finished + len(rankings) - len(done), 'scenario')} finished."
@@ -26,10 +29,16 @@ def suite_findings(rankings: list[Ranking]) -> list[Finding]:
         text += f" With their seeds pooled, they count as {len(done):,} below."
     failed = [ranking.outcome.title for ranking in rankings if not ranking.outcome.finished]
     found = about(failed, f"{text} Failed: {{}}.", "broken") or [Finding(text)]
-    contests = [c for ranking in rankings for c in ranking.contests if len(c.ranked) > 1]
+    errors = list(dict.fromkeys(error for outcome in done for error in outcome.entry["failures"]))
+    if errors:
+        first = shorten(errors[0], _ERROR_WIDTH, placeholder=" …")
+        found.append(Finding(f"{counted(len(errors), 'task')} failed. First: {first}", "broken"))
+    contests = [c for r in rankings for c in r.contests if len(c.ranked) > 1 and c.leaders]
     for basis in _MEASURES:
         if chosen := [contest for contest in contests if contest.basis == basis]:
-            found.append(_wins(chosen, basis))
+            found.append(_wins(chosen, basis, by_board))
+    unjudged = _counts((s.label for c in r.contests for s in c.unjudged) for r in rankings)
+    found += about(unjudged, "Not fully judged, and so not ranked: {}.", "caution")
     ranked = [ranking for ranking in rankings if ranking.standings]
     found += [*_limits(ranked), *_promises(ranked), *_beaten(ranked)]
     if wary := [outcome.title for outcome in done if outcome.warnings or outcome.entry["failures"]]:
@@ -49,12 +58,13 @@ def _with(rankings: list[Ranking], found: Callable[[Standing], bool]) -> list[st
     return _counts((s.label for s in ranking.real if found(s)) for ranking in rankings)
 
 
-def _wins(contests: list[Contest], basis: Basis) -> Finding:
+def _wins(contests: list[Contest], basis: Basis, by_board: bool) -> Finding:
     wins = Counter(contest.leaders[0].label for contest in contests if len(contest.leaders) == 1)
     feat = "is lowest" if basis == "ceiling" else "leaks least"
     counts = [f"{label} {feat} in {count:,}" for label, count in wins.most_common()]
     if ties := len(contests) - wins.total():
-        counts.append(f"{JUDGES[basis]} cannot separate the leaders in {ties:,}")
+        judge = "the leaderboard" if by_board and basis != "deployed" else JUDGES[basis]
+        counts.append(f"{judge} cannot separate the leaders in {ties:,}")
     cases = f"{counted(len(contests), 'case')} (a scenario at a budget)"
     return Finding(f"Of {cases} ranked by {_MEASURES[basis]}, {listed(counts)}.")
 

@@ -62,6 +62,10 @@ def _wrong(choices: list[Recommendation], scenarios: list[Assessment]) -> list[F
     lost = [[s for s in own.ranking.standings if s.diverges] for own in scenarios]
     breaking = [[c.standing] for c in choices if c.met and "broken" in tones[c]]
     disguised = [[s for s in c.ranking.real if s.disguised] for c in choices]
+    unjudged = [[s for c in own.ranking.contests for s in c.unjudged] for own in scenarios]
+    boxes = [[c.standing] for c in choices if c.met and c.contest.black_box(c.standing)]
+    short = [c for c in choices if c.met and c.standing.cover.words]
+    covered = listed(dict.fromkeys(chosen.standing.cover.words for chosen in short), 2)
     counts = {
         ("Something failed", "broken"): sum(bool(s.outcome.entry["failures"]) for s in scenarios),
         (f"Runs diverge under {_named(lost)}", "broken"): sum(map(bool, lost)),
@@ -71,6 +75,11 @@ def _wrong(choices: list[Recommendation], scenarios: list[Assessment]) -> list[F
             outcome.finished and not (chosen and (chosen.met or chosen.standing.unproven))
             for outcome, _, chosen in scenarios
         ),
+        (f"A mapping ({_named(unjudged)}) is not fully judged, and so left out,", "caution"): sum(
+            map(bool, unjudged)
+        ),
+        (f"The choice ({_named(boxes)}) was attacked only as a black box", "caution"): len(boxes),
+        (f"The choice's ceiling covers the {covered}", "caution"): len(short),
         (f"A design ({_named(disguised)}) is a blackout in all but name", "caution"): sum(
             map(bool, disguised)
         ),

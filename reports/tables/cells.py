@@ -7,13 +7,17 @@ from typing import Any
 import pandas as pd
 
 from reports.outcome import Outcome
-from reports.ranking import Standing
+from reports.ranking import Contest, Standing
 from reports.sentences.protection import removed_interval
 from reports.tables.table import Cell
 from reports.wording import MISSING, bits, excess, interval, listed, number, whole_percent
 from testbed.errors import counted
 from testbed.results.verdicts import Checks, LimitVerdict, Verdict
 
+BLACK_BOX = (
+    "A black box is a mechanism. It faces weaker attacks than a table, whose chances the attacks "
+    "know, so it may leak more than it seems, and its score never takes the lead from a table."
+)
 _LIMIT_TONES = {LimitVerdict.CERTIFIED: "", LimitVerdict.VIOLATED: "broken"}
 
 
@@ -44,6 +48,12 @@ def worst_tenth_cells(standing: Standing, prefix: str = "") -> dict[Cell, Cell]:
 
 def yardstick_note(standing: Standing) -> str:
     return "like a blackout" if standing.disguised else "yardstick" * standing.yardstick
+
+
+def evidence_note(contest: Contest, standing: Standing) -> str:
+    """How the evidence on a mapping is weaker than that on its rivals."""
+    notes = ["black box"] * contest.black_box(standing)
+    return "; ".join(notes + ["not ranked"] * (standing in contest.unjudged))
 
 
 def error_cells(standing: Standing, column: str = "error") -> dict[Cell, Cell]:
@@ -87,9 +97,10 @@ def bound_cells(standing: Standing) -> dict[Cell, Cell]:
     if (row := standing.certificate) is None:
         return dict.fromkeys(headings, Cell(MISSING))
     mark, tone = (", loose", "caution") if standing.loose else ("", "")
+    note = "; ".join(filter(None, [interval(row, "ceiling_bits"), standing.cover.words]))
     cells = (
         Cell(bits(row.floor_bits)),
-        Cell(bits(row.ceiling_bits) + mark, interval(row, "ceiling_bits"), tone),
+        Cell(bits(row.ceiling_bits) + mark, note, tone),
         Cell(f"{bits(row.worst_bits)} at {row.worst_start}", interval(row, "worst_bits")),
     )
     return dict(zip(headings, cells, strict=True))

@@ -10,10 +10,12 @@ from reports.ranking import Ranking, Standing
 from reports.sentences.leakage import scope
 from reports.sentences.promises import undesigned_note
 from reports.tables.cells import (
+    BLACK_BOX,
     bound_cells,
     budget_cell,
     design_cell,
     error_cells,
+    evidence_note,
     held_to_name,
     limit_cell,
     removed_cells,
@@ -43,8 +45,11 @@ def headline(ranking: Ranking) -> TextTable:
     if outcome.source.no_promises:
         caption = f"Each mapping is in its own loop. Distortion is taken {scope(outcome)}."
     if len(outcome.certificates):
+        short = any(standing.cover.words for standing in ranking.standings)
+        covered = "the stream leaks, but only in its first part where a cell says so"
         caption += (
-            " Floor and ceiling bound what the whole stream leaks, over all windows: the ceiling "
+            " Floor and ceiling bound what "
+            f"{covered if short else 'the whole stream leaks, over all windows'}: the ceiling "
             "is a 95% statistical bound, under the model, against someone who sees only the "
             "stream. The worst window's interval allows for its having been picked."
         )
@@ -52,6 +57,9 @@ def headline(ranking: Ranking) -> TextTable:
         caption += (
             f" An attack's score is a lower bound on leakage, and {outcome.source.score_note}."
         )
+    notes = {s: evidence_note(contest, s) for contest in ranking.contests for s in contest.field}
+    if any(contest.black_box(s) for contest in ranking.contests for s in contest.field):
+        caption += f" {BLACK_BOX}"
     if pooled := [label for label in outcome.looks if outcome.pools(label)]:
         caption += (
             f" For {listed(pooled)}, the strongest attack is the mean over the starts in a block, "
@@ -76,14 +84,14 @@ def headline(ranking: Ranking) -> TextTable:
         caption += f" Bold marks the mappings {best} at a budget, ties included."
         caption += " One that diverges is never bold." * any(s.diverges for s in ranking.real)
         caption += " A blackout is never bold." * any(s.yardstick for s in ranking.real)
-    rows = [_row(outcome, standing, standing in leaders) for standing in ranking.in_order]
+    rows = [_row(outcome, s, s in leaders, notes.get(s, "")) for s in ranking.in_order]
     return tabulate("The mappings compared", caption, rows)
 
 
-def _row(outcome: Outcome, standing: Standing, leads: bool) -> dict[Cell, Cell]:
+def _row(outcome: Outcome, standing: Standing, leads: bool, evidence: str) -> dict[Cell, Cell]:
     attack, source, basis = standing.attack, outcome.source, outcome.source.basis
     doubts = ["not proven optimal"] * standing.unsolved + ["not calibrated"] * standing.uncalibrated
-    notes = filter(None, [yardstick_note(standing), *doubts])
+    notes = filter(None, [yardstick_note(standing), evidence, *doubts])
     colour = outcome.looks[standing.label].colour
     row = {
         Cell("Budget"): Cell(budget_text(standing.budget)),

@@ -1,12 +1,12 @@
 """The leaderboard: a row for each mapping, and a column for each scenario, pooled over seeds."""
 
 from dataclasses import dataclass
-from math import isnan
+from math import inf, isnan
 from typing import Any
 
 from reports.outcome import records
-from reports.ranking import Ranking, Standing
-from reports.tables.cells import yardstick_note
+from reports.ranking import Cover, Ranking, Reach, Standing
+from reports.tables.cells import BLACK_BOX, yardstick_note
 from reports.tables.table import Cell, TextTable
 from reports.wording import MISSING, bits, interval, number
 from testbed.errors import counted
@@ -15,6 +15,8 @@ from testbed.results.seed_pools import SeedPool, seed_pools
 from testbed.results.verdicts import Verdict
 
 _ROUNDING = 1e-9
+_FULL_SHARE = 0.9
+"""A mapping that spends less of its budget than this is marked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,22 @@ class _Place:
     @property
     def certified(self) -> bool:
         return not isnan(self.row.ceiling_bits)
+
+    @property
+    def cover(self) -> Cover:
+        return min(own.cover for own in self.standings) if self.certified else Cover()
+
+    @property
+    def black_box(self) -> bool:
+        attacked = not (self.certified or isnan(self.row.attack_bits))
+        return attacked and self.standings[0].variant.mechanism
+
+    @property
+    def underspending(self) -> str:
+        budget, spent = self.row.budget, self.row.distortion
+        if 0 < budget < inf and spent < _FULL_SHARE * budget:
+            return f"spends {int(100 * spent / budget + _ROUNDING)}%"
+        return ""
 
     @property
     def faults(self) -> list[str]:
@@ -62,11 +80,10 @@ class _Place:
 
 def leaderboard(results: Results, rankings: list[Ranking]) -> TextTable | None:
     """None if no leakage was measured, or the folder is older than its leaderboard."""
-    if results.leaderboard[["attack_bits", "ceiling_bits"]].isna().all(axis=None):
+    if not _measured(results):
         return None
     pools = seed_pools(results.manifest["scenarios"])
-    standings = {(r.outcome.name, *s.variant.key): s for r in rankings for s in r.standings}
-    columns = [_places(results, pool, standings) for pool in pools]
+    columns = _columns(results, rankings)
     looks = {label: look for r in rankings for label, look in r.outcome.looks.items()}
     everyone = [place for column in columns for place in column]
     references = {place.label for place in everyone if place.reference}
@@ -88,14 +105,38 @@ def leaderboard(results: Results, rankings: list[Ranking]) -> TextTable | None:
         ]
 
     rows, seeds = [], max(len(pool.entries) for pool in pools)
+    covers = {place.cover.words for place in everyone if place.certified}
+    common = covers.pop() if len(covers) == 1 else ""
     for title, block in blocks.items():
-        cells = [_cells(own, seeds) for own in block]
+        cells = [_cells(own, seeds, common) for own in block]
         for label in sorted(looks, key=lambda label: label not in references):
             if any(label in own for own in cells):
                 name = Cell(label, "reference" * (label in references), colour=looks[label].colour)
                 rows.append([Cell(title), name, *(own.get(label, Cell(MISSING)) for own in cells)])
     header = [Cell("Budget"), Cell("Mapping"), *headings]
-    return TextTable("The leaderboard", _caption(seeds, everyone), header, rows)
+    return TextTable("The leaderboard", _caption(seeds, everyone, common), header, rows)
+
+
+def best_standings(results: Results, rankings: list[Ranking]) -> set[Standing] | None:
+    """Each seed's standings of the mappings that the leaderboard sets in bold, if there is one."""
+    if not _measured(results):
+        return None
+    return {
+        standing
+        for column in _columns(results, rankings)
+        for asked in {place.asked for place in column}
+        for place in _best(_ranked(_at(asked, column)))
+        for standing in place.standings
+    }
+
+
+def _measured(results: Results) -> bool:
+    return not results.leaderboard[["attack_bits", "ceiling_bits"]].isna().all(axis=None)
+
+
+def _columns(results: Results, rankings: list[Ranking]) -> list[list[_Place]]:
+    standings = {(r.outcome.name, *s.variant.key): s for r in rankings for s in r.standings}
+    return [_places(results, pool, standings) for pool in seed_pools(results.manifest["scenarios"])]
 
 
 def _places(results: Results, pool: SeedPool, standings: dict[Any, Standing]) -> list[_Place]:
@@ -140,12 +181,34 @@ def _headings(pools: list[SeedPool]) -> list[Cell]:
     return headings
 
 
-def _cells(places: list[_Place], seeds: int) -> dict[str, Cell]:
-    """One scenario at one budget. Ranges are ranked if there are any, and otherwise attacks."""
+def _ranked(places: list[_Place]) -> list[_Place]:
+    """The ranges that cover most of the stream, or attacks if the study did not certify."""
     field = [place for place in places if place.competes and not isnan(place.ends[0])]
-    ranked = [place for place in field if place.certified] or field
-    bar = min((place.ends[1] for place in ranked), default=0) + _ROUNDING
-    cells = {}
+    if certified := [place for place in field if place.certified]:
+        rivals = [p for p in places if p.certified and not (p.reference or p.yardstick)]
+        steady = [p for p in rivals if not any(own.diverges for own in p.standings)]
+        reach = max(place.cover.reach for place in steady)
+        return [place for place in certified if place.cover.reach == reach]
+    return [place for place in field if not any(own.uncertified for own in place.standings)]
+
+
+def _best(ranked: list[_Place]) -> list[_Place]:
+    """Those that no rival lies wholly below. A black box's score does not count against a table."""
+    return [
+        place
+        for place in ranked
+        if all(
+            place.ends[0] <= rival.ends[1] + _ROUNDING
+            for rival in ranked
+            if place.black_box or not rival.black_box
+        )
+    ]
+
+
+def _cells(places: list[_Place], seeds: int, common_cover: str) -> dict[str, Cell]:
+    """One scenario at one budget. The caption gives a cover that all ranges have."""
+    ranked = _ranked(places)
+    best, cells = _best(ranked), {}
     for place in places:
         row, text, notes = place.row, MISSING, []
         if place.certified:
@@ -153,30 +216,39 @@ def _cells(places: list[_Place], seeds: int) -> dict[str, Cell]:
             notes = ["–".join(map(bits, place.ends))]
         elif not isnan(row.attack_bits):
             text, notes = f"≥ {bits(row.attack_bits)}", [interval(row, "attack_bits")]
-        notes += [*place.faults, place.yardstick]
+        notes += [place.cover.words] * (not common_cover) + ["black box"] * place.black_box
+        notes += [*place.faults, place.yardstick, place.underspending]
         notes += ["not ranked"] * (place.competes and place not in ranked)
         notes += ["budget not judged"] * (place.competes and row.budget_verdict == Verdict.UNJUDGED)
         notes += [f"{row.seeds} of {seeds} seeds"] * int(row.seeds < seeds)
-        best = place in ranked and place.ends[0] <= bar
-        tone = "broken" if place.faults else "best" * best
+        tone = "broken" if place.faults else "best" * (place in best)
         cells[place.label] = Cell(text, "; ".join(filter(None, notes)), tone)
     return cells
 
 
-def _caption(seeds: int, places: list[_Place]) -> str:
+def _caption(seeds: int, places: list[_Place], common_cover: str) -> str:
     certified = any(place.certified for place in places)
     attacked = any(not place.certified and not isnan(place.row.attack_bits) for place in places)
     apart = not all(place.competes for place in places)
+    short = any(place.cover.reach < Reach.WHOLE for place in places)
+    boxes = any(place.black_box for place in places)
+    which = "of the kinds that all" if boxes else "that all"
     sentences = {
         f"Leakage in bits per window, from {counted(seeds, 'seed')}; lower is better.": True,
         "A range runs from the floor, which someone can learn, to the ceiling, which no one who "
         "sees only the release can pass under the model.": certified,
-        "A value after ≥ is only a lower bound: the strongest attack that all of a scenario's "
+        f"The ranges cover the {common_cover}, and a longer stream may leak more.": common_cover,
+        "Where a range covers only the first part of a stream, the rest may leak more, and it is "
+        "never ranked against one that covers more.": short and not common_cover,
+        f"A value after ≥ is only a lower bound: the strongest attack {which} of a scenario's "
         "mappings faced, in the attacked windows.": attacked,
         "It is never ranked against a range.": certified and attacked,
+        BLACK_BOX: boxes,
         "Small figures give the outer ends of the 95% intervals.": True,
         "Bold marks the best, and all whose small figures overlap its own.": True,
         "A reference, a yardstick or a mapping with a fault is never bold.": apart,
+        "What a mapping spends is its mean distortion as a share of the budget, given if under "
+        f"{_FULL_SHARE:.0%}.": any(place.underspending for place in places),
         "Silence is the least distortion of a fixed release.": any(
             isinstance(place.asked, str) for place in places
         ),

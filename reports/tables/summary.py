@@ -8,6 +8,7 @@ from reports.ranking import Standing
 from reports.recommendation import Recommendation
 from reports.tables.cells import (
     error_cells,
+    evidence_note,
     limit_cell,
     removed_cells,
     scenario_cell,
@@ -29,7 +30,9 @@ def summary_table(chosen: Recommendation) -> TextTable:
     paired = chosen.standing.protection is not None
     for standing in [*shown, *filter(None, [chosen.ranking.bare] * (not paired))]:
         name, tone = standing.label, "best" * (chosen.met and standing is chosen.standing)
-        note = yardstick_note(standing) if standing.protects else "no mapping"
+        notes = [yardstick_note(standing), evidence_note(contest, standing)]
+        notes += [standing.cover.words] * (standing in contest.unranked)
+        note = "; ".join(filter(None, notes)) if standing.protects else "no mapping"
         row = {Cell("Mapping"): Cell(name, note, tone, looks[name].colour)}
         row |= _on_a_log(standing) if paired else _leakage(standing, contest.basis)
         row |= cost_cells(standing) | _observer(standing)
@@ -83,6 +86,8 @@ def _problem(chosen: Recommendation) -> Cell:
         return Cell(f"{label} does not meet the limit", tone="broken")
     if chosen.standing.yardstick:
         return Cell(f"{label} is only a blackout", tone="caution")
+    if chosen.standing.uncertified:
+        return Cell(f"{label} has no ceiling", tone="caution")
     if chosen.standing.unproven:
         return Cell(f"{label} does not clearly protect", tone="caution")
     if faults := chosen.faults:
@@ -137,7 +142,7 @@ def _plain(standing: Standing, basis: str) -> tuple[Cell, Cell]:
     if basis == "ceiling":
         found = standing.certificate
         guess = f"≤{upper_percent(found.ceiling_accuracy_high)}"
-        leaked = Cell(f"≤{upper_bits(found.ceiling_bits_high)}")
+        leaked = Cell(f"≤{upper_bits(found.ceiling_bits_high)}", standing.cover.words)
     elif basis == "attack" and (found := standing.attack) is not None:
         guess, leaked = percent(found.accuracy), Cell(bits(found.bits), "attack")
     else:

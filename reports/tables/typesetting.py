@@ -68,7 +68,7 @@ def _character(character: str) -> str:
 
 
 def latex(table: TextTable) -> str:
-    """A `tabular` as wide as its content, under its caption as a comment."""
+    """A `tabular` under its caption as a comment. With graphicx, it shrinks to fit the line."""
 
     def spelled(cell: Cell) -> str:
         text = rf"\textbf{{{escaped(cell.text)}}}" if cell.tone == "best" else escaped(cell.text)
@@ -79,9 +79,12 @@ def latex(table: TextTable) -> str:
     header, *rows = (rf"{' & '.join(map(spelled, row))} \\" for row in (table.header, *table.rows))
     lines = [
         f"% {escaped(table.caption)}",
-        rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
+        rf"\noindent\begingroup\setbox0=\hbox{{\begin{{tabular}}{{{'l' * len(table.header)}}}",
         *(r"\hline", header, r"\hline", *rows, r"\hline"),
-        r"\end{tabular}",
+        r"\end{tabular}}%",
+        r"\ifdefined\resizebox\ifdim\wd0>\linewidth",
+        r"\setbox0=\hbox{\resizebox{\linewidth}{!}{\box0}}\fi\fi",
+        r"\box0\endgroup",
     ]
     return "\n".join([*lines, ""])
 

@@ -107,7 +107,7 @@ def test_a_run_saves_every_figure_twice_and_the_table_twice(run):
         assert files[f"figures/{name}.pdf"].startswith(b"%PDF")
         assert b"CreationDate" not in files[f"figures/{name}.pdf"]
     assert files["headline.md"].startswith(b"| Budget | Mapping |")
-    assert files["headline.tex"].endswith(b"\\end{tabular}\n")
+    assert b"\\end{tabular}" in files["headline.tex"]
 
 
 def test_tex_sets_a_runs_tables_in_one_column_of_two(run, tmp_path):

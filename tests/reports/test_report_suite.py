@@ -105,7 +105,7 @@ def test_pooled_ceilings_take_the_interval_of_the_leaderboard(tmp_path):
     points = [point(seed=seed) for seed in (1, 2)]
     windows = [window("a", 0.1, scenario=name) for name, _ in points]
     rows = [row for name, _ in points for row in certificate("a", [0.3], scenario=name)]
-    board = window("a", 0, None, floor_bits=0.28, ceiling_bits=0.3)
+    board = window("a", 0, None, floor_bits=0.28, floor_bits_low=0.1, ceiling_bits=0.3)
     board |= {"seeds": 2, "ceiling_bits_low": 0.1, "ceiling_bits_high": 0.5}
     page = suite(tmp_path, points, windows, certificates=rows, leaderboard=[board])
     assert column(page.headline, "Ceiling")[0].note == "0.100 to 0.500"
