@@ -17,6 +17,7 @@ from testbed.inference.features import Sight
 from testbed.inference.rhythms import SIDES, rhythms
 from testbed.interrupts import interruptible
 from testbed.laws.counting import Recording
+from testbed.laws.information import entropy
 from testbed.mappings.mapping import Mapping
 from testbed.numerics.holdout import EVERY, PARTS
 from testbed.numerics.intervals import (
@@ -192,4 +193,5 @@ def _measures(
     mean, accuracy = float(bits.mean()), float(right.mean())
     half = margin() * max(error(bits), unseen_bits(len(truth) if clusters is None else draws))
     ends = share_interval(accuracy, error(right), draws)
-    return mean, mean - half, mean + half, accuracy, *ends, float(prior.max())
+    high = max(min(mean + half, entropy(prior)), mean)
+    return mean, mean - half, high, accuracy, *ends, float(prior.max())

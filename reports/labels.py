@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from reports.outcome import Outcome, records, rows_of
 
+_ALIKE = 0.01
+"""Shares that differ by less read the same as whole percentages."""
+
 
 class Guess(NamedTuple):
     """One column's rows of `labels`: through a mapping, and with none."""
@@ -50,7 +53,7 @@ class Trade:
         lost = (
             guess
             for guess in self._judged("useful")
-            if guess.removed > max(self.secret_removed, 0) or not shows(guess.row)
+            if guess.removed > max(self.secret_removed, 0) + _ALIKE or not shows(guess.row)
         )
         return max(lost, key=lambda guess: guess.removed, default=None)
 

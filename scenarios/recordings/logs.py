@@ -126,6 +126,7 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
     warnings = [record for record in map(left_out_warning, files) if record]
     warnings += [general_warning(text) for each in logs for text in each.warnings]
     warnings += _pace_warnings(logs)
+    warnings += _shared_names(logs)
     guides = list(map(tables[0].name, keys.guides))
     for name, trained, tested, own in zip(names, secrets[0].T, secrets[1].T, labels, strict=True):
         if own or not file.private_quantizer:
@@ -149,6 +150,18 @@ def read_logs(file: ScenarioFile, log: LogTable, folder: Path) -> Logs:
         list(map(tables[0].name, keys.useful)),
         [classes for _, classes in useful],
     )
+
+
+def _shared_names(logs: Sequence[Log]) -> list[WarningRecord]:
+    """Two tables may each count from 1, so a name that recurs is only a doubt."""
+    if len(logs) < 2 or not (shared := set(logs[0].recordings) & set(logs[1].recordings)):
+        return []
+    text = (
+        f"train and test share the names of {counted(len(shared), 'recording')}. If those are "
+        "parts of the same recordings, an attack can know each by heart, and every score is too "
+        "high. Give one table, and whole recordings are held back."
+    )
+    return [general_warning(text, "shared_recordings")]
 
 
 def _check_group(table: Table, keys: LogKeys) -> None:

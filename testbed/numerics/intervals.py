@@ -126,7 +126,9 @@ def share_interval(share: float, error: float, draws: int) -> tuple[float, float
     if inf in (error, pull):
         return 0.0, 1.0
     centre, half = share + pull / 2, float(np.sqrt(pull * variance + pull**2 / 4))
-    return max((centre - half) / (1 + pull), 0.0), min((centre + half) / (1 + pull), 1.0)
+    low, high = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
+    unseen = 1 / (1 + draws / margin() ** 2)  # A near miss proves no more than a perfect score.
+    return float(np.clip(low, 0, 1 - unseen)), float(np.clip(high, unseen, 1))
 
 
 def ratio_interval(

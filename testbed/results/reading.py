@@ -69,9 +69,9 @@ class Results:
     costs: pd.DataFrame = field(default_factory=partial(empty_table, "costs"))
     receiver: pd.DataFrame = field(default_factory=partial(empty_table, "receiver"))
     needs: pd.DataFrame = field(default_factory=partial(empty_table, "needs"))
+    labels: pd.DataFrame = field(default_factory=partial(empty_table, "labels"))
     control: pd.DataFrame = field(default_factory=partial(empty_table, "control"))
     leaderboard: pd.DataFrame = field(default_factory=partial(empty_table, "leaderboard"))
-    labels: pd.DataFrame = field(default_factory=partial(empty_table, "labels"))
 
     @property
     def failures(self) -> list[str]:

@@ -122,3 +122,7 @@ def test_boosting_finds_a_rhythm_in_a_log_of_recordings():
     boosting = Boosting(classifiers.boosting)
     assert attack_log(boosting, target, test, 300, 0).bits < 0.01
     assert attack_log(boosting, replace(target, view="past"), test, 300, 0).bits > 0.5
+
+
+def test_a_near_miss_proves_no_more_than_a_perfect_score():
+    assert share_interval(0.9995, 0.0005, 20)[0] == pytest.approx(share_interval(1, 0, 20)[0])

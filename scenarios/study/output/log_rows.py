@@ -56,8 +56,9 @@ def log_tables(scenario: Scenario, simulated: Simulated) -> dict[str, list[Row]]
     rivals = sum(variant.choice.designer.spends for variant in measured)
     for variant, spending in measured.items():
         own, bare = strongest(simulated, variant), strongest(simulated, UNPROTECTED, variant)
+        row = _protection(own, bare, rivals) if own else _unranked(simulated)
         found = {
-            "protection": [_protection(own, bare, rivals) if own else _unranked(simulated)],
+            "protection": [row | _by_labels(row, simulated, variant)],
             "spells": _spells(scenario, own[0], bare[0]) if own else [],
             "costs": _costs(scenario, spending),
         }
@@ -80,6 +81,39 @@ def _protection(own: Strongest, bare: Strongest, rivals: int) -> Row:
     verdict = ProtectionVerdict.PROTECTS if most < 1 else ProtectionVerdict.UNCLEAR
     columns = zip(("removed", "removed_low", "removed_high"), removed.tolist(), strict=True)
     return row | dict(columns) | {"verdict": verdict}
+
+
+def _by_labels(row: Row, simulated: Simulated, variant: Variant) -> Row:
+    """The columns to replace, if a label's learner clearly finds more left than the attacks allow.
+
+    Its two scores are not paired, so the interval is a wide one.
+    """
+    bares = (found for v, found in simulated.labels.items() if v.choice.kind == "identity")
+    pairs = zip(simulated.labels.get(variant, ()), next(bares, []), strict=False)
+    shown = [
+        (own, bare)
+        for own, bare in pairs
+        if (own.role, own.unit) == ("private", "window")
+        and own.accuracy_low > own.prior_accuracy
+        and min(own.bits, bare.bits) > 0
+    ]
+    if not shown:
+        return {}
+    own, bare = max(shown, key=lambda pair: pair[0].bits / pair[1].bits)
+    if not (removed := 1 - own.bits / bare.bits) < row.get("removed_low", -np.inf):
+        return {}
+    less = own.accuracy_high < bare.accuracy_low or own.bits_high < bare.bits_low
+    columns: Row = {
+        "removed": removed,
+        "removed_low": 1 - own.bits_high / bare.bits,
+        "removed_high": min(1 - own.bits_low / bare.bits, 1),
+        "verdict": ProtectionVerdict.PROTECTS if less else ProtectionVerdict.UNCLEAR,
+    }
+    for prefix, score in (("", own), ("unprotected_", bare)):
+        found = {"adversary": f"labels {score.adversary}", "view": "whole", "bits": score.bits}
+        found |= {"accuracy": score.accuracy, "worst_tenth_bits": np.nan}
+        columns |= {prefix + name: value for name, value in found.items()}
+    return columns
 
 
 def _unranked(simulated: Simulated) -> Row:

@@ -78,7 +78,7 @@ FAULTS = [
     (small(mapping=[{"kind": "causal"}], horizon=6), "16,777,216 entries, and the limit is 2^22"),
     (small({"horizon": 7}), "horizon is 7, which is longer than the run"),
     (small({"horizon": 9, "steps": 9}), "134,217,728 cells, and the limit is 2^24"),
-    (small({"sensor_quantizer.count": 10**12}), "cells, and the limit is 2^24"),
+    (small({"sensor_quantizer.count": 10**12}), "levels in all, and the limit is 256"),
     (small({"plant.input": ["__import__('os').getcwd()"]}), "plant.input[1]: the formula"),
     (small({"plant.input": ["1 / (k - 3)"]}), "is NaN or infinite at k = 3"),
     (small({"observer.gain": [5, 0]}), "observer.gain is not stable"),
