@@ -4,7 +4,7 @@ LOWEST := build/lowest
 
 .PHONY: run test test-end-to-end test-wheel test-lowest lint docs bench install repair
 
-run: install
+run: .venv/runnable
 	$(BIN)/testbed run reactor
 
 test: install
@@ -40,10 +40,22 @@ bench: install
 
 install: .venv/installed
 
+BROKEN := $(shell test -x $(BIN)/python && test -x $(BIN)/testbed || echo repair)
+
 # An environment is made afresh only if its pip does not run. Otherwise what is in it is kept.
-.venv/installed: pyproject.toml $(shell test -x $(BIN)/python && test -x $(BIN)/testbed || echo repair)
-	rm -f $@
+define install
 	$(BIN)/python -m pip install --help >/dev/null 2>&1 || $(PYTHON) -m venv --clear .venv
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable $(1)
+endef
+
+.venv/installed: pyproject.toml $(BROKEN)
+	rm -f $@ .venv/runnable
+	$(call install,'.[dev]')
+	touch $@ .venv/runnable
+
+# A study needs none of the tools for the tests or the manual.
+.venv/runnable: pyproject.toml $(BROKEN)
+	rm -f $@ .venv/installed
+	$(call install,.)
 	touch $@

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from functools import cache, partial
@@ -13,6 +14,10 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 import scenarios  # noqa: E402
 from scenarios.cli import main  # noqa: E402
 from testbed import make_problem  # noqa: E402
+
+# A background job ignores Ctrl-C, and so would the processes to which tests send it.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick",

@@ -100,3 +100,13 @@ def test_make_installs_again_unless_the_environment_is_whole(files, whole, tmp_p
         path.touch(0o755)
     plan = ["make", "--dry-run", "--file", ROOT / "Makefile", "install"]
     assert ("--editable" not in subprocess.check_output(plan, cwd=tmp_path, text=True)) == whole
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="there is no make")
+@pytest.mark.parametrize(("target", "tools"), [("run", False), ("test", True), ("docs", True)])
+def test_only_the_tests_and_the_manual_install_their_tools(target, tools, tmp_path):
+    (tmp_path / "pyproject.toml").touch()
+    plan = ["make", "--dry-run", "--file", ROOT / "Makefile", target]
+    printed = subprocess.run(plan, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "--editable" in printed
+    assert ("[dev]" in printed) == tools
