@@ -51,10 +51,12 @@ def testbed() -> None:
 @_jobs
 @_scheduler
 @_strict
-def run(source: str, strict: bool, **options: Any) -> int:
+@click.option("--verbose", is_flag=True, help="End with the full tables, and not with one screen.")
+def run(source: str, strict: bool, verbose: bool, **options: Any) -> int:
     """Design, simulate and attack, and write a report."""
     changes = {key: value for key in ("trials", "seed") if (value := options.pop(key)) is not None}
-    return _conclude(scenarios.run(source, changes=changes, progress=True, **options), strict)
+    results = scenarios.run(source, changes=changes, progress=True, **options)
+    return _conclude(results, strict, verbose)
 
 
 @testbed.command()
@@ -230,20 +232,22 @@ def attack(**options: Any) -> int:
     return _conclude(scenarios.attack(progress=True, **options), strict=False)
 
 
-def _conclude(results: Results, strict: bool) -> int:
+def _conclude(results: Results, strict: bool, verbose: bool = True) -> int:
     """Print the summary, and give the exit status."""
+    from scenarios.commands.last_screen import last_screen
     from scenarios.commands.log_summary import time_notes
     from scenarios.commands.printing import conclusion
 
     page = results.folder / "report.html"
     drawn = "report.html" in results.manifest["files"]
-    tables, advice = conclusion(results)
-    click.echo(
-        f"{tables}{time_notes(results.manifest)}\n\n"
-        + (f"Report: {page}" if drawn else f"Results: {results.folder}")
-    )
-    if advice:
-        click.echo(f"\n{advice}")
+    place = f"Report: {page}" if drawn else f"Results: {results.folder}"
+    if verbose:
+        tables, advice = conclusion(results)
+        click.echo(f"{tables}{time_notes(results.manifest)}\n\n{place}")
+        if advice:
+            click.echo(f"\n{advice}")
+    else:
+        click.echo(last_screen(results, place))
     for failure in results.failures:
         click.echo(f"error: {failure}", err=True)
     if results.failures:

@@ -134,7 +134,7 @@ def test_adding_a_mapping_changes_no_other_row(results, tmp_path):
 
 def test_flags_replace_the_files_seed_and_trials(command):
     write_toml("s.toml", small(adversaries=[]))
-    done = command("run", "s.toml", "--seed", 9, "--trials", 1234, "--jobs", 1)
+    done = command("run", "s.toml", "--seed", 9, "--trials", 1234, "--jobs", 1, "--verbose")
     settings = read_results("results/small").manifest["scenarios"][0]["settings"]
     assert (done.returncode, settings["seed"], settings["trials"]) == (0, 9, 1234)
     assert re.search(r"additive +block +0\.5 ", done.stdout)
