@@ -49,11 +49,11 @@ class Results:
         costs: On a log, each sensor's typical error in its own unit.
         receiver: Each sensor's mean before and after the mapping, and its missed and false alarms.
         needs: Whether each mapping keeps a sensor's `mean_tolerance` and its alarms.
+        labels: For a log with `group` or `useful`, how well each private and each useful column
+            is guessed from each release.
         control: For a nonlinear model or a loop, each mapping's cost of control, the share of runs
             that diverge, and the secret's entropy.
         leaderboard: Each mapping's leakage and distortion at each budget, pooled over seeds.
-        labels: For a log with `group` or `useful`, how well each private and each useful column
-            is guessed from each release.
     """
 
     folder: Path
