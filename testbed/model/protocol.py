@@ -6,6 +6,7 @@ import numpy as np
 
 from testbed.arrays import Floats
 from testbed.model.plant import covariance_root
+from testbed.numerics.draws import normals
 
 
 class Model(Protocol):
@@ -44,3 +45,12 @@ def sensor_root(model: Model, sensors: int) -> Floats:
     """[sensor, source]: R, such that W = R ξ for a standard normal ξ."""
     covariance = model.sensor_covariance
     return np.zeros((sensors, 0)) if covariance is None else covariance_root(covariance)
+
+
+def noisy_outputs(
+    model: Model, random: np.random.Generator, states: Floats, k: int
+) -> tuple[Floats, Floats]:
+    """`Model.outputs`, with W added to the readings."""
+    signals, private = model.outputs(random, states, k)
+    root = sensor_root(model, signals.shape[1])
+    return signals + np.dot(root, normals(random, root.shape[1], len(states))).T, private

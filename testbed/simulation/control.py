@@ -11,9 +11,8 @@ from testbed.arrays import Floats
 from testbed.errors import InputError
 from testbed.model.guides import released_places, split
 from testbed.model.nonlinear.bounded import diverged
-from testbed.model.protocol import sensor_root
+from testbed.model.protocol import noisy_outputs
 from testbed.model.system import ModelSystem
-from testbed.numerics.draws import normals
 from testbed.numerics.formulas import Formulas
 from testbed.numerics.intervals import Moments
 from testbed.numerics.random_streams import random_stream
@@ -43,8 +42,8 @@ class Control:
             costs[vast], lost = _VAST_COST, lost | vast.any(axis=(0, 1))
         quantized = released_trials(system.sensor_quantizer, trials).quantized
         spent = split(system.sensor_quantizer)[0].squared_distances[quantized, trials.released]
-        means = (Moments.of(each.mean(axis=0)) for each in (costs, spent[first:, None]))
-        return cls(next(means), int(lost.sum()), next(means))
+        cost, spending = (Moments.of(each.mean(axis=0)) for each in (costs, spent[first:, None]))
+        return cls(cost, int(lost.sum()), spending)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
@@ -68,14 +67,12 @@ def lost_runs(system: ModelSystem, trials: Trials) -> NDArray[np.bool_]:
         return lost
     random, k = random_stream(0, "continued"), max(len(trials.states) - 1, 1)
     runs, places = np.arange(len(lost)), released_places(system.sensor_quantizer)
-    noise = sensor_root(model, len(system.sensor_quantizer.axes))[places]
     levels, ends = quantizer.decode(trials.released[-1]), quantizer.levels[[0, -1], None]
     with suppress(InputError):  # The model need not hold after its run.
         for _ in range(_CONTINUED):
             states = model.step(random, states, k, levels)
             lost[runs] |= diverged(states)
-            readings = model.outputs(random, states, k)[0][:, places]
-            readings += (noise @ normals(random, noise.shape[1], len(runs))).T
+            readings = noisy_outputs(model, random, states, k)[0][:, places]
             levels = quantizer.decode(quantizer.encode(readings))
             if not (going := (levels == ends).any(axis=(0, 2)) & ~lost[runs]).any():
                 break

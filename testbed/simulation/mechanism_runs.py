@@ -39,7 +39,15 @@ def delay(recording: Recording, mapping: Mechanised, seed: int) -> int:
 
     An attack that knows a table finds this for itself. One on a mechanism must be told.
     """
-    (cells,) = replayed_cells(recording, mapping, random_stream(seed, "chain's replay"), 1)
+    return _lag(recording, mapping, _one_release(recording, mapping, seed))
+
+
+def _one_release(recording: Recording, mapping: Mechanised, seed: int) -> Indices:
+    cells: Indices = replayed_cells(recording, mapping, random_stream(seed, "chain's replay"), 1)[0]
+    return cells
+
+
+def _lag(recording: Recording, mapping: Mechanised, cells: Indices) -> int:
     lags = min(len(cells) // len(recording.parts) // 4, _MOST_DELAY) + 1
     shared, steps = np.zeros(lags), recording.steps[cells[recording.steps] != MISSING]
     read = recording.readings[np.isin(recording.steps, steps)]
@@ -61,8 +69,8 @@ def advanced(cells: Indices, recording: Recording, steps: int) -> Indices:
 
 def as_released(recording: Recording, mapping: Mechanised, seed: int) -> Recording:
     """The log whose readings are one release of this one, for a chain to be fitted to."""
-    (cells,) = replayed_cells(recording, mapping, random_stream(seed, "chain's replay"), 1)
-    early = advanced(cells, recording, delay(recording, mapping, seed))
+    cells = _one_release(recording, mapping, seed)
+    early = advanced(cells, recording, _lag(recording, mapping, cells))
     cells = np.where(early == MISSING, cells, early)
     # A level need not lie in its own cell, but an edge does.
     inner = [np.append(axis.edges, np.finfo(float).max) for axis in mapping.quantizer.axes]

@@ -10,8 +10,7 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.errors import InputError
 from testbed.model.nonlinear.bounded import NEAR_OVERFLOW, Bounded
-from testbed.model.protocol import sensor_root
-from testbed.numerics.draws import normals
+from testbed.model.protocol import noisy_outputs
 from testbed.numerics.random_streams import random_stream
 
 Feed: TypeAlias = Callable[[Floats], Floats]
@@ -38,11 +37,9 @@ class Step(NamedTuple):
 def unmapped_steps(model: Bounded, feed: Feed, runs: int, purpose: str) -> Iterator[Step]:
     """One step after another, for ever."""
     random = random_stream(0, "no mapping", purpose)
-    states, root = model.initial(random, runs), None
+    states = model.initial(random, runs)
     for k in count(1):
-        signals, private = model.outputs(random, states, k)
-        root = sensor_root(model, signals.shape[1]) if root is None else root
-        readings = signals + (root @ normals(random, root.shape[1], runs)).T
+        readings, private = noisy_outputs(model, random, states, k)
         yield Step(k, states, readings, private, released := feed(readings))
         states = model.step(random, states, k, released)
 

@@ -8,9 +8,8 @@ import numpy as np
 from testbed.arrays import Floats
 from testbed.mappings.mechanisms.mechanism import Mechanised, blamed, first_memory, stepped
 from testbed.model.nonlinear.rows import PROBED_RUNS, RowForm
-from testbed.model.protocol import sensor_root
+from testbed.model.protocol import noisy_outputs
 from testbed.model.system import ModelSystem, System, as_model, period_of
-from testbed.numerics.draws import normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,24 +80,16 @@ class Embedded:
         return np.split(states, np.cumsum(widths), axis=1)
 
     def _read(self, random: np.random.Generator, states: Floats, memory: Floats, k: int) -> Floats:
-        readings, private = noisy_outputs(self.system, random, states, k)
+        readings, private = noisy_outputs(self.system.model, random, states, k)
         shown = readings[:, self.mechanism.mapping.shown]
         values, memory = self.mechanism.step(random, memory, k, shown)
         return np.vstack([values.T, private.T, memory.T, states.T]).T
 
 
-def noisy_outputs(
-    system: ModelSystem, random: np.random.Generator, states: Floats, k: int
-) -> tuple[Floats, Floats]:
-    signals, private = system.model.outputs(random, states, k)
-    root = sensor_root(system.model, signals.shape[1])
-    return signals + np.dot(root, normals(random, root.shape[1], len(states))).T, private
-
-
 def embedded(system: System | ModelSystem, mapping: Mechanised, steps: int) -> ModelSystem:
     """The system whose readings, for so many steps, are the mechanism's values."""
     model, random = as_model(system, steps), np.random.default_rng(0)
-    readings, _ = noisy_outputs(model, random, model.model.initial(random, PROBED_RUNS), 1)
+    readings, _ = noisy_outputs(model.model, random, model.model.initial(random, PROBED_RUNS), 1)
     flat = FlatMechanism.of(mapping, readings[:, mapping.shown])
     quantizers = (mapping.quantizer, system.private_quantizer)
     return ModelSystem(Embedded(flat, model), *quantizers, period=period_of(system))
